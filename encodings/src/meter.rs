@@ -1,0 +1,180 @@
+//! Limits on work, time and memory that hold inside a single BDD operation.
+//!
+//! Code under [`run`] reports its work with [`spend`] and its memory with [`Charge`]. At a limit the
+//! stack unwinds to `run`, which returns an ordinary error. No panic hook is involved.
+
+use std::cell::{Cell, RefCell};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::time::Instant;
+
+/// Work between two looks at the clock: about a third of a millisecond.
+const POLL_EVERY: u64 = 1 << 14;
+/// Operations recurse once or twice for each BDD variable. Untouched stack costs nothing.
+const STACK: usize = 128 << 20;
+
+/// Why a computation ended early.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Stop {
+    Budget,
+    Timeout,
+    Memory,
+    Interrupt,
+    /// The instance does not fit the encoding, for the reason given.
+    TooLarge(String),
+}
+
+/// The limits of one job, shared by its threads.
+#[derive(Debug)]
+pub struct Limits {
+    deadline: Option<Instant>,
+    memory: usize,
+    interrupt: Arc<AtomicBool>,
+    held: AtomicUsize,
+    out_of_memory: AtomicBool,
+}
+
+impl Limits {
+    pub fn new(deadline: Option<Instant>, memory: usize, interrupt: Arc<AtomicBool>) -> Arc<Self> {
+        let (held, out_of_memory) = Default::default();
+        Arc::new(Self { deadline, memory, interrupt, held, out_of_memory })
+    }
+
+    pub fn none() -> Arc<Self> {
+        Self::new(None, usize::MAX, Arc::default())
+    }
+
+    /// The limit that has been reached, if any.
+    pub fn reached(&self) -> Option<Stop> {
+        if self.interrupt.load(Relaxed) {
+            Some(Stop::Interrupt)
+        } else if self.out_of_memory.load(Relaxed) {
+            Some(Stop::Memory)
+        } else if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+            Some(Stop::Timeout)
+        } else {
+            None
+        }
+    }
+}
+
+thread_local! {
+    static LIMITS: RefCell<Option<Arc<Limits>>> = const { RefCell::new(None) };
+    static WORK: Cell<u64> = const { Cell::new(0) };
+    static CEILING: Cell<u64> = const { Cell::new(u64::MAX) };
+    static PEAK_NODES: Cell<usize> = const { Cell::new(0) };
+}
+
+/// Runs `job` under `limits`, on a stack deep enough for any BDD.
+pub fn run<T>(limits: &Arc<Limits>, job: impl FnOnce() -> T) -> Result<T, Stop> {
+    let outer = LIMITS.replace(Some(Arc::clone(limits)));
+    let result = stacker::maybe_grow(STACK / 2, STACK, || {
+        with_ceiling(u64::MAX, || {
+            poll();
+            job()
+        })
+    });
+    LIMITS.set(outer);
+    result
+}
+
+/// Runs `job` for at most `budget` units of work. The error is [`Stop::Budget`] or
+/// [`Stop::TooLarge`]: the limits of the enclosing job pass through.
+pub fn attempt<T>(budget: u64, job: impl FnOnce() -> T) -> Result<T, Stop> {
+    let ceiling = CEILING.get().min(work().saturating_add(budget));
+    match with_ceiling(ceiling, job) {
+        Err(Stop::Budget) if work() > CEILING.get() => stop(Stop::Budget),
+        Err(limit @ (Stop::Timeout | Stop::Memory | Stop::Interrupt)) => stop(limit),
+        result => result,
+    }
+}
+
+fn with_ceiling<T>(ceiling: u64, job: impl FnOnce() -> T) -> Result<T, Stop> {
+    let outer = CEILING.replace(ceiling);
+    let result = catch_unwind(AssertUnwindSafe(job));
+    CEILING.set(outer);
+    result.map_err(|payload| match payload.downcast::<Stop>() {
+        Ok(stop) => *stop,
+        Err(panic) => resume_unwind(panic),
+    })
+}
+
+/// Abandons the current job.
+pub fn stop(reason: Stop) -> ! {
+    resume_unwind(Box::new(reason))
+}
+
+/// Abandons the current job because the instance does not fit.
+pub fn too_large(reason: impl Into<String>) -> ! {
+    stop(Stop::TooLarge(reason.into()))
+}
+
+/// The work done on this thread. One unit is about one visit to a BDD node.
+pub fn work() -> u64 {
+    WORK.get()
+}
+
+/// Records work, and stops the job if a limit has been reached.
+pub fn spend(units: u64) {
+    let before = WORK.get();
+    let after = before.saturating_add(units);
+    WORK.set(after);
+    if before / POLL_EVERY != after / POLL_EVERY {
+        poll();
+    }
+    if after > CEILING.get() {
+        stop(Stop::Budget);
+    }
+}
+
+fn poll() {
+    if let Some(limit) = LIMITS.with_borrow(|limits| limits.as_ref()?.reached()) {
+        stop(limit);
+    }
+}
+
+pub(crate) fn note_nodes(nodes: usize) {
+    PEAK_NODES.set(PEAK_NODES.get().max(nodes));
+}
+
+/// The size of the largest BDD built on this thread since the last call.
+pub fn take_peak_nodes() -> usize {
+    PEAK_NODES.take()
+}
+
+/// Bytes held against the job's memory limit until this is dropped.
+#[derive(Debug, Default)]
+pub struct Charge {
+    limits: Option<Arc<Limits>>,
+    bytes: usize,
+}
+
+impl Charge {
+    pub fn of(bytes: usize) -> Self {
+        let mut charge = Self::default();
+        charge.add(bytes);
+        charge
+    }
+
+    /// Call this before allocating, so that the limit is met before the memory is.
+    pub fn add(&mut self, bytes: usize) {
+        if self.bytes == 0 {
+            self.limits = LIMITS.with_borrow(Clone::clone);
+        }
+        let Some(limits) = &self.limits else { return };
+        self.bytes += bytes;
+        if limits.held.fetch_add(bytes, Relaxed) + bytes > limits.memory {
+            limits.out_of_memory.store(true, Relaxed);
+            stop(Stop::Memory);
+        }
+    }
+}
+
+impl Drop for Charge {
+    fn drop(&mut self) {
+        if let Some(limits) = &self.limits {
+            limits.held.fetch_sub(self.bytes, Relaxed);
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! Process blocks against enumeration.
+
+use caloris_encodings::bdd::{Bdd, FALSE};
+use caloris_encodings::blocks::{Automaton, Field, Group, Kind, Layout, Order, Width, census, closure};
+use caloris_encodings::word::{Word, spell};
+
+fn layout(widths: &[usize], blocks: usize) -> Layout {
+    let fields = widths.iter().map(|&bits| Field { kind: Kind::State, width: Width::Bits(bits) }).collect();
+    Layout::new(&[Group { order: Order::Sequential, fields }], blocks)
+}
+
+#[test]
+fn stamping_counts_roles_in_linear_space() {
+    let layout = layout(&[1], 1000);
+    let two = Automaton::new(
+        vec![false, false, true],
+        [(0, false, 0), (0, true, 1), (1, false, 1), (1, true, 2), (2, false, 2)],
+    );
+    let set = two.stamp(1000, |arena, block, set| {
+        let var = layout.field(block, 0)[0];
+        if set { arena.node(var, FALSE, 1) } else { arena.node(var, 1, FALSE) }
+    });
+    assert_eq!(set.count(&layout.state(1000)), 499_500u32.into());
+    assert!(set.size() < 3_003);
+    assert_eq!(two.word(3, |block, set| set == (block != 1)), Some(vec![true, false, true]));
+    assert_eq!(two.word(3, |_, set| set), None);
+}
+
+#[test]
+fn a_census_matches_enumeration() {
+    let layout = layout(&[2, 1], 3);
+    let mut seed = 1u64;
+    for _ in 0..300 {
+        // Unions of partial cubes leave whole blocks and single bits untested.
+        let mut draw = |bound: u64| {
+            seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+            (seed >> 33) % bound
+        };
+        let vars = layout.state(3);
+        let cubes: Vec<Bdd> = (0..3)
+            .map(|_| {
+                Bdd::cube(
+                    vars.iter().map(|&var| (var, draw(5))).filter(|pair| pair.1 < 4).map(|(var, bit)| (var, bit < 2)),
+                )
+            })
+            .collect();
+        let set = Bdd::any(cubes);
+        let members = set.members(&vars, 512).unwrap();
+        for (value, span) in (0..).zip(census(&layout, &set, 0, 4)) {
+            let holds = |ones: &Vec<u32>, block| {
+                spell(layout.field(block, 0).iter().copied(), value).all(|(var, bit)| ones.contains(&var) == bit)
+            };
+            let counts = members.iter().map(|ones| (0..3).filter(|&block| holds(ones, block)).count() as u64);
+            assert_eq!(span, (counts.clone().min().unwrap(), counts.max().unwrap()));
+        }
+    }
+}
+
+#[test]
+fn the_closure_of_an_increment_is_an_order() {
+    let layout = layout(&[32], 1);
+    let vars = layout.field(0, 0);
+    let (now, next) = (Word::from_vars(0, vars.iter().copied()), Word::from_vars(0, vars.iter().map(|var| var + 1)));
+    let closed = closure(&now.add(&Word::constant(1)).equals(&next), &now.equals(&next), &layout.block(0));
+    assert!(closed.xor(&next.less_than(&now).not()).is_false());
+}

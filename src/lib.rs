@@ -1,0 +1,3 @@
+//! Caloris.
+mod model;
+mod syntax;

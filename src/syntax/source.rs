@@ -1,0 +1,101 @@
+//! Source text, and positions in it.
+
+use std::ops::Range;
+
+const TAB_STOP: usize = 8;
+
+/// A range of bytes in a [`Source`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Span {
+    pub start: usize,
+    pub end: usize,
+}
+
+impl Span {
+    pub fn to(self, other: Self) -> Self {
+        Self { start: self.start, end: other.end }
+    }
+}
+
+/// Both count from 1, in characters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Position {
+    pub line: usize,
+    pub column: usize,
+}
+
+/// A model's text, followed by that of any properties given on the command line.
+#[derive(Clone, Debug, Default)]
+pub struct Source {
+    text: String,
+    /// The name and the first line of each part.
+    parts: Vec<(String, usize)>,
+    line_starts: Vec<usize>,
+}
+
+impl Source {
+    /// Appends a part, whose line ends must be `\n`, and returns its span.
+    pub fn add(&mut self, name: &str, text: &str) -> Span {
+        let start = self.text.len();
+        self.parts.push((name.to_owned(), self.line_starts.len()));
+        self.line_starts.push(start);
+        self.line_starts.extend(text.match_indices('\n').map(|(at, _)| start + at + 1));
+        self.text.push_str(text);
+        self.text.push('\n');
+        Span { start, end: start + text.len() }
+    }
+
+    pub fn name(&self) -> &str {
+        self.parts.first().map_or("", |part| &part.0)
+    }
+
+    pub fn text(&self, span: Span) -> &str {
+        &self.text[span.start..span.end]
+    }
+
+    /// Numbers the lines of all parts together, from 0.
+    pub fn line_index(&self, offset: usize) -> usize {
+        self.line_starts.partition_point(|&start| start <= offset) - 1
+    }
+
+    /// The line around `offset`, without its end.
+    pub fn line(&self, offset: usize) -> Range<usize> {
+        let index = self.line_index(offset);
+        self.line_starts[index]..self.line_starts.get(index + 1).map_or(self.text.len(), |&next| next) - 1
+    }
+
+    fn part(&self, offset: usize) -> &(String, usize) {
+        let line = self.line_index(offset);
+        &self.parts[self.parts.partition_point(|part| part.1 <= line) - 1]
+    }
+
+    pub fn part_name(&self, offset: usize) -> &str {
+        &self.part(offset).0
+    }
+
+    pub fn line_number(&self, offset: usize) -> usize {
+        self.line_index(offset) - self.part(offset).1 + 1
+    }
+
+    pub fn position(&self, offset: usize) -> Position {
+        Position { line: self.line_number(offset), column: self.before(offset).chars().count() + 1 }
+    }
+
+    fn before(&self, offset: usize) -> &str {
+        &self.text[self.line(offset).start..offset]
+    }
+
+    /// How far right `offset` appears on screen.
+    pub fn visual_column(&self, offset: usize) -> usize {
+        width(self.before(offset).chars())
+    }
+
+    /// How far the line around `offset` is indented on screen.
+    pub fn indentation(&self, offset: usize) -> usize {
+        width(self.before(offset).chars().take_while(|c| c.is_whitespace()))
+    }
+}
+
+fn width(text: impl Iterator<Item = char>) -> usize {
+    text.fold(0, |column, c| if c == '\t' { (column / TAB_STOP + 1) * TAB_STOP } else { column + 1 })
+}

@@ -1,0 +1,84 @@
+//! The one place where files become text, however they were saved.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use unicode_normalization::UnicodeNormalization;
+
+use super::{Code, Diagnostic};
+
+/// Reads a file, or standard input for `-`, but never much more than `limit` bytes.
+pub fn read(path: &Path, limit: usize) -> Result<Vec<u8>, Diagnostic> {
+    let mut bytes = Vec::new();
+    let mut read = |input: &mut dyn Read| input.take(limit as u64 + 1).read_to_end(&mut bytes);
+    let outcome = match path.to_str() {
+        Some("-") => read(&mut io::stdin()),
+        _ => File::open(path).and_then(|mut file| read(&mut file)),
+    };
+    let shown = path.display();
+    let message = match outcome {
+        Ok(length) if length > limit => return Err(too_long(limit)),
+        Ok(_) => return Ok(bytes),
+        Err(_) if path.is_dir() => format!("`{shown}` is a folder (a directory), not a file"),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => format!("cannot read `{shown}`: no such file"),
+        Err(error) => format!("cannot read `{shown}`: {error}"),
+    };
+    Err(Diagnostic::new(Code::UnreadableFile, None, message))
+}
+
+pub fn too_long(limit: usize) -> Diagnostic {
+    Diagnostic::new(Code::LimitExceeded, None, format!("the file is too large: the size limit is {} MiB", limit >> 20))
+}
+
+/// Decodes UTF-8, UTF-16, UTF-32 or Windows-1252.
+pub fn decode(bytes: &[u8]) -> Result<String, Diagnostic> {
+    let text = utf32(bytes).or_else(|| {
+        let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
+        encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]).map(Into::into)
+    });
+    // DOS editors end a file with Ctrl-Z.
+    let text = text.as_deref().map(|text| text.trim_end_matches('\u{1a}'));
+    let controls = |text: &str| text.chars().filter(|c| c.is_control() && !c.is_whitespace()).count();
+    match text {
+        Some(text) if !text.contains('\0') && controls(text) <= text.len() / 20 => Ok(text.to_owned()),
+        _ => Err(Diagnostic::new(Code::BinaryFile, None, "the file is binary or damaged, not text")
+            .hint("save it as plain text, in UTF-8")),
+    }
+}
+
+fn utf32(bytes: &[u8]) -> Option<String> {
+    let (units, []) = bytes.as_chunks::<4>() else { return None };
+    let decode = match units.first()? {
+        [0xFF, 0xFE, 0, 0] => u32::from_le_bytes,
+        [0, 0, 0xFE, 0xFF] => u32::from_be_bytes,
+        _ => return None,
+    };
+    units[1..].iter().map(|&unit| char::from_u32(decode(unit))).collect()
+}
+
+/// Keywords are ASCII, so in UTF-16 many bytes of one parity are zero.
+fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
+    let zeros = |parity: usize| bytes.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
+    if zeros(1) > bytes.len() / 8 + 4 * zeros(0) {
+        UTF_16LE
+    } else if zeros(0) > bytes.len() / 8 + 4 * zeros(1) {
+        UTF_16BE
+    } else if str::from_utf8(bytes).is_ok() {
+        UTF_8
+    } else {
+        WINDOWS_1252
+    }
+}
+
+/// Gives one spelling to text that looks the same: line ends, accents, and invisible marks.
+pub fn normalize(text: &str) -> String {
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    if text.is_ascii() {
+        return text;
+    }
+    let invisible = |c: &char| matches!(c, '\u{feff}' | '\u{ad}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2060}');
+    let line_end = |c| if matches!(c, '\u{85}' | '\u{2028}' | '\u{2029}') { '\n' } else { c };
+    text.chars().filter(|c| !invisible(c)).map(line_end).nfc().collect()
+}
