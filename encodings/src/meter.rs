@@ -66,10 +66,15 @@ thread_local! {
     static PEAK_NODES: Cell<usize> = const { Cell::new(0) };
 }
 
-/// Runs `job` under `limits`, on a stack deep enough for any BDD.
+/// Runs `job` on a stack deep enough for any BDD, and for any model within the nesting limit.
+pub fn with_deep_stack<T>(job: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(STACK / 2, STACK, job)
+}
+
+/// Runs `job` under `limits`, on a deep stack.
 pub fn run<T>(limits: &Arc<Limits>, job: impl FnOnce() -> T) -> Result<T, Stop> {
     let outer = LIMITS.replace(Some(Arc::clone(limits)));
-    let result = stacker::maybe_grow(STACK / 2, STACK, || {
+    let result = with_deep_stack(|| {
         with_ceiling(u64::MAX, || {
             poll();
             job()
