@@ -1,0 +1,196 @@
+//! The templates as explicit moves between listed local states, and those as rules on counters.
+//!
+//! Ids that name other processes are forgotten here, so a table is exact only for anonymous models.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use ahash::AHashMap;
+use caloris_encodings::bdd::{Bdd, Var, VarSet};
+use caloris_encodings::blocks::Kind;
+use caloris_encodings::counters::{Counter, Move, Rule, Sync};
+use caloris_encodings::meter::{self, Charge};
+use itertools::Itertools;
+
+use super::protocol::proposed_slots;
+use super::{Blocks, Label, Role};
+use crate::analysis::scalarset::Carrier;
+
+/// Moves of one role, and rules in all.
+const MOST_MOVES: usize = 200_000;
+/// Winners are taken out one at a time.
+const MOST_WINNERS: u64 = 1_000;
+
+/// The ascending variables that a state of a one-block system sets.
+pub type LocalState = Vec<Var>;
+
+#[derive(Debug)]
+pub struct TableRule {
+    pub label: Label,
+    /// The variables that spell the payload or the decided values.
+    pub parameters: Vec<Var>,
+    pub rule: Rule,
+}
+
+#[derive(Debug)]
+pub struct Table {
+    /// A system of one block.
+    pub block: Arc<Blocks>,
+    pub states: Vec<LocalState>,
+    /// For each label and parameters, the moves of each role. Moves to [`Self::fault`] are among them.
+    pub moves: BTreeMap<(Label, Vec<Var>), BTreeMap<Role, Vec<Move>>>,
+    _charge: Charge,
+}
+
+impl Table {
+    /// `possible` must hold every local state that occurs. Moves to others never happen, and are left out.
+    pub fn new(block: Arc<Blocks>, possible: &Bdd, states: Vec<LocalState>) -> Self {
+        let (layout, templates) = (&block.layout, block.templates(1, 0));
+        let current = layout.state(1);
+        let index: AHashMap<&[Var], Counter> = states.iter().map(Vec::as_slice).zip(0..).collect();
+        let shape = &block.shape;
+        let ids = [shape.sender, shape.receiver, shape.group, shape.winners].into_iter().flatten();
+        let ids = VarSet::of(ids.flat_map(|field| layout.field(0, field)).copied());
+        let (shared, possible_next) = (layout.of_kind(Kind::Shared), possible.rename(|var| var + 1));
+
+        let (mut moves, mut charge) = (BTreeMap::<_, BTreeMap<_, Vec<_>>>::new(), Charge::default());
+        for label in block.labels(1) {
+            let parameters = Self::parameter_vars(&block, label);
+            for (role, template) in templates.roles(label) {
+                let moving = template.whole.moves.and(&possible_next).and_exists(possible, &ids);
+                for (set, faults) in [(moving, false), (template.whole.faults.and_exists(possible, &ids), true)] {
+                    // Bystanders do not look at the parameters, and are listed once.
+                    let parameters = if role == Role::Bystander { &[][..] } else { &parameters };
+                    let next = current.iter().filter(|_| !faults).map(|var| var + 1);
+                    let vars: Vec<Var> =
+                        parameters.iter().chain(&current).copied().chain(next).sorted_unstable().collect();
+                    let Some(members) = set.members(&vars, MOST_MOVES) else {
+                        meter::too_large(format!("one step has more than {MOST_MOVES} moves between local states"));
+                    };
+                    charge.add(members.len() * size_of::<Move>());
+                    for ones in members {
+                        let (values, own): (Vec<Var>, Vec<Var>) =
+                            ones.into_iter().partition(|var| shared.binary_search(var).is_ok());
+                        let (from, to): (Vec<Var>, Vec<Var>) =
+                            own.into_iter().partition(|&var| layout.to_current(var) == var);
+                        let to =
+                            if faults { states.len() } else { index[&to.iter().map(|var| var - 1).collect_vec()[..]] };
+                        moves
+                            .entry((label, values))
+                            .or_default()
+                            .entry(role)
+                            .or_default()
+                            .push(Move { from: index[&from[..]], to });
+                    }
+                }
+            }
+        }
+        Self { block, states, moves, _charge: charge }
+    }
+
+    /// For each value that the participants of a step share, its variables.
+    pub fn channels(block: &Blocks, label: Label) -> Vec<(Carrier, Vec<Var>)> {
+        let (model, frame) = (block.model(), block.frame(1));
+        let (carrier, count) = match label {
+            Label::Local => return Vec::new(),
+            Label::Message(event) => (Carrier::Payload(event), model.events[event].payload.iter().len()),
+            Label::Agreement(agreement) => (Carrier::Decided(agreement), model.decided_slots(agreement).len()),
+        };
+        (0..count).map(|position| (carrier, frame.channel(0, carrier, position).to_vec())).collect()
+    }
+
+    fn parameter_vars(block: &Blocks, label: Label) -> Vec<Var> {
+        Self::channels(block, label).into_iter().flat_map(|channel| channel.1).collect()
+    }
+
+    /// The counter of processes that have faulted.
+    pub fn fault(&self) -> Counter {
+        self.states.len()
+    }
+
+    pub fn bystanders(&self, label: Label) -> Vec<Counter> {
+        let moves = self.moves.get(&(label, Vec::new())).and_then(|roles| roles.get(&Role::Bystander));
+        moves.into_iter().flatten().map(|stay| stay.from).collect()
+    }
+
+    /// The roles of which a step needs one process each, apart from a partition's winners.
+    pub fn leading_roles(&self, label: Label, parameters: &[Var]) -> Vec<Role> {
+        let model = self.block.model();
+        match label {
+            Label::Message(event) if model.events[event].env => Vec::new(),
+            Label::Message(event) if !model.events[event].broadcast => vec![Role::Lead, Role::Follow],
+            Label::Agreement(agreement) if !model.is_partition(agreement) => {
+                // One proposer serves all decided values that are equal.
+                let channels = Self::channels(&self.block, label);
+                let value = |slot: usize| {
+                    channels.get(slot).map(|own| caloris_encodings::word::read(own.1.iter().copied(), parameters))
+                };
+                let slots = 0..proposed_slots(model, agreement);
+                let mask = |slot: usize| {
+                    slots.clone().filter(|&other| value(other) == value(slot)).map(|other| 1 << other).sum()
+                };
+                slots.clone().map(mask).unique().map(Role::Propose).collect()
+            }
+            _ => vec![Role::Lead],
+        }
+    }
+
+    /// The rules for up to `processes` processes: those in which nobody faults, or with `faulty` those
+    /// in which somebody can.
+    pub fn rules(&self, processes: u64, faulty: bool) -> Vec<TableRule> {
+        let model = self.block.model();
+        let mut rules = Vec::new();
+        for ((label, parameters), roles) in &self.moves {
+            let faults = |change: &Move| change.to == self.fault();
+            if faulty && !roles.values().flatten().any(faults) {
+                continue;
+            }
+            let moves = |role: Role| {
+                roles.get(&role).into_iter().flatten().copied().filter(|change| faulty || !faults(change)).collect_vec()
+            };
+            let mut leads: Vec<Vec<Move>> = self.leading_roles(*label, parameters).into_iter().map(moves).collect();
+            if leads.iter().any(Vec::is_empty) {
+                continue;
+            }
+            let mut add = |rule| {
+                meter::spend(8);
+                rules.push(TableRule { label: *label, parameters: parameters.clone(), rule });
+                if rules.len() > MOST_MOVES {
+                    meter::too_large(format!("the counters need more than {MOST_MOVES} rules"));
+                }
+            };
+            let is_sync = match *label {
+                Label::Local => false,
+                Label::Message(event) => model.events[event].broadcast,
+                Label::Agreement(_) => true,
+            };
+            if !is_sync {
+                let matters = |moves: &Vec<Move>| {
+                    if faulty { moves.iter().any(faults) } else { moves.iter().any(|change| change.from != change.to) }
+                };
+                leads.into_iter().multi_cartesian_product().filter(matters).for_each(|moves| add(Rule::Moves(moves)));
+                continue;
+            }
+            let winners = if let Label::Agreement(id) = *label
+                && model.is_partition(id)
+            {
+                model.agreements[id].count.min(processes)
+            } else {
+                0
+            };
+            if winners > MOST_WINNERS {
+                meter::too_large(format!("a partition has more than {MOST_WINNERS} winners"));
+            }
+            if winners > 0 {
+                leads = vec![leads.remove(0); winners as usize];
+            }
+            add(Rule::Sync(Sync {
+                leads,
+                may_fall_short: winners > 0,
+                follows: moves(Role::Follow),
+                bystanders: self.bystanders(*label),
+            }));
+        }
+        rules
+    }
+}

@@ -1,0 +1,154 @@
+//! What is known of each property so far, and when that amounts to a verdict.
+//!
+//! Soundness rests on this: a property is proved only once its evidence covers the whole scope.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::{Counterexample, Coverage, Encoding, Evidence, Job, Proof, PropertyId, Verdict};
+
+/// Invariants of up to this many processes are kept, for certificates and warnings.
+pub const KEPT_PROCESSES: u64 = 12;
+
+/// What a method has found.
+pub enum Finding {
+    /// An invariant, and the properties that it proves, each with its cutoff.
+    Invariant(Evidence, Vec<(PropertyId, Option<u64>)>),
+    /// `is_final` unless a shorter run may still be found.
+    Violation {
+        property: PropertyId,
+        counterexample: Counterexample,
+        is_final: bool,
+    },
+    /// The property can be neither proved nor refuted, for this reason.
+    Undecidable(PropertyId, String),
+    Chose(Encoding),
+}
+
+#[derive(Default)]
+struct Status {
+    /// No run of up to this many processes breaks the property.
+    safe_through: u64,
+    exact: BTreeMap<u64, Arc<Evidence>>,
+    /// A proof for every number of processes from some number on.
+    onward: Option<(u64, Arc<Evidence>, Option<u64>)>,
+    counterexample: Option<(Counterexample, bool)>,
+    obstacle: Option<String>,
+}
+
+#[derive(Default)]
+pub struct Board {
+    scope: Option<u64>,
+    statuses: BTreeMap<PropertyId, Status>,
+    pub invariants: Vec<Arc<Evidence>>,
+    pub encoding: Option<Encoding>,
+}
+
+impl Board {
+    pub fn new(job: &Job) -> Self {
+        Self {
+            scope: job.processes,
+            statuses: job.properties.iter().map(|&id| (id, Status::default())).collect(),
+            ..Self::default()
+        }
+    }
+
+    pub fn record(&mut self, finding: Finding) {
+        match finding {
+            Finding::Invariant(evidence, proved) => self.record_invariant(&Arc::new(evidence), proved),
+            Finding::Violation { property, counterexample, is_final } => {
+                self.statuses.entry(property).or_default().counterexample = Some((counterexample, is_final));
+            }
+            Finding::Undecidable(property, reason) => {
+                self.statuses.entry(property).or_default().obstacle = Some(reason)
+            }
+            Finding::Chose(encoding) => self.encoding = Some(encoding),
+        }
+    }
+
+    fn record_invariant(&mut self, evidence: &Arc<Evidence>, proved: Vec<(PropertyId, Option<u64>)>) {
+        let is_kept = !matches!(evidence.coverage, Coverage::Exactly(n) if n > KEPT_PROCESSES && self.scope.is_none());
+        self.invariants.extend(is_kept.then(|| Arc::clone(evidence)));
+        for (property, cutoff) in proved {
+            let status = self.statuses.entry(property).or_default();
+            match evidence.coverage {
+                Coverage::From(least) => _ = status.onward.get_or_insert((least, Arc::clone(evidence), cutoff)),
+                Coverage::Exactly(processes) => {
+                    if is_kept {
+                        status.exact.entry(processes).or_insert_with(|| Arc::clone(evidence));
+                    }
+                    status.safe_through += u64::from(processes == status.safe_through + 1);
+                    while status.exact.contains_key(&(status.safe_through + 1)) {
+                        status.safe_through += 1;
+                    }
+                }
+            }
+        }
+    }
+
+    fn proof(&self, status: &Status) -> Option<Proof> {
+        if let Some(evidence) = self.scope.and_then(|processes| status.exact.get(&processes)) {
+            return Some(Proof { evidence: Arc::clone(evidence), bases: Vec::new(), cutoff: None });
+        }
+        let (least, evidence, cutoff) = status.onward.clone()?;
+        let bases = match self.scope {
+            Some(processes) => (least <= processes).then(Vec::new)?,
+            None => (1..least).map(|processes| status.exact.get(&processes).cloned()).collect::<Option<_>>()?,
+        };
+        Some(Proof { evidence, bases, cutoff })
+    }
+
+    fn is_open(&self, status: &Status) -> bool {
+        status.obstacle.is_none()
+            && status.counterexample.as_ref().map_or_else(|| self.proof(status).is_none(), |found| !found.1)
+    }
+
+    fn open(&self, wanted: impl Fn(&Status) -> bool) -> Vec<PropertyId> {
+        self.statuses.iter().filter(|(_, status)| wanted(status) && self.is_open(status)).map(|(&id, _)| id).collect()
+    }
+
+    pub fn is_settled(&self) -> bool {
+        self.open(|_| true).is_empty()
+    }
+
+    /// The properties that wait for a proof for large systems.
+    pub fn unproved(&self) -> Vec<PropertyId> {
+        self.open(|status| status.onward.is_none() && status.counterexample.is_none())
+    }
+
+    /// The properties of which nothing is known at this number of processes.
+    pub fn unsearched(&self, processes: u64) -> Vec<PropertyId> {
+        self.open(|status| {
+            let is_covered = status.onward.as_ref().is_some_and(|onward| onward.0 <= processes);
+            status.safe_through < processes && !status.exact.contains_key(&processes) && !is_covered
+        })
+    }
+
+    /// The fewest processes in the scope, from `from` on, at which some property is still unsearched.
+    pub fn next_instance(&self, from: u64) -> Option<u64> {
+        let through =
+            self.statuses.values().filter(|status| self.is_open(status)).map(|status| status.safe_through).min()?;
+        let first = self.scope.unwrap_or(from.max(through + 1));
+        let last = self.scope.unwrap_or(first.max(KEPT_PROCESSES + 1));
+        (first..=last).find(|&processes| processes >= from && !self.unsearched(processes).is_empty())
+    }
+
+    /// `why` says what ended the work.
+    pub fn verdict(&self, property: PropertyId, why: &str) -> Verdict {
+        let status = &self.statuses[&property];
+        if let Some((counterexample, _)) = &status.counterexample {
+            return Verdict::Violated(counterexample.clone());
+        }
+        if let (Some(proof), None) = (self.proof(status), &status.obstacle) {
+            return Verdict::Proved(proof);
+        }
+        let searched = status.safe_through;
+        let progress = match (self.scope, searched) {
+            (Some(_), _) => String::new(),
+            (None, 0) => "; no number of processes is known to be safe".to_owned(),
+            (None, 1) => "; no violation with 1 process".to_owned(),
+            (None, _) => format!("; no violation with up to {searched} processes"),
+        };
+        Verdict::Unknown { reason: format!("{}{progress}", status.obstacle.as_deref().unwrap_or(why)), searched }
+    }
+}

@@ -1,0 +1,101 @@
+//! What is asked, and what all methods share while they answer it.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use caloris_encodings::meter::Stop;
+
+use super::sizes::Sizes;
+use crate::blast::{Shape, Subject};
+use crate::model::{Formula, Model};
+
+/// An index into the model's properties.
+pub type PropertyId = usize;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Encoding {
+    #[default]
+    Auto,
+    Process,
+    Counter,
+}
+
+impl Encoding {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Process => "process",
+            Self::Counter => "counter",
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Job {
+    pub properties: Vec<PropertyId>,
+    /// `None` is every number of processes.
+    pub processes: Option<u64>,
+    /// `None` is every data value.
+    pub domain: Option<u128>,
+    pub encoding: Encoding,
+    pub max_processes: Option<u64>,
+    /// Tests set this, to see that dropping dead values changes no verdict.
+    pub keep_dead: bool,
+    pub monitor: Monitor,
+}
+
+#[derive(Debug)]
+pub(super) struct Problem {
+    pub job: Job,
+    pub subject: Arc<Subject>,
+    /// Where each method starts.
+    pub sizes: Sizes,
+}
+
+impl Problem {
+    pub fn model(&self) -> &Model {
+        self.subject.model()
+    }
+
+    pub fn has_wide_numbers(&self) -> bool {
+        Shape::new(&self.subject, &self.sizes.abstraction(), 1).wide_numbers().next().is_some()
+    }
+
+    /// `None` for `in_range`.
+    pub fn formula(&self, property: PropertyId) -> Option<&Formula> {
+        self.model().properties[property].formula.as_ref()
+    }
+}
+
+/// What is being worked on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Activity {
+    pub method: &'static str,
+    /// Such as `n` and its value.
+    pub parameter: (&'static str, u64),
+    pub iteration: u64,
+    pub nodes: usize,
+}
+
+/// The latest activity, for a display on another thread.
+#[derive(Clone, Debug, Default)]
+pub struct Monitor(Arc<Mutex<Option<Activity>>>);
+
+impl Monitor {
+    pub fn show(&self, activity: Activity) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(activity);
+    }
+
+    pub fn latest(&self) -> Option<Activity> {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+pub fn describe_stop(stop: &Stop) -> String {
+    match stop {
+        Stop::Timeout => "the time limit was reached (raise --timeout)".to_owned(),
+        Stop::Memory => "the memory limit was reached (raise --max-memory)".to_owned(),
+        Stop::Interrupt => "the run was interrupted".to_owned(),
+        Stop::Budget => "the work budget was used up".to_owned(),
+        Stop::TooLarge(reason) => reason.clone(),
+    }
+}

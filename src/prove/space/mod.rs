@@ -1,0 +1,66 @@
+//! State spaces: the fixpoints of both encodings, and the traces through them.
+
+mod alphabet;
+mod block_trace;
+mod choice;
+mod counter_errors;
+mod counter_trace;
+mod counting;
+mod fixpoint;
+mod layers;
+mod process;
+mod widening;
+
+use caloris_encodings::bdd::Bdd;
+
+pub use alphabet::Alphabet;
+pub use choice::Chooser;
+pub use counting::{CounterSpace, CounterSystem};
+pub use fixpoint::{Fixpoint, extend, for_views, sights};
+pub use layers::Layers;
+pub use process::ProcessSpace;
+
+use super::{Encoding, Invariant, PropertyId};
+use crate::analysis::scalarset::DomainId;
+use crate::interpret::Trace;
+
+/// The result of one small unit of a fixpoint.
+pub enum Growth {
+    /// These states, perhaps none, are new.
+    New(Bdd),
+    Done,
+}
+
+/// A system that is explored forwards. Where a budget interrupts a call, it can be made again.
+pub trait Space: Send {
+    fn encoding(&self) -> Encoding;
+
+    /// The first call returns the initial states.
+    fn grow(&mut self) -> Growth;
+
+    fn reached(&self) -> &Bdd;
+
+    fn iterations(&self) -> u64;
+
+    fn invariant(&self) -> Invariant;
+
+    /// Some of the states that break the property, and none only if there are none. For `in_range`,
+    /// these are states with a step that faults.
+    fn breaking(&mut self, property: PropertyId, states: &Bdd) -> Bdd;
+
+    /// Whether one of `states` holds `count` different non-constant values of the domain.
+    fn holds_values(&self, domain: DomainId, count: u128, states: &Bdd) -> bool;
+
+    fn initial(&self) -> Bdd;
+
+    /// The states one step from `states`, or with `leaps` also some that are many steps away.
+    fn successors(&mut self, states: &Bdd, leaps: bool) -> Bdd;
+
+    /// A run through `layers` to one of `ends` in the last of them, and then with `faults` a step that
+    /// faults. It has been replayed by the interpreter.
+    fn trace(&mut self, layers: &[Bdd], leaps: bool, ends: &Bdd, faults: bool) -> Result<Trace, String>;
+}
+
+/// Said in place of a verdict that the interpreter does not bear out.
+const DISAGREEMENT: &str =
+    "internal error: the interpreter refused a run that the BDDs allow; please report this model";

@@ -1,0 +1,95 @@
+//! Exactly n processes, each a block.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use caloris_encodings::bdd::{Bdd, VarSet};
+
+use super::{Fixpoint, Growth, Space, block_trace};
+use crate::analysis::scalarset::DomainId;
+use crate::blast::{Abstraction, Blocks, Label, Library, Sight};
+use crate::interpret::Trace;
+use crate::prove::{Encoding, Invariant, PropertyId};
+
+pub struct ProcessSpace {
+    fixpoint: Fixpoint,
+    labels: Vec<Label>,
+    /// Single steps, which only the search for a trace needs.
+    relations: Vec<(Label, Bdd)>,
+    quantified: VarSet,
+    errors: BTreeMap<PropertyId, Vec<Bdd>>,
+}
+
+impl ProcessSpace {
+    pub fn new(library: &Library, abstraction: &Abstraction, processes: u64) -> Self {
+        let fixpoint = Fixpoint::exact(library, abstraction, processes);
+        let (labels, quantified) = (fixpoint.blocks.labels(fixpoint.kept), fixpoint.blocks.all_but_next(fixpoint.kept));
+        Self { fixpoint, labels, relations: Vec::new(), quantified, errors: BTreeMap::new() }
+    }
+
+    pub fn blocks(&self) -> &Arc<Blocks> {
+        &self.fixpoint.blocks
+    }
+
+    fn sight(&self) -> Sight {
+        Sight::exactly(self.fixpoint.kept)
+    }
+
+    fn build_relations(&mut self) {
+        while let Some(&label) = self.labels.get(self.relations.len()) {
+            self.relations.push((label, self.blocks().relation(label, self.sight())));
+        }
+    }
+}
+
+impl Space for ProcessSpace {
+    fn encoding(&self) -> Encoding {
+        Encoding::Process
+    }
+
+    fn grow(&mut self) -> Growth {
+        self.fixpoint.grow()
+    }
+
+    fn reached(&self) -> &Bdd {
+        &self.fixpoint.reached
+    }
+
+    fn iterations(&self) -> u64 {
+        self.fixpoint.rounds
+    }
+
+    fn invariant(&self) -> Invariant {
+        Invariant::Blocks(Arc::clone(self.blocks()), self.reached().clone())
+    }
+
+    fn breaking(&mut self, property: PropertyId, states: &Bdd) -> Bdd {
+        let (blocks, sight) = (&self.fixpoint.blocks, self.sight());
+        let errors =
+            self.errors.entry(property).or_insert_with(|| match &blocks.model().properties[property].formula {
+                Some(formula) => vec![blocks.violation(formula, sight.kept)],
+                None => self.labels.iter().map(|&label| blocks.faults(label, sight)).collect(),
+            });
+        let error = errors.iter().find(|error| states.meets(error));
+        error.map_or(Bdd::FALSE, |error| states.and_exists(error, &blocks.parameters()))
+    }
+
+    fn holds_values(&self, domain: DomainId, count: u128, states: &Bdd) -> bool {
+        self.fixpoint.holds_values(domain, count, states)
+    }
+
+    fn initial(&self) -> Bdd {
+        self.blocks().initial(self.fixpoint.kept)
+    }
+
+    fn successors(&mut self, states: &Bdd, _leaps: bool) -> Bdd {
+        self.build_relations();
+        Bdd::any(self.relations.iter().map(|(_, relation)| self.blocks().image(states, relation, &self.quantified)))
+    }
+
+    fn trace(&mut self, layers: &[Bdd], _leaps: bool, ends: &Bdd, faults: bool) -> Result<Trace, String> {
+        self.build_relations();
+        block_trace::trace(self.blocks(), &self.relations, layers, ends, faults)
+            .ok_or_else(|| super::DISAGREEMENT.to_owned())
+    }
+}

@@ -1,0 +1,176 @@
+//! Takes turns between the methods until every property has its verdict.
+//!
+//! Turns are measured in work, not time, and findings are merged in a fixed order. So the output is
+//! the same on every run, whether or not two methods had a core each.
+
+use std::sync::Arc;
+
+use caloris_encodings::meter::{self, Limits, Stop};
+
+use super::board::{Board, Finding};
+use super::methods::{Method, Precision, Saturating, Search, Views};
+use super::problem::Problem;
+use super::sizes::Sizes;
+use super::{Answer, Encoding, Job, Report, cutoffs, describe_stop, warnings};
+use crate::analysis::Program;
+use crate::blast::{Abstraction, Subject};
+
+/// The least work in a turn.
+const TURN: u64 = 20_000;
+/// Until this much work is done, a second thread would cost more than it saves.
+const SOLO: u64 = 150_000;
+/// The work that proofs for every n may take in place of an instance that does not fit.
+const STAND_IN: u64 = 12_000_000;
+
+struct Lane {
+    method: Box<dyn Method>,
+    /// The lane gets a turn when its `handicap + spent / share` is the least.
+    handicap: u64,
+    share: u64,
+    spent: u64,
+    /// Doubles each time that one unit of the method overruns its turn, so that it ends up fitting.
+    overrun: u64,
+}
+
+/// How a turn ended: whether the method has more to do, or what stopped it.
+type Turn = (Vec<Finding>, Result<bool, Stop>);
+
+impl Lane {
+    fn new(method: impl Method + 'static, handicap: u64, share: u64) -> Self {
+        Self { method: Box::new(method), handicap, share, spent: 0, overrun: 25 * TURN }
+    }
+
+    fn rank(&self) -> u64 {
+        self.handicap + self.spent / self.share
+    }
+
+    fn turn(&mut self, length: u64, board: &Board, problem: &Problem, limits: &Arc<Limits>) -> Turn {
+        let (start, mut findings) = (meter::work(), Vec::new());
+        let outcome = meter::run(limits, || {
+            meter::attempt(length.saturating_add(self.overrun.max(2 * self.spent)), || {
+                let mut goes_on = true;
+                while goes_on && findings.is_empty() && meter::work() - start < length {
+                    meter::spend(8);
+                    problem.job.monitor.show(self.method.activity());
+                    goes_on = self.method.advance(board, &mut findings);
+                }
+                goes_on
+            })
+        });
+        self.spent += meter::work() - start;
+        match outcome.and_then(|attempt| attempt) {
+            Err(Stop::Budget) => {
+                self.overrun = self.overrun.saturating_mul(2);
+                (findings, Ok(true))
+            }
+            outcome => (findings, outcome),
+        }
+    }
+}
+
+fn lanes(problem: &Arc<Problem>) -> Vec<Lane> {
+    let (job, program) = (&problem.job, &problem.subject.program);
+    let mut lanes = vec![Lane::new(Search::new(problem), 0, 2)];
+    let uses = |encoding| job.encoding == Encoding::Auto || (job.encoding == encoding && job.processes.is_none());
+    // One instance is mostly quicker to search than all are to prove.
+    let delay = if job.processes.is_some() { 50 * TURN } else { 0 };
+    let has_domains = Abstraction::blurred(program, false) != problem.sizes.abstraction();
+    let is_wide = problem.has_wide_numbers();
+    if uses(Encoding::Process) {
+        lanes.push(Lane::new(Views::new(problem, Precision::Exact), delay + 1, 2));
+        lanes.extend(is_wide.then(|| Lane::new(Views::new(problem, Precision::Widened), delay + 2 * TURN, 2)));
+        lanes.extend(
+            has_domains.then(|| Lane::new(Views::new(problem, Precision::Blurred(false)), delay + 3 * TURN, 1)),
+        );
+        lanes.extend(
+            program
+                .data
+                .has_numbers()
+                .then(|| Lane::new(Views::new(problem, Precision::Blurred(true)), delay + 4 * TURN, 1)),
+        );
+    }
+    if uses(Encoding::Counter) && job.processes != Some(1) {
+        lanes.extend((!is_wide).then(|| Lane::new(Saturating::new(problem, false), delay + 3 * TURN, 1)));
+        lanes.extend((has_domains || is_wide).then(|| Lane::new(Saturating::new(problem, true), delay + 3 * TURN, 1)));
+    }
+    lanes
+}
+
+/// Runs the methods until the board is settled. Else the error says why they ended.
+fn decide(problem: &Arc<Problem>, board: &mut Board, limits: &Arc<Limits>) -> Result<(), Stop> {
+    let mut lanes: Vec<(usize, Lane)> = lanes(problem).into_iter().enumerate().collect();
+    let (mut total, mut ceiling, mut refusal) = (0, u64::MAX, None);
+    while !board.is_settled() && !lanes.is_empty() && total < ceiling {
+        lanes.sort_by_key(|(index, lane)| (lane.rank(), *index));
+        let length = TURN.max(total / 16);
+        let spent = |lanes: &[(usize, Lane)]| lanes.iter().map(|(_, lane)| lane.spent).sum::<u64>();
+        let (before, shared) = (spent(&lanes), &*board);
+        let turns = match &mut lanes[..] {
+            [(_, first), (_, second), ..] if total > SOLO && second.handicap <= total => std::thread::scope(|scope| {
+                let helper =
+                    std::thread::Builder::new().spawn_scoped(scope, || second.turn(length, shared, problem, limits));
+                let own = first.turn(length, shared, problem, limits);
+                // Where no thread is to be had, the second method waits for the next round.
+                let other = helper.map(|helper| helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+                [own].into_iter().chain(other).collect()
+            }),
+            _ => vec![lanes[0].1.turn(length, shared, problem, limits)],
+        };
+        total += spent(&lanes) - before;
+
+        let (mut ended, mut limit) = (Vec::new(), None);
+        for (&(index, _), (findings, outcome)) in lanes.iter().zip(turns) {
+            findings.into_iter().for_each(|finding| board.record(finding));
+            match outcome {
+                Ok(true) => continue,
+                Ok(false) => {}
+                // The first lane is the exact search.
+                Err(Stop::TooLarge(reason)) if index == 0 => (ceiling, refusal) = (total + STAND_IN, Some(reason)),
+                Err(Stop::TooLarge(_)) => {}
+                Err(stop) => limit = Some(stop),
+            }
+            ended.push(index);
+        }
+        if let Some(limit) = limit {
+            return Err(limit);
+        }
+        lanes.retain(|(index, _)| !ended.contains(index));
+    }
+    let exhausted = || "no method found a proof within --max-processes".to_owned();
+    if board.is_settled() { Ok(()) } else { Err(Stop::TooLarge(refusal.unwrap_or_else(exhausted))) }
+}
+
+pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report {
+    let mut board = Board::new(job);
+    let mut report = Report { bounds: vec![None; program.data.domains.len()], ..Report::default() };
+    let outcome = meter::run(limits, || {
+        let formulas: Vec<_> = job.properties.iter().flat_map(|&id| &program.model.properties[id].formula).collect();
+        report.bounds = cutoffs::bounds(program);
+        let subject = Subject::new(program, &formulas, job.keep_dead);
+        if let (Encoding::Counter, Some(cause)) = (job.encoding, subject.use_of_ids()) {
+            return Err(Stop::TooLarge(format!(
+                "counters cannot tell processes apart, but {cause}; use --encoding process"
+            )));
+        }
+        let problem = Arc::new(Problem {
+            job: job.clone(),
+            subject,
+            sizes: Sizes::new(program, &formulas, job.domain, &report.bounds),
+        });
+        let decided = decide(&problem, &mut board, limits);
+        if let Ok(()) | Err(Stop::TooLarge(_)) = decided {
+            report.warnings = warnings::find(&problem, &board);
+        }
+        decided
+    });
+    report.stop = outcome.and_then(|decided| decided).err();
+    let mut why = report.stop.as_ref().map(describe_stop).unwrap_or_default();
+    if let (Some(Stop::Timeout | Stop::Memory | Stop::Interrupt), Some(activity)) = (&report.stop, job.monitor.latest())
+    {
+        why += &format!(" during {} at {} = {}", activity.method, activity.parameter.0, activity.parameter.1);
+    }
+    report.answers =
+        job.properties.iter().map(|&property| Answer { property, verdict: board.verdict(property, &why) }).collect();
+    report.encoding = board.encoding;
+    report
+}

@@ -1,0 +1,63 @@
+//! What a verdict does not say: parts of a model that never run, and states with no step.
+//!
+//! No verdict rests on this, and it stops at a small budget.
+
+mod deadlock;
+mod goals;
+mod survey;
+
+use super::board::Board;
+use super::problem::Problem;
+use crate::interpret::Trace;
+use crate::model::{EventId, LocationId, Model};
+use crate::syntax::Span;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum WarningCode {
+    UnreachedLocation,
+    UnusedHandler,
+    VacuousProperty,
+    Deadlock,
+}
+
+impl WarningCode {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::UnreachedLocation => "unreached-location",
+            Self::UnusedHandler => "unused-handler",
+            Self::VacuousProperty => "vacuous-property",
+            Self::Deadlock => "deadlock",
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Warning {
+    pub code: WarningCode,
+    /// The name of the location or the property.
+    pub subject: String,
+    pub span: Span,
+    pub message: String,
+    /// The most processes for which it is shown, or for a deadlock the fewest. `None` is every number.
+    pub processes: Option<u64>,
+    /// The run to a deadlock.
+    pub trace: Option<Trace>,
+}
+
+pub(super) fn find(problem: &Problem, board: &Board) -> Vec<Warning> {
+    let mut survey = survey::Survey::new(problem, board);
+    survey.run();
+    let mut warnings = survey.warnings();
+    warnings.sort_by_key(|warning| (warning.code, warning.span));
+    warnings
+}
+
+fn processes(count: u64) -> String {
+    if count == 1 { "1 process".to_owned() } else { format!("{count} processes") }
+}
+
+/// Says who blocks a broadcast, and offers the fix.
+fn blocked_broadcast(model: &Model, event: EventId, blocker: LocationId) -> String {
+    let (event, location) = (&model.events[event].name, &model.locations[blocker].name);
+    format!("{location} cannot receive `{event}`; add `passive {event}`?")
+}
