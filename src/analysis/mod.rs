@@ -59,7 +59,7 @@ impl Program {
         let added: Vec<_> = added.iter().map(|property| source.add("--safety", &text::normalize(property))).collect();
         let analysed = meter::with_deep_stack(|| {
             let tree = parse_model(&source, main)?;
-            let added = added.iter().map(|&span| Ok((parse_property(&source, span)?, span)));
+            let added = added.iter().map(|&span| parse_property(&source, span));
             let model = resolve(&tree, &added.collect::<Result<Vec<_>, Vec<Diagnostic>>>()?)?;
             Ok((Data::infer(&model)?, model))
         });

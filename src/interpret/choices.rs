@@ -20,6 +20,7 @@ pub enum Opening {
 }
 
 pub enum Breadth<'a> {
+    #[cfg_attr(not(feature = "unstable-internals"), expect(dead_code, reason = "only the tests search explicitly"))]
     Every,
     /// One choice of winners or of decided values, where there can be very many.
     Sample(&'a mut fastrand::Rng),

@@ -146,7 +146,6 @@ pub struct Property {
     pub name: String,
     /// `None` for `in_range`.
     pub formula: Option<Formula>,
-    pub span: Option<Span>,
 }
 
 impl Model {

@@ -16,6 +16,14 @@ pub enum Coverage {
     From(u64),
 }
 
+impl Coverage {
+    /// The fewest processes covered, which for views is their size.
+    pub fn least(self) -> u64 {
+        let (Self::Exactly(processes) | Self::From(processes)) = self;
+        processes
+    }
+}
+
 #[derive(Clone, Debug)]
 pub enum Invariant {
     /// A set over the first blocks: the whole state, or each view.

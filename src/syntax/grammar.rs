@@ -266,7 +266,7 @@ pub fn item<'t, 'a: 't>() -> Rule<'t, 'a, Item<'a>> {
     let location = fixed("initial").or_not().then(after("location", name()));
     let location =
         location.map(|(initial, name)| Location { initial, name, handlers: Vec::new(), passive: Vec::new() });
-    let safety = after("safety", name()).then(after(":", property().map_with(|body, e| (body, e.span())).boxed()));
+    let safety = after("safety", name()).then(after(":", property()));
     let item = choice((
         handler(&expression()).map(|handler| Item::Handler(Box::new(handler))).boxed(),
         location.map(Item::Location).boxed(),
@@ -274,7 +274,7 @@ pub fn item<'t, 'a: 't>() -> Rule<'t, 'a, Item<'a>> {
         after("variables", sequence(variable.boxed())).map(Item::Variables).boxed(),
         after("events", sequence(event.boxed())).map(Item::Events).boxed(),
         after("passive", list(",", name())).map(Item::Passive).boxed(),
-        safety.map(|(name, (body, span))| Item::Safety(name, body, span)).boxed(),
+        safety.map(|(name, body)| Item::Safety(name, body)).boxed(),
     ));
     item.then_ignore(semicolons()).boxed()
 }

@@ -12,4 +12,4 @@ pub mod tree;
 
 pub use diagnostic::{Code, Diagnostic, nearest};
 pub use parse::{parse_model, parse_property};
-pub use source::{Position, Source, Span};
+pub use source::{Source, Span};

@@ -95,7 +95,7 @@ fn add<'a>(tree: &mut Tree<'a>, item: Item<'a>, source: &Source, errors: &mut Ve
             tree.events.extend(events);
         }
         (Item::Location(location), _) => tree.locations.push(location),
-        (Item::Safety(name, property, span), _) => tree.properties.push((name, property, span)),
+        (Item::Safety(name, property), _) => tree.properties.push((name, property)),
         (Item::Handler(handler), Some(location)) => {
             errors.extend(handler.bodies.iter().filter_map(|body| indentation::check(body, source).err()));
             location.handlers.push(*handler);

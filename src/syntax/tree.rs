@@ -21,7 +21,7 @@ pub struct Tree<'a> {
     pub variables: Vec<Variable<'a>>,
     pub events: Vec<Event<'a>>,
     pub locations: Vec<Location<'a>>,
-    pub properties: Vec<(Name<'a>, Property<'a>, Span)>,
+    pub properties: Vec<(Name<'a>, Property<'a>)>,
 }
 
 /// What one keyword starts.
@@ -33,7 +33,7 @@ pub enum Item<'a> {
     Location(Location<'a>),
     Handler(Box<Handler<'a>>),
     Passive(Vec<Name<'a>>),
-    Safety(Name<'a>, Property<'a>, Span),
+    Safety(Name<'a>, Property<'a>),
 }
 
 #[derive(Clone, Copy, Debug)]

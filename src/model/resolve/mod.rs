@@ -9,7 +9,7 @@ use ahash::AHashMap;
 
 use super::{Event, Handler, Location, Model, Range, Trigger, Type, Variable};
 use crate::syntax::tree::{self, Name, Tree};
-use crate::syntax::{Code, Diagnostic, Span, limits};
+use crate::syntax::{Code, Diagnostic, limits};
 
 /// Each kind has names of its own.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -43,7 +43,7 @@ struct Resolver<'a> {
 }
 
 /// Resolves a model and the properties added to it. The caller fills in the model's source.
-pub fn resolve<'a>(tree: &Tree<'a>, added: &[(tree::Property<'a>, Span)]) -> Result<Model, Vec<Diagnostic>> {
+pub fn resolve<'a>(tree: &Tree<'a>, added: &[tree::Property<'a>]) -> Result<Model, Vec<Diagnostic>> {
     let mut resolver = Resolver::default();
     resolver.model.name = tree.name.map_or("", |name| name.text).to_owned();
     tree.variables.iter().for_each(|variable| resolver.variable(variable));

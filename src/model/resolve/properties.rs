@@ -4,28 +4,28 @@ use super::expressions::Scope;
 use super::{Kind, Resolver};
 use crate::model::{Formula, IN_RANGE, Property};
 use crate::syntax::tree::{self, Name, Tree};
-use crate::syntax::{Code, Diagnostic, Span, limits};
+use crate::syntax::{Code, Diagnostic, limits};
 
 impl<'a> Resolver<'a> {
-    pub(super) fn properties(&mut self, tree: &Tree<'a>, added: &[(tree::Property<'a>, Span)]) {
-        for (id, (name, property, span)) in tree.properties.iter().enumerate() {
+    pub(super) fn properties(&mut self, tree: &Tree<'a>, added: &[tree::Property<'a>]) {
+        for (id, (name, property)) in tree.properties.iter().enumerate() {
             if name.text == IN_RANGE {
                 let message = format!("`{IN_RANGE}` is the name of the built-in property");
                 self.report(Diagnostic::new(Code::DuplicateName, name.span, message));
             }
             self.declare(Kind::Property, *name, id);
-            self.property(name.text.to_owned(), property, *span);
+            self.property(name.text.to_owned(), property);
         }
         let is_free = |name: &String| tree.properties.iter().all(|declared| declared.0.text != name);
-        for (name, (property, span)) in (1..).map(|number| format!("safety{number}")).filter(is_free).zip(added) {
-            self.property(name, property, *span);
+        for (name, property) in (1..).map(|number| format!("safety{number}")).filter(is_free).zip(added) {
+            self.property(name, property);
         }
-        self.model.properties.push(Property { name: IN_RANGE.to_owned(), formula: None, span: None });
+        self.model.properties.push(Property { name: IN_RANGE.to_owned(), formula: None });
     }
 
-    fn property(&mut self, name: String, property: &tree::Property<'a>, span: Span) {
+    fn property(&mut self, name: String, property: &tree::Property<'a>) {
         if let Some(formula) = self.formula(property) {
-            self.model.properties.push(Property { name, formula: Some(formula), span: Some(span) });
+            self.model.properties.push(Property { name, formula: Some(formula) });
         }
     }
 

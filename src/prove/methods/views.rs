@@ -46,7 +46,6 @@ pub struct Views {
 
 struct Run {
     fixpoint: Fixpoint,
-    coverage: Coverage,
     candidates: Vec<Candidate>,
     checked: Bdd,
     checked_in: u64,
@@ -97,9 +96,9 @@ impl Views {
     fn start(&mut self, board: &Board) -> bool {
         let (problem, model, abstraction) = (&self.problem, self.problem.model(), self.abstraction());
         let formula = |property: PropertyId| (property, problem.formula(property).cloned());
-        let (mut fixpoint, coverage, formulas): (_, _, Vec<_>) = if let Some(processes) = self.instance(board) {
+        let (mut fixpoint, formulas): (_, Vec<_>) = if let Some(processes) = self.instance(board) {
             let formulas = board.unsearched(processes).into_iter().map(formula).collect();
-            (Fixpoint::exact(&self.library, &abstraction, processes), Coverage::Exactly(processes), formulas)
+            (Fixpoint::exact(&self.library, &abstraction, processes), formulas)
         } else {
             let largest = problem.job.processes.or(problem.job.max_processes.map(|most| most.saturating_add(1)));
             if self.kept > LARGEST_VIEW
@@ -116,7 +115,10 @@ impl Views {
                 formulas.filter(|(_, formula)| needs(formula) <= (self.kept + LOOKAHEAD) as u64).collect();
             // Single processes are worth a look only where a pair would not have to be looked at anyway,
             // or where pairs may be too costly.
-            let is_large = || self.library.blocks(&abstraction, 1).layout.state(1).len() > 16;
+            let is_large = || {
+                let single = self.library.blocks(&abstraction, 1);
+                single.layout.state(1).len() > 16 || !single.shape.is_anonymous || self.precision != Precision::Exact
+            };
             if formulas.is_empty()
                 || (self.kept == 1 && formulas.iter().any(|(_, formula)| needs(formula) > 1) && !is_large())
             {
@@ -124,7 +126,7 @@ impl Views {
                 return true;
             }
             let room = formulas.iter().map(|(_, formula)| needs(formula) as usize).max().unwrap_or(0);
-            (Fixpoint::views(&self.library, &abstraction, self.kept, room), Coverage::From(self.kept as u64), formulas)
+            (Fixpoint::views(&self.library, &abstraction, self.kept, room), formulas)
         };
         if self.precision == Precision::Widened {
             fixpoint = fixpoint.with_widening(&formulas.iter().flat_map(|pair| &pair.1).collect::<Vec<_>>());
@@ -140,7 +142,7 @@ impl Views {
             }
         };
         let candidates = formulas.into_iter().map(candidate).collect();
-        self.run = Some(Run { fixpoint, coverage, candidates, checked: Bdd::FALSE, checked_in: 0 });
+        self.run = Some(Run { fixpoint, candidates, checked: Bdd::FALSE, checked_in: 0 });
         true
     }
 
@@ -157,7 +159,7 @@ impl Method for Views {
     fn advance(&mut self, board: &Board, findings: &mut Vec<Finding>) -> bool {
         let abstraction = self.abstraction();
         let Some(run) = &mut self.run else { return self.start(board) };
-        let coverage = run.coverage;
+        let coverage = run.fixpoint.coverage();
         let wanted =
             if let Coverage::Exactly(processes) = coverage { board.unsearched(processes) } else { board.unproved() };
         run.candidates.retain(|candidate| wanted.contains(&candidate.property));

@@ -11,6 +11,7 @@ use caloris_encodings::meter;
 
 use super::{Fixpoint, Growth};
 use crate::blast::{Blocks, Library, LocalState, Table};
+use crate::prove::Coverage;
 
 /// Each needs three BDD variables for each bit of n.
 const MOST_STATES: usize = 2_000;
@@ -18,8 +19,8 @@ const MOST_STATES: usize = 2_000;
 #[derive(Debug)]
 pub struct Alphabet {
     pub table: Table,
-    /// The finished fixpoint that the states come from, over this many blocks.
-    pub source: (Arc<Blocks>, Bdd, usize),
+    /// The finished fixpoint that the states come from.
+    pub source: (Arc<Blocks>, Bdd, Coverage),
 }
 
 impl Alphabet {
@@ -49,7 +50,7 @@ impl Alphabet {
         let possible = Bdd::any(states.iter().map(|state| cube(&block, state, &block, 0)));
         Some(Self {
             table: Table::new(block, &possible, states),
-            source: (blocks, fixpoint.reached.clone(), fixpoint.kept),
+            source: (blocks, fixpoint.reached.clone(), fixpoint.coverage()),
         })
     }
 
@@ -69,11 +70,11 @@ impl Alphabet {
 
     /// Whether two different processes may be in these states at once.
     pub fn together(&self, a: Counter, b: Counter) -> bool {
-        let (blocks, views, kept) = &self.source;
+        let (blocks, views, coverage) = &self.source;
         let (own, states) = (&self.table.block, &self.table.states);
         meter::spend(4);
         match own.shape.is_anonymous {
-            _ if *kept < 2 => true,
+            _ if *coverage != Coverage::From(2) => true,
             true => views.eval(|var| {
                 let state = &states[[a, b][blocks.layout.describe(var).0]];
                 state.binary_search(&blocks.layout.translate(var, &own.layout, |_| 0)).is_ok()

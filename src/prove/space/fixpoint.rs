@@ -14,6 +14,7 @@ use crate::analysis::property::witnesses;
 use crate::analysis::scalarset::DomainId;
 use crate::blast::{Abstraction, Blocks, Label, Library, Sight};
 use crate::model::{Formula, Model};
+use crate::prove::Coverage;
 
 /// Rounds before widening sets in, so that what settles quickly is found exactly.
 const EXACT_ROUNDS: u64 = 4;
@@ -130,6 +131,10 @@ impl Fixpoint {
             .flat_map(seen_by)
             .filter(|step| self.is_views || step.1.witnesses == 0)
             .collect()
+    }
+
+    pub fn coverage(&self) -> Coverage {
+        if self.is_views { Coverage::From(self.kept as u64) } else { Coverage::Exactly(self.kept as u64) }
     }
 
     pub fn finish(&mut self) -> &Bdd {

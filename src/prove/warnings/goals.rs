@@ -110,8 +110,7 @@ impl<'a> Goals<'a> {
         coverage: Coverage,
         goals: &BTreeSet<Goal>,
     ) -> BTreeSet<Goal> {
-        let (Coverage::Exactly(kept) | Coverage::From(kept)) = coverage;
-        let (kept, frame) = (kept as usize, blocks.frame(1));
+        let (kept, frame) = (coverage.least() as usize, blocks.frame(1));
         let is_occupied = |goal: &Goal| match *goal {
             Goal::Place(place) => set.meets(&blocks.first_in(std::slice::from_ref(self.places[place].1), kept)),
             _ => set.meets(&frame.at(0, self.location(*goal))),

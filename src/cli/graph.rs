@@ -1,0 +1,32 @@
+//! `caloris graph`.
+
+use std::path::PathBuf;
+
+use super::console::Console;
+use super::{Exit, Outcome};
+use crate::report::graph;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A Mercury file, or - for standard input
+    model: PathBuf,
+    /// The language of the drawing
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+}
+
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+enum Format {
+    #[default]
+    Dot,
+    Mermaid,
+}
+
+pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
+    let program = console.load(&arguments.model, false)?;
+    console.print(&match arguments.format {
+        Format::Dot => graph::dot(&program.model),
+        Format::Mermaid => graph::mermaid(&program.model),
+    });
+    Ok(Exit::Done)
+}

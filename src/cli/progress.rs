@@ -1,0 +1,43 @@
+//! A line on the terminal while work lasts more than a second.
+
+use std::io::IsTerminal;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::prove::{Activity, Monitor};
+use crate::report::duration;
+
+const QUIET: Duration = Duration::from_secs(1);
+const TICK: Duration = Duration::from_millis(100);
+
+pub fn shown<T>(monitor: &Monitor, job: impl FnOnce() -> T) -> T {
+    if !std::io::stderr().is_terminal() {
+        return job();
+    }
+    let (running, ended) = mpsc::channel::<()>();
+    std::thread::scope(|scope| {
+        // Without a thread to spare, the work goes on unseen.
+        _ = std::thread::Builder::new().spawn_scoped(scope, move || {
+            let (start, mut line) = (Instant::now(), None);
+            while ended.recv_timeout(if line.is_some() { TICK } else { QUIET }) == Err(RecvTimeoutError::Timeout) {
+                let line = line.get_or_insert_with(|| {
+                    let style = ProgressStyle::with_template("{spinner} {wide_msg}");
+                    ProgressBar::new_spinner().with_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()))
+                });
+                let doing = monitor.latest().map_or(
+                    "analysing".to_owned(),
+                    |Activity { method, parameter: (name, value), iteration, nodes }| {
+                        format!("{method} · {name} = {value} · iteration {iteration} · {nodes} nodes")
+                    },
+                );
+                line.set_message(format!("{doing} · {}", duration(start.elapsed())));
+                line.tick();
+            }
+            line.iter().for_each(ProgressBar::finish_and_clear);
+        });
+        let _running = running;
+        job()
+    })
+}

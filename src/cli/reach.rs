@@ -1,0 +1,108 @@
+//! `caloris reach`.
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use caloris_encodings::meter::Stop;
+
+use super::console::Console;
+use super::numbers::{self, Sweep};
+use super::{Encoding, Exit, Outcome, files, limits};
+use crate::prove::{Reach, Reacher, describe_stop};
+use crate::report::plot;
+use crate::report::reach::{self as report, Row};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A Mercury file, or - for standard input
+    model: PathBuf,
+    /// The numbers of processes: N, A..B or A,B,C
+    #[arg(short = 'n', long, value_name = "N", value_parser = numbers::sweep)]
+    processes: Sweep,
+    /// Give each scalarset domain this many values [default: its cutoff, or its constants plus two]
+    #[arg(long, value_name = "D", value_parser = numbers::domain)]
+    domain: Option<u128>,
+    /// How to encode the processes. Counters count states up to the order of the processes
+    #[arg(long, value_enum, default_value_t)]
+    encoding: Encoding,
+    /// Keep values that can no longer matter
+    #[arg(long)]
+    keep_dead: bool,
+    #[command(flatten)]
+    limits: limits::Arguments,
+    /// Print one JSON object for each n
+    #[arg(long, conflicts_with = "csv")]
+    json: bool,
+    /// Print a header and one row for each n
+    #[arg(long)]
+    csv: bool,
+    /// Save the last set in biodivine-lib-bdd's text format, and its variable names in FILE.vars
+    #[arg(long, value_name = "FILE")]
+    bdd: Option<PathBuf>,
+    /// Save the last set as a Graphviz drawing
+    #[arg(long, value_name = "FILE")]
+    dot: Option<PathBuf>,
+    /// Save a plot of states, nodes and time against n
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<PathBuf>,
+}
+
+impl Arguments {
+    /// The files that hold the set itself.
+    fn drawings<'a>(&'a self, names: Option<&'a Path>, reach: &Reach) -> Vec<(&'a Path, String)> {
+        let bdd = self.bdd.as_deref().map(|path| (path, reach.set.to_text(&reach.variables)));
+        let names =
+            names.map(|path| (path, report::variable_names(reach).into_iter().map(|name| name + "\n").collect()));
+        [bdd, names, self.dot.as_deref().map(|path| (path, report::dot(reach)))].into_iter().flatten().collect()
+    }
+}
+
+pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
+    let start = Instant::now();
+    let mut names = arguments.bdd.clone();
+    names.iter_mut().for_each(|path| path.as_mut_os_string().push(".vars"));
+    let outputs: Vec<&Path> = [&arguments.bdd, &names, &arguments.dot, &arguments.plot]
+        .into_iter()
+        .filter_map(|path| path.as_deref())
+        .collect();
+    files::vet(&outputs, &arguments.model).map_err(|error| console.fail(&arguments.model, error))?;
+    let program = console.load(&arguments.model, arguments.json)?;
+    let (model, bounds) = (&program.model, arguments.limits.begin(start));
+
+    let (mut reacher, mut rows, mut saved, mut stop) = (None, Vec::new(), Vec::new(), None);
+    let mut instances = arguments.processes.0.iter().cloned().flatten().peekable();
+    while let Some(processes) = instances.next().filter(|_| !console.is_closed() || !outputs.is_empty()) {
+        let reached = bounds.run(|| {
+            let reacher = reacher.get_or_insert_with(|| Reacher::new(&program, arguments.domain, arguments.keep_dead));
+            let reach = reacher.reach(processes, arguments.encoding.into(), &bounds.monitor);
+            if instances.peek().is_none() {
+                saved = arguments.drawings(names.as_deref(), &reach);
+            }
+            Row::new(&reach, arguments.domain)
+        });
+        let Ok(row) = reached.map_err(|limit| stop = Some((processes, limit))) else { break };
+        if arguments.json {
+            console.print_json(&row.json(model));
+        } else if arguments.csv {
+            console.print(&row.csv(model, rows.is_empty()));
+        }
+        rows.push(row);
+    }
+    if !arguments.json && !arguments.csv {
+        console.print(&report::table(model, &rows, arguments.encoding.into()));
+    }
+    saved.extend(
+        arguments.plot.as_deref().filter(|_| !rows.is_empty()).map(|path| (path, plot::svg(&model.name, &rows))),
+    );
+    files::write(&saved).map_err(|error| console.fail(&arguments.model, error))?;
+    let Some((processes, limit)) = stop else { return Ok(Exit::Done) };
+    let mut reason = describe_stop(&limit);
+    if let (Some(activity), false) = (bounds.monitor.latest(), matches!(limit, Stop::TooLarge(_))) {
+        reason += &format!(" in iteration {}, with {} nodes reached", activity.iteration, activity.nodes);
+    }
+    if arguments.json {
+        console.print_json(&report::unfinished(processes, &reason));
+    }
+    console.remark(&format!("unknown at n = {processes}: {reason}\n"));
+    Ok(Exit::from(&limit))
+}

@@ -1,0 +1,44 @@
+//! `caloris regions`.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use serde_json::json;
+
+use super::console::Console;
+use super::{Exit, Outcome, limits};
+use crate::prove::{describe_stop, regions};
+use crate::report::{json::FORMAT, regions as report};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A Mercury file, or - for standard input
+    model: PathBuf,
+    /// Print one JSON object
+    #[arg(long, conflicts_with = "dot")]
+    json: bool,
+    /// Print the value flow for Graphviz, with the region shaded
+    #[arg(long)]
+    dot: bool,
+    #[command(flatten)]
+    limits: limits::Arguments,
+}
+
+pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
+    let start = Instant::now();
+    let program = console.load(&arguments.model, arguments.json)?;
+    let analyses = arguments.limits.begin(start).run(|| regions(&program)).map_err(|stop| {
+        if arguments.json {
+            console.print_json(
+                &json!({"format": FORMAT, "verdict": "unknown", "domains": null, "reason": describe_stop(&stop)}),
+            );
+        }
+        console.stopped(&stop)
+    })?;
+    match (arguments.json, arguments.dot) {
+        (true, _) => console.print_json(&report::json(&program, &analyses)),
+        (_, true) => console.print(&report::dot(&program, &analyses)),
+        _ => console.print(&report::text(&program, &analyses)),
+    }
+    Ok(Exit::Done)
+}

@@ -1,0 +1,15 @@
+//! Results as text, JSON, CSV, ITF, HTML, dot and SVG.
+
+pub mod check;
+pub mod diagnostics;
+pub mod graph;
+pub mod html;
+pub mod itf;
+pub mod json;
+pub mod plot;
+pub mod reach;
+pub mod regions;
+pub mod story;
+mod words;
+
+pub use words::{counted, duration, printable};

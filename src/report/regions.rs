@@ -1,0 +1,159 @@
+//! The region analysis as text, JSON and dot.
+
+use std::collections::BTreeSet;
+
+use itertools::Itertools;
+use serde_json::{Value as Json, json};
+
+use super::json::{FORMAT, domain, integer, merged};
+use super::words::dot as quoted;
+use crate::analysis::Program;
+use crate::analysis::flow::{Flow, Pair, Source};
+use crate::analysis::regions::{Analysis, Condition, Origin, Region};
+use crate::analysis::scalarset::Domain;
+use crate::model::{Model, Type};
+
+fn names<'a>(model: &'a Model, flow: &Flow, pair: Pair) -> [&'a str; 2] {
+    let (location, variable) = flow.parts(pair);
+    [&model.locations[location].name, &model.variables[variable].name]
+}
+
+fn pair_text(model: &Model, flow: &Flow, pair: Pair) -> String {
+    format!("({})", names(model, flow, pair).join(", "))
+}
+
+fn source_text(model: &Model, flow: &Flow, source: Source) -> String {
+    match source {
+        Source::Pair(pair) => pair_text(model, flow, pair),
+        Source::Constant(value) => format!("the constant {value}"),
+        Source::Environment(event) => format!("the environment's {}", model.events[event].name),
+    }
+}
+
+fn members(model: &Model, domain: &Domain) -> String {
+    domain.members.iter().filter_map(|member| member.name(model)).join(", ")
+}
+
+pub fn text(program: &Program, analyses: &[Analysis]) -> String {
+    let model = &program.model;
+    let mut lines = vec![format!("{}: {}", model.name, super::counted(analyses.len() as u64, "scalarset domain"))];
+    for (domain, analysis) in program.data.domains.iter().zip(analyses) {
+        let constants =
+            if domain.constants.is_empty() { "none".to_owned() } else { domain.constants.iter().join(", ") };
+        lines.push(format!("\n{} · {} · constants: {constants}", members(model, domain), Type::Int(domain.range)));
+        match (&analysis.region, analysis.bounds()) {
+            (Ok(region), Some((rho, lambda))) => {
+                lines.push(format!("  domain cutoff {} (ρ = {rho}, λ = {lambda})", rho + lambda));
+                lines.extend(explain(model, &analysis.flow, region));
+            }
+            (region, _) => {
+                lines.extend(excuse(model, &analysis.flow, region.as_ref().err().map_or(&[], Vec::as_slice)))
+            }
+        }
+    }
+    for cluster in program.data.clusters.iter().filter(|cluster| cluster.domain.is_none()) {
+        let names = cluster.members.iter().filter_map(|member| member.name(model)).join(", ");
+        lines.push(format!("\n{names} · ordinary numbers, searched over their whole range"));
+    }
+    lines.join("\n") + "\n"
+}
+
+fn explain(model: &Model, flow: &Flow, region: &Region) -> Vec<String> {
+    let width = region.pairs.keys().map(|&pair| pair_text(model, flow, pair).chars().count()).max().unwrap_or(0);
+    let line = |(&pair, origin): (&Pair, &Origin)| {
+        let sources = flow.sources[pair].iter().map(|&source| source_text(model, flow, source)).join(", ");
+        let why = match origin {
+            Origin::Initial => "only ever holds its initial value".to_owned(),
+            Origin::Consensus(agreement) => {
+                format!("holds the decision of consensus<{}>", model.agreements[*agreement].name)
+            }
+            Origin::Alone => "at most one process is ever there".to_owned(),
+            Origin::Expanded if sources.is_empty() => "gets no value".to_owned(),
+            Origin::Expanded => format!("gets values only from {sources}"),
+        };
+        format!("    {:width$}  {why}", pair_text(model, flow, pair))
+    };
+    let outside = (0..flow.sources.len()).filter(|pair| !region.pairs.contains_key(pair));
+    let outside = outside
+        .map(|pair| flow.parts(pair).1)
+        .collect::<BTreeSet<_>>()
+        .into_iter()
+        .map(|id| &model.variables[id].name)
+        .join(", ");
+    region
+        .pairs
+        .iter()
+        .map(line)
+        .chain((!outside.is_empty()).then(|| format!("  λ counts {outside}, held outside the region too")))
+        .collect()
+}
+
+fn excuse(model: &Model, flow: &Flow, unmet: &[(Condition, Vec<Pair>)]) -> Vec<String> {
+    let mut lines = vec!["  no region, so the search starts from the constants and two more values".to_owned()];
+    for (condition, strays) in unmet {
+        let wanted = match condition {
+            Condition::InitialLocation => "(i) asks for every pair of the initial location",
+            Condition::DecidedValues => "(ii) asks for every pair that takes a decided value",
+            Condition::BroadcastValues => "(iii) asks for every pair whose value is broadcast",
+            Condition::PropertyValues => "(iv) asks for every pair that a property reads",
+        };
+        let lack = match &strays[..] {
+            [] => "their regions can be occupied at once".to_owned(),
+            _ => format!("no region holds {}", strays.iter().map(|&pair| pair_text(model, flow, pair)).join(", ")),
+        };
+        lines.push(format!("    condition {wanted}, but {lack}"));
+    }
+    lines.extend(unmet.is_empty().then(|| {
+        "    conditions (i) to (iv) can each be met, but only by regions that can be occupied at once".to_owned()
+    }));
+    lines
+}
+
+pub fn json(program: &Program, analyses: &[Analysis]) -> Json {
+    let model = &program.model;
+    let entry = |(own, analysis): (&Domain, &Analysis)| {
+        let pairs =
+            |region: &Region| region.pairs.keys().map(|&pair| names(model, &analysis.flow, pair)).collect::<Vec<_>>();
+        let constants: Json = own.constants.iter().map(|&value| integer(value)).collect();
+        merged(
+            domain(model, own, analysis.bounds()),
+            json!({"region": analysis.region.as_ref().ok().map(pairs), "constants": constants}),
+        )
+    };
+    json!({"format": FORMAT, "domains": program.data.domains.iter().zip(analyses).map(entry).collect::<Json>()})
+}
+
+/// The value flow of each domain, with the region shaded.
+pub fn dot(program: &Program, analyses: &[Analysis]) -> String {
+    let model = &program.model;
+    let mut lines =
+        vec![format!("digraph {} {{", quoted(&model.name)), "  node [shape=box, style=rounded];".to_owned()];
+    for (index, (domain, analysis)) in program.data.domains.iter().zip(analyses).enumerate() {
+        let flow = &analysis.flow;
+        let bounds =
+            analysis.bounds().map_or("no region".to_owned(), |(rho, lambda)| format!("ρ = {rho}, λ = {lambda}"));
+        lines.push(format!(
+            "  subgraph cluster_{index} {{\n    label={};",
+            quoted(&format!("{} ({bounds})", members(model, domain)))
+        ));
+        let sources = flow.sources.iter().flatten().copied().chain((0..flow.sources.len()).map(Source::Pair));
+        let nodes: Vec<Source> = sources.sorted().dedup().collect();
+        let node = |source: Source| format!("d{index}n{}", nodes.partition_point(|other| *other < source));
+        for &source in &nodes {
+            let style = match (source, &analysis.region) {
+                (Source::Pair(pair), Ok(region)) if region.pairs.contains_key(&pair) => {
+                    ", style=\"rounded,filled\", fillcolor=lightblue"
+                }
+                (Source::Pair(_), _) => "",
+                _ => ", shape=plaintext",
+            };
+            lines.push(format!("    {} [label={}{style}];", node(source), quoted(&source_text(model, flow, source))));
+        }
+        for (pair, sources) in flow.sources.iter().enumerate() {
+            lines
+                .extend(sources.iter().map(|&source| format!("    {} -> {};", node(source), node(Source::Pair(pair)))));
+        }
+        lines.push("  }".to_owned());
+    }
+    lines.join("\n") + "\n}\n"
+}
