@@ -44,6 +44,8 @@
 //! A proof covers safety only, and takes agreement to be atomic and correct. Limits stop the work by
 //! unwinding, so a program that uses this crate must not set `panic = "abort"`.
 
+#![cfg_attr(feature = "unstable-internals", allow(missing_docs))]
+
 mod analysis;
 mod api;
 mod blast;
@@ -64,9 +66,9 @@ pub use cli::main as run_command_line;
 pub mod internals {
     pub use crate::analysis::{Program, scalarset::Carrier};
     pub use crate::blast::{Abstraction, Library, Sight, Sizing, Subject};
-    pub use crate::export::{certificate, murphi};
-    pub use crate::interpret::{Action, Breadth, State, actions, culprits, openings, options, take};
-    pub use crate::interpret::{Trace, Value, simulate};
-    pub use crate::prove::{Encoding, Fixpoint, Job, Monitor, Reacher, Report, Verdict, WarningCode, check, regions};
-    pub use crate::report::itf;
+    pub use crate::export::certificate;
+    pub use crate::interpret::Value;
+    pub use crate::interpret::{Breadth, State, actions, culprits, openings, options, payloads, take};
+    pub use crate::prove::{Encoding, Fixpoint, Invariant, Job, Monitor, Reacher, Report, Verdict, check, regions};
+    pub use crate::report::{diagnostics, itf};
 }

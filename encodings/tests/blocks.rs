@@ -61,6 +61,26 @@ fn the_closure_of_an_increment_is_an_order() {
     let layout = layout(&[32], 1);
     let vars = layout.field(0, 0);
     let (now, next) = (Word::from_vars(0, vars.iter().copied()), Word::from_vars(0, vars.iter().map(|var| var + 1)));
-    let closed = closure(&now.add(&Word::constant(1)).equals(&next), &now.equals(&next), &layout.block(0));
-    assert!(closed.xor(&next.less_than(&now).not()).is_false());
+    let (closed, is_transitive) =
+        closure(&now.add(&Word::constant(1)).equals(&next), &now.equals(&next), &layout.block(0));
+    assert!(is_transitive && closed.xor(&next.less_than(&now).not()).is_false());
+}
+
+#[test]
+fn every_closure_over_two_bits_matches_enumeration() {
+    let layout = layout(&[2], 1);
+    let vars = layout.field(0, 0);
+    let edge = |from: usize, to: usize| {
+        Bdd::cube(spell(vars.iter().copied(), from as u128).chain(spell(vars.iter().map(|var| var + 1), to as u128)))
+    };
+    let relation =
+        |edges: u32| Bdd::any((0..16).filter(|index| edges >> index & 1 == 1).map(|index| edge(index / 4, index % 4)));
+    for edges in (0..1 << 16).filter(|edges| edges & 0x8421 == 0) {
+        let mut expected = edges | 0x8421;
+        for (via, from) in (0..4).flat_map(|via| (0..4).map(move |from| (via, from))) {
+            expected |= ((expected >> (4 * from + via) & 1) * (expected >> (4 * via) & 15)) << (4 * from);
+        }
+        let (closed, is_transitive) = closure(&relation(edges), &relation(0x8421), &layout.block(0));
+        assert!(is_transitive && closed.xor(&relation(expected)).is_false(), "{edges:x}");
+    }
 }

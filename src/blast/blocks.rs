@@ -223,16 +223,39 @@ impl Blocks {
         // Block by block, n passes over the set would make the whole quadratic.
         if self.stencil.is_some() && !self.layout.is_spread() {
             let every = Automaton::new(vec![true], [(0, (), 0)]);
-            let product = every
-                .stamp(blocks, |arena, block, ()| self.import(arena, Some(self.templates(blocks, 0).closure()), block));
+            let product = every.stamp(blocks, |arena, block, ()| {
+                self.import(arena, Some(&self.templates(blocks, 0).closure().0), block)
+            });
             return vec![(product, VarSet::of(self.layout.state(blocks)))];
         }
         let stage = |block| {
             let templates = self.templates(blocks, block);
             let changed = VarSet::of(templates.current.iter().map(|&var| self.place(var, block)));
-            (templates.closure().rename(|var| self.place(var, block)), changed)
+            (templates.closure().0.rename(|var| self.place(var, block)), changed)
         };
         (0..blocks).map(stage).collect()
+    }
+
+    /// Whether [`Self::local_closure`] leaves no local move untaken.
+    pub fn is_closure_whole(&self, blocks: usize) -> bool {
+        (0..if self.stencil.is_some() { 1 } else { blocks }).all(|block| self.templates(blocks, block).closure().1)
+    }
+
+    /// For each handler, the states in which `block` can fault with it and those that it can leave `block` in.
+    pub fn handler_facts(&self, sight: usize, block: usize) -> Vec<Bdd> {
+        let templates = self.templates(sight, block);
+        let (current, next) = (
+            VarSet::all_but(templates.current.iter().copied()),
+            VarSet::all_but(templates.current.iter().map(|var| var + 1)),
+        );
+        let pieces = self
+            .labels(sight)
+            .into_iter()
+            .flat_map(|label| templates.roles(label))
+            .flat_map(|(_, template)| &template.pieces);
+        let facts = pieces
+            .flat_map(|(_, piece)| [piece.faults.exists(&current), piece.moves.exists(&next).rename(|var| var - 1)]);
+        facts.map(|fact| fact.rename(|var| self.place(var, block))).collect()
     }
 
     /// Everything but the next state of the first `blocks` blocks.

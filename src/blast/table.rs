@@ -37,13 +37,14 @@ pub struct Table {
     /// A system of one block.
     pub block: Arc<Blocks>,
     pub states: Vec<LocalState>,
-    /// For each label and parameters, the moves of each role. Moves to [`Self::fault`] are among them.
+    /// For each label and parameters, the moves of each role. Moves to [`Self::fault`] and
+    /// [`Self::elsewhere`] are among them.
     pub moves: BTreeMap<(Label, Vec<Var>), BTreeMap<Role, Vec<Move>>>,
     _charge: Charge,
 }
 
 impl Table {
-    /// `possible` must hold every local state that occurs. Moves to others never happen, and are left out.
+    /// `possible` must hold every local state that occurs.
     pub fn new(block: Arc<Blocks>, possible: &Bdd, states: Vec<LocalState>) -> Self {
         let (layout, templates) = (&block.layout, block.templates(1, 0));
         let current = layout.state(1);
@@ -53,15 +54,22 @@ impl Table {
         let ids = VarSet::of(ids.flat_map(|field| layout.field(0, field)).copied());
         let (shared, possible_next) = (layout.of_kind(Kind::Shared), possible.rename(|var| var + 1));
 
+        let next = VarSet::of(current.iter().map(|var| var + 1));
         let (mut moves, mut charge) = (BTreeMap::<_, BTreeMap<_, Vec<_>>>::new(), Charge::default());
         for label in block.labels(1) {
             let parameters = Self::parameter_vars(&block, label);
             for (role, template) in templates.roles(label) {
-                let moving = template.whole.moves.and(&possible_next).and_exists(possible, &ids);
-                for (set, faults) in [(moving, false), (template.whole.faults.and_exists(possible, &ids), true)] {
+                let moving = template.whole.moves.and_exists(possible, &ids);
+                let (faulting, straying) =
+                    (template.whole.faults.and_exists(possible, &ids), moving.minus(&possible_next).exists(&next));
+                for (set, sink) in [
+                    (moving.and(&possible_next), None),
+                    (faulting, Some(states.len())),
+                    (straying, Some(states.len() + 1)),
+                ] {
                     // Bystanders do not look at the parameters, and are listed once.
                     let parameters = if role == Role::Bystander { &[][..] } else { &parameters };
-                    let next = current.iter().filter(|_| !faults).map(|var| var + 1);
+                    let next = current.iter().filter(|_| sink.is_none()).map(|var| var + 1);
                     let vars: Vec<Var> =
                         parameters.iter().chain(&current).copied().chain(next).sorted_unstable().collect();
                     let Some(members) = set.members(&vars, MOST_MOVES) else {
@@ -73,8 +81,7 @@ impl Table {
                             ones.into_iter().partition(|var| shared.binary_search(var).is_ok());
                         let (from, to): (Vec<Var>, Vec<Var>) =
                             own.into_iter().partition(|&var| layout.to_current(var) == var);
-                        let to =
-                            if faults { states.len() } else { index[&to.iter().map(|var| var - 1).collect_vec()[..]] };
+                        let to = sink.unwrap_or_else(|| index[&to.iter().map(|var| var - 1).collect_vec()[..]]);
                         moves
                             .entry((label, values))
                             .or_default()
@@ -106,6 +113,12 @@ impl Table {
     /// The counter of processes that have faulted.
     pub fn fault(&self) -> Counter {
         self.states.len()
+    }
+
+    /// The counter of processes that go to no listed state. That happens only beside a fault, in a step
+    /// that has no successor.
+    pub fn elsewhere(&self) -> Counter {
+        self.states.len() + 1
     }
 
     pub fn bystanders(&self, label: Label) -> Vec<Counter> {
@@ -145,9 +158,13 @@ impl Table {
             if faulty && !roles.values().flatten().any(faults) {
                 continue;
             }
-            let moves = |role: Role| {
-                roles.get(&role).into_iter().flatten().copied().filter(|change| faulty || !faults(change)).collect_vec()
+            // What follows a fault is no state, so what is known of states must not keep it from happening.
+            let redirected = |change: &Move| match change.to {
+                _ if faulty && !faults(change) => Some(Move { to: self.elsewhere(), ..*change }),
+                to => (faulty || to < self.fault()).then_some(*change),
             };
+            let moves =
+                |role: Role| roles.get(&role).into_iter().flatten().filter_map(redirected).unique().collect_vec();
             let mut leads: Vec<Vec<Move>> = self.leading_roles(*label, parameters).into_iter().map(moves).collect();
             if leads.iter().any(Vec::is_empty) {
                 continue;

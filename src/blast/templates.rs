@@ -24,12 +24,14 @@ pub struct Behaviour {
     pub enabled: Bdd,
 }
 
+/// The handler is `None` for passive receivers and for bystanders.
+type Piece = (Option<HandlerId>, Behaviour);
+
 /// A role's behaviour, whole and handler by handler. Only the pieces keep a block's input.
 #[derive(Debug)]
 pub struct Template {
     pub whole: Behaviour,
-    /// `None` stands for passive receivers and for bystanders.
-    pub pieces: Vec<(Option<HandlerId>, Behaviour)>,
+    pub pieces: Vec<Piece>,
 }
 
 #[derive(Debug)]
@@ -39,7 +41,7 @@ pub struct Templates {
     stay: Bdd,
     /// The block's current variables, as far as they speak of blocks in sight.
     pub current: Vec<Var>,
-    closure: OnceLock<Bdd>,
+    closure: OnceLock<(Bdd, bool)>,
 }
 
 impl Behaviour {
@@ -89,11 +91,11 @@ impl Templates {
             .map(|((_, role), template)| (*role, template))
     }
 
-    /// Any number of local moves, or at least none and one.
-    pub fn closure(&self) -> &Bdd {
+    /// At least none and one local move, and whether it is any number of them.
+    pub fn closure(&self) -> &(Bdd, bool) {
         self.closure.get_or_init(|| match self.get(Label::Local, Role::Lead) {
             Some(local) => closure(&local.whole.moves, &self.stay, &self.current),
-            None => self.stay.clone(),
+            None => (self.stay.clone(), true),
         })
     }
 }
@@ -103,7 +105,7 @@ struct Builder<'a> {
     block: usize,
     values: Vec<Term>,
     stay: &'a Bdd,
-    pieces: BTreeMap<(Label, Role), Vec<(Option<HandlerId>, Behaviour)>>,
+    pieces: BTreeMap<(Label, Role), Vec<Piece>>,
 }
 
 impl Builder<'_> {

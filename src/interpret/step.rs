@@ -187,14 +187,14 @@ pub fn options(model: &Model, state: &State, action: &Action) -> Result<Vec<(usi
         options.push((crowd, outcomes));
         if is_enabled { Ok(()) } else { Err(Refusal::Disabled(crowd)) }
     };
-    match action {
-        &Action::Internal { process } => {
+    match *action {
+        Action::Internal { process } => {
             add(
                 process,
                 initiatives(model, state, process).into_iter().filter(|outcome| outcome.sent.is_none()).collect(),
             )?;
         }
-        &Action::Message { event, ref payload, sender, receiver, .. } => {
+        Action::Message { event, ref payload, sender, receiver, .. } => {
             let declared = &model.events[event];
             require(declared.env == sender.is_none(), "the event has another kind of sender")?;
             require(declared.broadcast == receiver.is_none(), "the event has another kind of receiver")?;
@@ -218,7 +218,7 @@ pub fn options(model: &Model, state: &State, action: &Action) -> Result<Vec<(usi
                 add(crowd, receptions(model, state, crowd, event, context))?;
             }
         }
-        &Action::Partition { agreement, ref winners, ref losers } => {
+        Action::Partition { agreement, ref winners, ref losers } => {
             require(model.is_partition(agreement), "the agreement is a consensus")?;
             check_group(model, state, agreement, &named)?;
             let sets = [winners, losers].map(|crowds| state.set_of(crowds.iter().copied()));
@@ -234,7 +234,7 @@ pub fn options(model: &Model, state: &State, action: &Action) -> Result<Vec<(usi
                 add(crowd, react(model, state, crowd, Trigger::Agreement(agreement), Context::default(), prepare))?;
             }
         }
-        &Action::Consensus { agreement, ref group, ref decided } => {
+        Action::Consensus { agreement, ref group, ref decided } => {
             require(!model.is_partition(agreement), "the agreement is a partition")?;
             require(
                 decided.len() as u64 == model.agreements[agreement].count,
@@ -284,11 +284,12 @@ pub fn take(
             return Err(Refusal::Unproposed);
         }
     }
-    let part = |((crowd, mut outcomes), chosen): ((usize, Vec<Outcome>), Option<(usize, &Value)>)| Part {
-        crowd,
-        outcome: outcomes.swap_remove(chosen.map_or(0, |chosen| chosen.0)),
-    };
-    let parts: Vec<Part> = options.into_iter().zip(chosen).map(part).collect();
+    let parts: Vec<Part> = std::iter::zip(options, chosen)
+        .map(|((crowd, mut outcomes), chosen)| Part {
+            crowd,
+            outcome: outcomes.swap_remove(chosen.map_or(0, |chosen| chosen.0)),
+        })
+        .collect();
     let mut after = state.clone();
     parts.iter().for_each(|part| after.crowds[part.crowd].local = part.outcome.local.clone());
     let mut step = Step { action, parts, after, times: 1 };

@@ -40,6 +40,8 @@ pub struct Job {
     pub max_processes: Option<u64>,
     /// Tests set this, to see that dropping dead values changes no verdict.
     pub keep_dead: bool,
+    /// Tests set this where they compare only verdicts.
+    pub skip_warnings: bool,
     pub monitor: Monitor,
 }
 

@@ -24,9 +24,10 @@ const STAND_IN: u64 = 12_000_000;
 
 struct Lane {
     method: Box<dyn Method>,
-    /// The lane gets a turn when its `handicap + spent / share` is the least.
-    handicap: u64,
-    share: u64,
+    /// The lane of least rank gets the next turn, and its work raises its rank.
+    rank: u64,
+    /// The work in all before which it is not worth a second core.
+    delay: u64,
     spent: u64,
     /// Doubles each time that one unit of the method overruns its turn, so that it ends up fitting.
     overrun: u64,
@@ -36,12 +37,8 @@ struct Lane {
 type Turn = (Vec<Finding>, Result<bool, Stop>);
 
 impl Lane {
-    fn new(method: impl Method + 'static, handicap: u64, share: u64) -> Self {
-        Self { method: Box::new(method), handicap, share, spent: 0, overrun: 25 * TURN }
-    }
-
-    fn rank(&self) -> u64 {
-        self.handicap + self.spent / self.share
+    fn new(method: impl Method + 'static, delay: u64) -> Self {
+        Self { method: Box::new(method), rank: delay, delay, spent: 0, overrun: 25 * TURN }
     }
 
     fn turn(&mut self, length: u64, board: &Board, problem: &Problem, limits: &Arc<Limits>) -> Turn {
@@ -58,6 +55,7 @@ impl Lane {
             })
         });
         self.spent += meter::work() - start;
+        self.rank += (meter::work() - start) / self.method.share() + 1;
         match outcome.and_then(|attempt| attempt) {
             Err(Stop::Budget) => {
                 self.overrun = self.overrun.saturating_mul(2);
@@ -70,28 +68,26 @@ impl Lane {
 
 fn lanes(problem: &Arc<Problem>) -> Vec<Lane> {
     let (job, program) = (&problem.job, &problem.subject.program);
-    let mut lanes = vec![Lane::new(Search::new(problem), 0, 2)];
+    let mut lanes = vec![Lane::new(Search::new(problem), 0)];
     let uses = |encoding| job.encoding == Encoding::Auto || (job.encoding == encoding && job.processes.is_none());
     // One instance is mostly quicker to search than all are to prove.
     let delay = if job.processes.is_some() { 50 * TURN } else { 0 };
     let has_domains = Abstraction::blurred(program, false) != problem.sizes.abstraction();
     let is_wide = problem.has_wide_numbers();
     if uses(Encoding::Process) {
-        lanes.push(Lane::new(Views::new(problem, Precision::Exact), delay + 1, 2));
-        lanes.extend(is_wide.then(|| Lane::new(Views::new(problem, Precision::Widened), delay + 2 * TURN, 2)));
-        lanes.extend(
-            has_domains.then(|| Lane::new(Views::new(problem, Precision::Blurred(false)), delay + 3 * TURN, 1)),
-        );
+        lanes.push(Lane::new(Views::new(problem, Precision::Exact), delay + 1));
+        lanes.extend(is_wide.then(|| Lane::new(Views::new(problem, Precision::Widened), delay + 2)));
+        lanes.extend(has_domains.then(|| Lane::new(Views::new(problem, Precision::Blurred(false)), delay + TURN)));
         lanes.extend(
             program
                 .data
                 .has_numbers()
-                .then(|| Lane::new(Views::new(problem, Precision::Blurred(true)), delay + 4 * TURN, 1)),
+                .then(|| Lane::new(Views::new(problem, Precision::Blurred(true)), delay + 2 * TURN)),
         );
     }
     if uses(Encoding::Counter) && job.processes != Some(1) {
-        lanes.extend((!is_wide).then(|| Lane::new(Saturating::new(problem, false), delay + 3 * TURN, 1)));
-        lanes.extend((has_domains || is_wide).then(|| Lane::new(Saturating::new(problem, true), delay + 3 * TURN, 1)));
+        lanes.extend((!is_wide).then(|| Lane::new(Saturating::new(problem, false), delay + TURN)));
+        lanes.extend((has_domains || is_wide).then(|| Lane::new(Saturating::new(problem, true), delay + TURN)));
     }
     lanes
 }
@@ -101,12 +97,12 @@ fn decide(problem: &Arc<Problem>, board: &mut Board, limits: &Arc<Limits>) -> Re
     let mut lanes: Vec<(usize, Lane)> = lanes(problem).into_iter().enumerate().collect();
     let (mut total, mut ceiling, mut refusal) = (0, u64::MAX, None);
     while !board.is_settled() && !lanes.is_empty() && total < ceiling {
-        lanes.sort_by_key(|(index, lane)| (lane.rank(), *index));
+        lanes.sort_by_key(|(index, lane)| (lane.rank, *index));
         let length = TURN.max(total / 16);
         let spent = |lanes: &[(usize, Lane)]| lanes.iter().map(|(_, lane)| lane.spent).sum::<u64>();
         let (before, shared) = (spent(&lanes), &*board);
         let turns = match &mut lanes[..] {
-            [(_, first), (_, second), ..] if total > SOLO && second.handicap <= total => std::thread::scope(|scope| {
+            [(_, first), (_, second), ..] if total > SOLO && second.delay <= total => std::thread::scope(|scope| {
                 let helper =
                     std::thread::Builder::new().spawn_scoped(scope, || second.turn(length, shared, problem, limits));
                 let own = first.turn(length, shared, problem, limits);
@@ -158,7 +154,7 @@ pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report 
             sizes: Sizes::new(program, &formulas, job.domain, &report.bounds),
         });
         let decided = decide(&problem, &mut board, limits);
-        if let Ok(()) | Err(Stop::TooLarge(_)) = decided {
+        if matches!(decided, Ok(()) | Err(Stop::TooLarge(_))) && !job.skip_warnings {
             report.warnings = warnings::find(&problem, &board);
         }
         decided

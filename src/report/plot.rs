@@ -94,13 +94,17 @@ fn panel(rows: &[Row], title: &str, least_step: f64, series: &[Series]) -> Vec<S
             .sorted_by_key(|row| row.processes)
             .map(|row| (x(across.place(log_n(row))), y(up.place((own.log)(row)))))
             .collect();
+        // A second series often lies on the first, which must still show.
+        let (dash, radius) = if index == 0 { ("none", 4) } else { ("4 5", 2) };
         let path = points.iter().map(|(x, y)| format!("{x:.1},{y:.1}")).join(" ");
-        parts.push(format!(r#"<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="2"/>"#));
+        parts.push(format!(
+            r#"<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="2" stroke-dasharray="{dash}"/>"#
+        ));
         parts.extend(
             points
                 .iter()
                 .filter(|_| rows.len() <= 50)
-                .map(|(x, y)| format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="3" fill="{colour}"/>"#)),
+                .map(|(x, y)| format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="{radius}" fill="{colour}"/>"#)),
         );
         if series.len() > 1 {
             parts.push(format!(

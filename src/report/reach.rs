@@ -155,18 +155,21 @@ pub fn variable_names(reach: &Reach) -> Vec<String> {
     let (table, mut names) = (&system.alphabet.table, Vec::new());
     let (block, model) = (&table.block, table.block.model());
     for counter in system.counters.counters() {
-        let state = table.states.get(counter).map_or("faulted".to_owned(), |ones| {
-            let value = |id: usize| match block.shape.storage[id] {
-                Storage::Flag(field) => Some((block.number(ones, 0, field) == 1).to_string()),
-                _ => block.scalar(ones, 0, id).as_ref().map(words::value),
-            };
-            let values = model
-                .variables
-                .iter()
-                .enumerate()
-                .filter_map(|(id, variable)| Some(format!(",{}={}", variable.name, value(id)?)));
-            model.locations[block.location(ones, 0)].name.clone() + &values.collect::<String>()
-        });
+        let state = table.states.get(counter).map_or(
+            ["fault", "beside a fault"][usize::from(counter == table.elsewhere())].to_owned(),
+            |ones| {
+                let value = |id: usize| match block.shape.storage[id] {
+                    Storage::Flag(field) => Some((block.number(ones, 0, field) == 1).to_string()),
+                    _ => block.scalar(ones, 0, id).as_ref().map(words::value),
+                };
+                let values = model
+                    .variables
+                    .iter()
+                    .enumerate()
+                    .filter_map(|(id, variable)| Some(format!(",{}={}", variable.name, value(id)?)));
+                model.locations[block.location(ones, 0)].name.clone() + &values.collect::<String>()
+            },
+        );
         names.extend(
             system.counters.vars(counter).iter().enumerate().map(|(bit, &var)| (var, format!("count({state})[{bit}]"))),
         );

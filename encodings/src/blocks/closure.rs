@@ -3,16 +3,19 @@
 use crate::bdd::{Bdd, MAX_VARIABLES, Var, VarSet};
 use crate::meter;
 
-/// A relation between `moves ∪ stay` and its transitive closure. `current` lists the block's current
+/// A relation between `moves ∪ stay` and its transitive closure, and whether it is that. `current` lists the block's current
 /// variables; each one's successor is its next-state copy, and all other variables are constants.
 ///
 /// Squaring covers 2^i moves after i rounds, which is what makes wide counters tractable. It ends
 /// early where the closure outgrows its use. That is sound, because callers iterate to a fixpoint.
-pub fn closure(moves: &Bdd, stay: &Bdd, current: &[Var]) -> Bdd {
+pub fn closure(moves: &Bdd, stay: &Bdd, current: &[Var]) -> (Bdd, bool) {
     let reflexive = moves.or(stay);
-    let support = reflexive.support();
+    // A relation that can set a variable to anything does not mention it.
+    let mut support = [reflexive.support(), stay.support()].concat();
+    support.sort_unstable();
+    support.dedup();
     if 2 * support.len() + 2 >= MAX_VARIABLES as usize {
-        return reflexive;
+        return (reflexive, false);
     }
     // Doubling the numbers leaves a free variable, for the middle state, after each current one.
     let spaced = |var: Var| 2 * support.partition_point(|&other| other < var) as Var;
@@ -22,18 +25,17 @@ pub fn closure(moves: &Bdd, stay: &Bdd, current: &[Var]) -> Bdd {
         shift[spaced(var) as usize + 2] = (1, 0);
     }
     let middle = VarSet::of(current.iter().map(|&var| spaced(var) + 1));
-    let (size_limit, mut budget) = (8 * reflexive.size() + 2_000, 400 * reflexive.size() as u64 + 20_000);
+    let size_limit = 8 * reflexive.size() + 2_000;
     let mut closed = reflexive.rename(spaced);
     loop {
-        let start = meter::work();
-        let squared = meter::attempt(budget, || {
+        let squared = meter::attempt(40 * closed.size() as u64 + 40_000, || {
             let first = closed.rename(|var| var - shift[var as usize].0);
             first.and_exists(&closed.rename(|var| var + shift[var as usize].1), &middle)
         });
-        budget = budget.saturating_sub(meter::work() - start);
+        let is_transitive = squared.as_ref().is_ok_and(|squared| squared.minus(&closed).is_false());
         match squared {
-            Ok(squared) if squared.size() <= size_limit && !squared.minus(&closed).is_false() => closed = squared,
-            _ => return closed.rename(|var| support[var as usize / 2]),
+            Ok(squared) if !is_transitive && squared.size() <= size_limit => closed = squared,
+            _ => return (closed.rename(|var| support[var as usize / 2]), is_transitive),
         }
     }
 }

@@ -158,7 +158,10 @@ impl Counters {
             return set;
         }
         let occupied = self.occupied(&set);
-        let moves = |&state: &Counter| occupied[state] && (may_lead[state] || targets[state] != [state]);
+        // Followers that stay need no parking, unless the step has to see that there are none.
+        let is_counted = |state: Counter| sync.may_fall_short && !sync.bystanders.contains(&state);
+        let moves =
+            |&state: &Counter| occupied[state] && (may_lead[state] || targets[state] != [state] || is_counted(state));
         let parked: Vec<Counter> = self.counters().filter(moves).collect();
         let forget = |set: &Bdd, states: &[Counter]| {
             let slots = || states.iter().map(|&state| Slot::Parked(state));

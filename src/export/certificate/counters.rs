@@ -23,6 +23,8 @@ use crate::export::ascii;
 use crate::model::{Formula, Property};
 use crate::prove::CounterSystem;
 
+type RoleTest = Box<dyn Fn(Role) -> bool>;
+
 struct Writer<'a> {
     terms: &'a Terms<'a>,
     system: &'a CounterSystem,
@@ -149,12 +151,18 @@ impl Writer<'_> {
                 "to",
                 "",
                 "Int",
-                format!("(ite {} {} {})", System::faults(process), self.table.fault(), class(&next[0])),
+                format!(
+                    "(ite {} {} (ite (< {next} 0) {} {next}))",
+                    System::faults(process),
+                    self.table.fault(),
+                    self.table.elsewhere(),
+                    next = class(&next[0])
+                ),
             );
-            script.assert(format!("(and (typed {}) (>= from 0) (>= to 0))", process.local));
+            script.assert(format!("(and (typed {}) (>= from 0))", process.local));
 
             // Each role, with the roles of the table that it may be listed under.
-            let mut roles: Vec<(String, Box<dyn Fn(Role) -> bool>)> = Vec::new();
+            let mut roles: Vec<(String, RoleTest)> = Vec::new();
             match label {
                 Label::Message(event) if model.events[event].env => {
                     roles.push((system.follows(label, process), Box::new(|role| role == Role::Follow)))
@@ -253,10 +261,11 @@ impl Writer<'_> {
         {
             script.scope(format!("Flows in {}.", title(self.terms, *label)), |script| {
                 let next = self.assert_flows(script, *label, ones, roles);
-                let (faulted, next) = (&next[self.table.fault()], next[self.states()].join(" "));
+                let (faulted, strayed, next) =
+                    (&next[self.table.fault()], &next[self.table.elsewhere()], next[self.states()].join(" "));
                 script.obligation("this step keeps the invariant.", |script| {
                     script.assert(format!(
-                        "(and (= {faulted} {}) (possible {next}) (not (invariant {next})))",
+                        "(and (= {faulted} {strayed} {}) (possible {next}) (not (invariant {next})))",
                         numbers.literal(0)
                     ));
                 });
@@ -277,7 +286,7 @@ impl Writer<'_> {
         }
     }
 
-    /// Gives every process one move of the table. Returns the next counters, and last the faults.
+    /// Gives every process one move of the table. Returns the next counters, and then the two sinks.
     fn assert_flows(
         &self,
         script: &mut Script,
@@ -323,7 +332,7 @@ impl Writer<'_> {
             script.define(format!("c{state}.next"), "", &numbers.sort(), total(&|_, change| change.to == state));
             format!("c{state}.next")
         };
-        (0..=self.table.fault()).map(next).collect()
+        (0..=self.table.elsewhere()).map(next).collect()
     }
 
     fn violation(&self, script: &mut Script, formula: &Formula, tag: &str) -> String {

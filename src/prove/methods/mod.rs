@@ -17,4 +17,9 @@ pub(super) trait Method: Send {
     fn advance(&mut self, board: &Board, findings: &mut Vec<Finding>) -> bool;
 
     fn activity(&self) -> Activity;
+
+    /// How much work it gets for each unit that a method of last resort gets.
+    fn share(&self) -> u64 {
+        1
+    }
 }

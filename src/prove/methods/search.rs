@@ -27,6 +27,7 @@ pub struct Search {
     problem: Arc<Problem>,
     chooser: Chooser,
     sizes: Sizes,
+    is_wide: bool,
     processes: u64,
     run: Option<Run>,
 }
@@ -46,7 +47,14 @@ struct Run {
 impl Search {
     pub fn new(problem: &Arc<Problem>) -> Self {
         let chooser = Chooser::new(&Arc::new(Library::new(&problem.subject)));
-        Self { problem: Arc::clone(problem), chooser, sizes: problem.sizes.clone(), processes: 1, run: None }
+        Self {
+            problem: Arc::clone(problem),
+            chooser,
+            sizes: problem.sizes.clone(),
+            is_wide: problem.has_wide_numbers(),
+            processes: 1,
+            run: None,
+        }
     }
 
     /// Starts the next instance, and returns whether there is one.
@@ -158,6 +166,15 @@ impl Method for Search {
             self.run = None;
         }
         true
+    }
+
+    /// Every proof needs the smallest instances, and a run that is known to exist is worth finishing.
+    fn share(&self) -> u64 {
+        if self.run.as_ref().is_some_and(|run| !run.broken.is_empty()) || (self.processes <= 2 && !self.is_wide) {
+            8
+        } else {
+            2
+        }
     }
 
     fn activity(&self) -> Activity {

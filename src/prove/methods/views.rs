@@ -37,6 +37,7 @@ pub struct Views {
     problem: Arc<Problem>,
     library: Library,
     precision: Precision,
+    likeliest: Precision,
     sizes: Sizes,
     /// The size of the current or the next views.
     kept: usize,
@@ -65,6 +66,7 @@ impl Views {
             problem: Arc::clone(problem),
             library,
             precision,
+            likeliest: if problem.has_wide_numbers() { Precision::Widened } else { Precision::Exact },
             sizes,
             kept: 1,
             tried_instances: BTreeSet::new(),
@@ -129,7 +131,9 @@ impl Views {
             (Fixpoint::views(&self.library, &abstraction, self.kept, room), formulas)
         };
         if self.precision == Precision::Widened {
-            fixpoint = fixpoint.with_widening(&formulas.iter().flat_map(|pair| &pair.1).collect::<Vec<_>>());
+            fixpoint = fixpoint.with_widening(
+                &problem.job.properties.iter().filter_map(|&id| problem.formula(id)).collect::<Vec<_>>(),
+            );
         }
         let (blocks, kept) = (&fixpoint.blocks, fixpoint.kept);
         let candidate = |(property, formula): (PropertyId, Option<Formula>)| {
@@ -205,6 +209,15 @@ impl Method for Views {
             self.end(coverage);
         }
         true
+    }
+
+    /// Pairs prove most models: exact ones, or with wide numbers widened ones.
+    fn share(&self) -> u64 {
+        match (self.precision == self.likeliest, self.kept) {
+            (true, ..=2) => 8,
+            (true, _) => 2,
+            (false, _) => 1,
+        }
     }
 
     fn activity(&self) -> Activity {

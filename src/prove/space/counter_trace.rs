@@ -193,6 +193,7 @@ impl Teller<'_> {
                 let taken = trace.extend(table.block.model(), &ends, action, |crowd, outcomes| {
                     outcomes.retain(|outcome| match outcome.fault {
                         Some(_) => targets[crowd] == table.fault(),
+                        None if targets[crowd] == table.elsewhere() => true,
                         None => self.is(targets[crowd], state.crowds[crowd].members.start, &outcome.local),
                     });
                 });

@@ -24,7 +24,7 @@ const PIECES: usize = 24;
 #[derive(Debug)]
 pub struct CounterSystem {
     pub alphabet: Arc<Alphabet>,
-    /// One for each local state, and a last one for processes that fault.
+    /// One for each local state, and two more for the participants of a step that faults.
     pub counters: Counters,
     /// `None` for saturating counters.
     pub processes: Option<u64>,
@@ -52,7 +52,7 @@ impl CounterSystem {
         let rules = |faulty| alphabet.table.rules(processes.unwrap_or(u64::MAX), faulty);
         let (rules, faulty_rules) = (rules(false), rules(true));
         let bounds = alphabet.states().map(|state| if alphabet.together(state, state) { most } else { 1 });
-        let bounds: Vec<u64> = bounds.chain([if faulty_rules.is_empty() { 0 } else { most }]).collect();
+        let bounds: Vec<u64> = bounds.chain([if faulty_rules.is_empty() { 0 } else { most }; 2]).collect();
         let counters = Counters::new(&bounds, arithmetic);
         Self { alphabet: Arc::clone(alphabet), counters, processes, exclusions: Vec::new(), rules, faulty_rules }
     }

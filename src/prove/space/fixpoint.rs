@@ -3,6 +3,7 @@
 //! Soundness rests on this. The set holds every k processes of every reachable state, because a step
 //! seen by k processes needs only its witnesses besides: taking bystanders away never disables it.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use caloris_encodings::bdd::{Bdd, VarSet};
@@ -16,8 +17,8 @@ use crate::blast::{Abstraction, Blocks, Label, Library, Sight};
 use crate::model::{Formula, Model};
 use crate::prove::Coverage;
 
-/// Rounds before widening sets in, so that what settles quickly is found exactly.
-const EXACT_ROUNDS: u64 = 4;
+/// Pieces that are merged into the reached set at once.
+const BATCH: usize = 8;
 
 /// The ways in which views of `kept` processes can see a step.
 ///
@@ -71,7 +72,9 @@ struct Part {
 pub struct Fixpoint {
     pub blocks: Arc<Blocks>,
     pub kept: usize,
+    /// Whole once [`Self::grow`] is done.
     pub reached: Bdd,
+    unmerged: Vec<Bdd>,
     pub rounds: u64,
     is_views: bool,
     /// What each image added to `reached`, until all parts have seen it.
@@ -79,7 +82,10 @@ pub struct Fixpoint {
     /// The parts that need no witnesses, which run until nothing is new, and then the costly others.
     parts: [Vec<Part>; 2],
     next: [usize; 2],
+    /// `reached` as it was after this many pieces, moved to other blocks.
+    copies: (usize, BTreeMap<Vec<usize>, Bdd>),
     widening: Option<Widening>,
+    /// Widening follows each round but the first.
     widened_in: u64,
 }
 
@@ -104,13 +110,15 @@ impl Fixpoint {
             blocks,
             kept,
             reached: Bdd::FALSE,
+            unmerged: Vec::new(),
             rounds: 0,
             is_views,
             pieces: Vec::new(),
             parts: Default::default(),
             next: [0; 2],
+            copies: Default::default(),
             widening: None,
-            widened_in: EXACT_ROUNDS,
+            widened_in: 1,
         };
         for (label, sight) in fixpoint.steps() {
             fixpoint.parts[sight.witnesses.min(1)].push(Part { label, sight, seen: 0, stages: None, guard: None });
@@ -159,12 +167,21 @@ impl Fixpoint {
                 .find(|&index| parts[index].seen < self.pieces.len())
                 .map(|index| (tier, index))
         };
-        let Some((tier, index)) = pending(0).or_else(|| pending(1)) else { return Growth::Done };
-        let (seen, image) = (self.pieces.len(), self.image(tier, index));
+        let Some((tier, index)) = pending(0).or_else(|| pending(1)) else {
+            self.merge(&Bdd::FALSE);
+            return Growth::Done;
+        };
+        let (mut seen, image) = (self.pieces.len(), self.image(tier, index));
+        let is_idempotent = self.parts[tier][index].label == Label::Local
+            && !image.is_false()
+            && self.blocks.is_closure_whole(self.kept);
         let growth = self.add(image);
+        if is_idempotent {
+            seen = self.pieces.len();
+        }
         self.rounds += u64::from(tier == 0 && (index < self.next[0] || self.rounds == 0));
         (self.parts[tier][index].seen, self.next[tier]) = (seen, index + 1);
-        let done_with = self.parts[0].iter().map(|part| part.seen).min().unwrap_or(0);
+        let done_with = self.parts.iter().flatten().map(|part| part.seen).min().unwrap_or(0);
         self.pieces[..done_with]
             .iter_mut()
             .rev()
@@ -174,27 +191,34 @@ impl Fixpoint {
     }
 
     fn add(&mut self, states: Bdd) -> Growth {
-        let new = states.minus(&self.reached);
-        if !new.is_false() {
-            self.reached = self.reached.or(&new);
-            self.pieces.push(new.clone());
+        let known = std::iter::once(&self.reached).chain(&self.unmerged);
+        let new = known.fold(states, |new, known| if new.meets(known) { new.minus(known) } else { new });
+        if new.is_false() {
+            return Growth::New(new);
         }
+        // A union copies all of `reached`, so where no step reads it, pieces are merged in batches.
+        if self.is_views || self.widening.is_some() || self.unmerged.len() == BATCH {
+            self.merge(&new);
+        } else {
+            self.unmerged.push(new.clone());
+        }
+        self.pieces.push(new.clone());
         Growth::New(new)
+    }
+
+    fn merge(&mut self, new: &Bdd) {
+        self.reached = self.reached.or(&Bdd::any(self.unmerged.iter().chain([new]).cloned()));
+        self.unmerged.clear();
     }
 
     fn image(&mut self, tier: usize, index: usize) -> Bdd {
         let blocks = Arc::clone(&self.blocks);
         let Part { label, sight, seen, .. } = self.parts[tier][index];
-        let source = if sight.witnesses > 0 {
-            let guard = self.parts[tier][index]
-                .guard
-                .get_or_insert_with(|| blocks.guard(label, sight).exists(&blocks.parameters()))
-                .clone();
-            self.extend(&guard, sight.blocks())
-        } else {
-            let stages = self.stages(tier, index).to_vec();
-            let pieces = self.pieces[seen..].iter().filter(|piece| label == Label::Local || piece.meets(&stages[0].0));
-            Bdd::any(pieces.cloned())
+        let guard = &mut self.parts[tier][index].guard;
+        let guard = guard.get_or_insert_with(|| blocks.guard(label, sight).exists(&blocks.parameters())).clone();
+        let source = match sight.witnesses {
+            0 => Bdd::any(self.pieces[seen..].iter().filter(|piece| piece.meets(&guard)).cloned()),
+            _ => self.extend_anew(&guard, seen, sight.blocks()),
         };
         if source.is_false() {
             return source;
@@ -214,6 +238,26 @@ impl Fixpoint {
 
     fn extend(&self, within: &Bdd, blocks: usize) -> Bdd {
         extend(&self.blocks, &self.reached, self.kept, within, blocks)
+    }
+
+    /// Like [`Self::extend`], but it may leave out states whose views all lie in the first `seen` pieces.
+    /// In a long protocol few views are new, and starting from those keeps each round small.
+    fn extend_anew(&mut self, within: &Bdd, seen: usize, blocks: usize) -> Bdd {
+        let subsets = (0..blocks).combinations(self.kept).collect_vec();
+        let recent = &self.pieces[seen..];
+        if self.copies.0 != self.pieces.len() {
+            self.copies = (self.pieces.len(), BTreeMap::new());
+        }
+        let is_few = recent.iter().map(Bdd::size).sum::<usize>() * subsets.len() < self.reached.size();
+        let starts = match is_few.then(|| Bdd::any(recent.iter().cloned())) {
+            Some(new) => Bdd::any(subsets.iter().map(|subset| within.and(&self.blocks.moved(&new, subset)))),
+            None => within.clone(),
+        };
+        subsets.into_iter().fold(starts, |states, subset| match states.is_false() {
+            true => states,
+            false => states
+                .and(self.copies.1.entry(subset).or_insert_with_key(|subset| self.blocks.moved(&self.reached, subset))),
+        })
     }
 
     /// Whether the set allows a violation. `None` is `in_range`. The layout must have room for the

@@ -72,7 +72,10 @@ impl Widening {
                 }
             });
         }
-        Self { wide: VarSet::of(wide), in_range: Bdd::all(in_range), facts }
+        facts.extend((0..kept).flat_map(|block| blocks.handler_facts(kept, block)));
+        let wide = VarSet::of(wide);
+        facts.retain(|fact| fact.support().into_iter().any(|var| wide.contains(var)));
+        Self { wide, in_range: Bdd::all(in_range), facts }
     }
 
     pub fn apply(&self, states: &Bdd) -> Bdd {
@@ -80,7 +83,9 @@ impl Widening {
         self.facts.iter().fold(narrow, |widened, fact| {
             let (may_hold, may_fail) =
                 (states.and_exists(fact, &self.wide), states.and_exists(&fact.not(), &self.wide));
-            widened.and(&fact.ite(&may_hold, &may_fail))
+            // Most facts add nothing to those before them, which is cheaper to see than to conjoin.
+            let excluded = fact.ite(&may_hold, &may_fail).not();
+            if widened.meets(&excluded) { widened.minus(&excluded) } else { widened }
         })
     }
 }

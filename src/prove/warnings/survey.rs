@@ -15,9 +15,9 @@ use crate::prove::sizes::Sizes;
 use crate::prove::space::{Alphabet, CounterSpace, CounterSystem, Fixpoint, Growth, Space};
 use crate::prove::{Coverage, Evidence, Invariant};
 
-/// The work for the instances that are always looked at, and again for those that unmet goals ask for.
-const BUDGET: u64 = 4_000_000;
-/// The work for each invariant that is computed only for warnings.
+/// The work for the instances that are always looked at.
+const BUDGET: u64 = 3_000_000;
+/// The work for each further effort: an invariant, or the larger instances that unmet goals ask for.
 const PROOF_BUDGET: u64 = 600_000;
 /// Larger instances are looked at for a deadlock while they take less than this in all.
 const SPARE: u64 = 25_000;
@@ -72,7 +72,11 @@ impl<'a> Survey<'a> {
         if self.has_doubts() && self.searched > 0 {
             _ = meter::attempt(PROOF_BUDGET, || self.prove());
         }
-        self.search(BUDGET, |survey| survey.searched < FURTHEST && survey.has_doubts());
+        self.search(PROOF_BUDGET, |survey| survey.searched < FURTHEST && survey.has_doubts());
+        // That a few processes never meet a goal is no news where the model is made for more.
+        if self.searched < horizon.min(3).min(self.problem.job.max_processes.unwrap_or(u64::MAX)) {
+            self.unmet.retain(|goal| self.impossible.contains(goal));
+        }
     }
 
     fn has_doubts(&self) -> bool {

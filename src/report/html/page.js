@@ -102,8 +102,12 @@ function drawRow(row, index, width) {
       // The step itself shows the sets of a partition, whose names hold a dot.
       const isShown = column === 0 ? index === 0 || hasChanged(index, lane, 0) : hasChanged(index, lane, column) && !run.columns[column].includes(".");
       if (!isShown) return;
-      badge(row, lane, y, column === 0 ? value : `${run.columns[column]} = ${value}`, column === 0 ? "" : "value");
-      y += LINE;
+      const change = `${run.columns[column]} = ${value}`;
+      const lines = column === 0 ? [value] : change.length * 6 < laneWidth ? [change] : [run.columns[column], `= ${value}`];
+      for (const line of lines) {
+        badge(row, lane, y, line, column === 0 ? "" : "value");
+        y += LINE;
+      }
     });
     height = Math.max(height, y);
   });

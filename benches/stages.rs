@@ -1,0 +1,56 @@
+//! Each stage of the pipeline, on the paper's example.
+
+use std::sync::Arc;
+
+use caloris::internals::{
+    Abstraction, Encoding, Fixpoint, Job, Library, Monitor, Program, Reacher, Sight, Sizing, Subject, check, regions,
+};
+use caloris_encodings::meter::{self, Limits};
+use criterion::Criterion;
+
+const MODEL: &[u8] = include_bytes!("../models/consortium.mcy");
+const PROCESSES: usize = 100;
+
+fn stages(criterion: &mut Criterion) {
+    let load = || Program::load("consortium.mcy", MODEL, &[]).expect("the model is well formed");
+    let program = Arc::new(load());
+    let formulas: Vec<_> = program.model.properties.iter().flat_map(|property| &property.formula).collect();
+    let library = || Library::new(&Subject::new(&program, &formulas, false));
+    let abstraction = Abstraction { domains: vec![Sizing::Values(3)], erase_numbers: false };
+    let relations = || {
+        let blocks = library().blocks(&abstraction, PROCESSES as u64);
+        blocks
+            .labels(PROCESSES)
+            .into_iter()
+            .map(|label| blocks.relation(label, Sight::exactly(PROCESSES)))
+            .collect::<Vec<_>>()
+    };
+
+    criterion.bench_function("parse", |b| b.iter(load));
+    criterion.bench_function("regions", |b| b.iter(|| regions(&program)));
+    criterion.bench_function("relations, n = 100", |b| b.iter(relations));
+    criterion.bench_function("image, n = 100", |b| {
+        let mut fixpoint = Fixpoint::exact(&library(), &abstraction, PROCESSES as u64);
+        let (reached, relations) = (fixpoint.finish().clone(), relations());
+        let quantified = fixpoint.blocks.all_but_next(PROCESSES);
+        b.iter(|| {
+            relations.iter().map(|relation| fixpoint.blocks.image(&reached, relation, &quantified)).collect::<Vec<_>>()
+        });
+    });
+    for kept in [2, 3] {
+        criterion.bench_function(&format!("views, k = {kept}"), |b| {
+            b.iter(|| Fixpoint::views(&library(), &abstraction, kept, 0).finish().size())
+        });
+    }
+    criterion.bench_function("counters, n = 1e9", |b| {
+        b.iter(|| Reacher::new(&program, Some(3), true).reach(1_000_000_000, Encoding::Counter, &Monitor::default()));
+    });
+    let job = Job { properties: vec![0, 1], ..Job::default() };
+    criterion.bench_function("check", |b| b.iter(|| check(&program, &job, &Limits::none())));
+}
+
+fn main() {
+    let mut criterion = Criterion::default().configure_from_args();
+    meter::with_deep_stack(|| stages(&mut criterion));
+    criterion.final_summary();
+}

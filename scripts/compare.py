@@ -1,0 +1,192 @@
+#!/usr/bin/env python3
+"""Runs Caloris, Rumur and Spin side by side as whole commands, and prints Markdown tables.
+
+usage: compare.py [PATH-TO-CALORIS]
+
+Needs rumur, spin, cc and GNU time. Exits with 1 if the tools disagree on a state count.
+"""
+
+import json
+import re
+import shlex
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import families
+import peers
+
+ROOT = Path(__file__).resolve().parent.parent
+PAPER = ["consortium", "consortium_three", "consortium_bcast", "consortium_check", "consortium_32bit"]
+PAPER += ["distreg", "distreg_two", "distreg_32bit"]
+DOMAINS = {"consortium": 3, "register_pending": 2}
+RUMUR = "rumur -q --threads 1 --symmetry-reduction heuristic --deadlock-detection off --scalarset-schedules off"
+
+
+@dataclass
+class Run:
+    seconds: float
+    megabytes: float
+    output: str
+
+    def __str__(self) -> str:
+        shown = f"{self.seconds:.2f} s" if self.seconds >= 1 else f"{self.seconds * 1e3:.1f} ms"
+        return f"{shown}, {self.megabytes:.0f} MB"
+
+
+def measure(command: str, folder: Path) -> Run:
+    """The median of as many runs as fit in a second. GNU time takes the memory in a run of its own."""
+
+    def timed(words: list[str]) -> tuple[float, subprocess.CompletedProcess[str]]:
+        start = time.perf_counter()
+        done = subprocess.run(words, cwd=folder, capture_output=True, text=True, check=True)
+        return time.perf_counter() - start, done
+
+    words = shlex.split(command)
+    first, done = timed(["time", "-f", "%M", *words])
+    times = [timed(words)[0] for _ in range(min(41, max(3, int(1 / first))))] if first < 1 else [first]
+    return Run(statistics.median(times), int(done.stderr.split()[-1]) / 1024, done.stdout)
+
+
+def geometric_mean(runs: list[Run]) -> Run:
+    return Run(statistics.geometric_mean(run.seconds for run in runs), max(run.megabytes for run in runs), "")
+
+
+def agree(what: str, ours: int, pattern: str, theirs: Run) -> None:
+    found = re.search(pattern, theirs.output)
+    if not found or int(found[1]) != ours:
+        sys.exit(f"{what}: Caloris expects {ours} states, but the peer says:\n{theirs.output}")
+
+
+@dataclass
+class Bench:
+    binary: str
+    folder: Path
+
+    def caloris(self, command: str, model: Path, flags: str = "") -> Run:
+        return measure(f"{shlex.join([self.binary, command, str(model)])} {flags}", self.folder)
+
+    def reach(self, model: str, n: int, encoding: str) -> Run:
+        flags = f"-n {n} --domain {DOMAINS[model]} --encoding {encoding} --keep-dead --json"
+        return self.caloris("reach", ROOT / f"models/{model}.mcy", flags)
+
+    def states(self, model: str, n: int, encoding: str) -> int:
+        return int(json.loads(self.reach(model, n, encoding).output)["states"])
+
+    def rumur(self, model: str, n: int, tuned: bool = False) -> tuple[Run, Run]:
+        """The run alone, and with translation and compilation."""
+        (self.folder / "m.m").write_text(peers.MODELS["murphi", model + "_tuned" * tuned](n))
+        build = [
+            f"{RUMUR} --counterexample-trace off m.m -o m.c",
+            "cc -std=c11 -O3 -march=native -mcx16 m.c -o m -lpthread",
+        ]
+        *built, run = [measure(command, self.folder) for command in [*build, "./m"]]
+        # Symmetry reduction counts what counters count. The tuned election adds a state of its own.
+        agree(f"{model}, n = {n}", self.states(model, n, "counter") + tuned, r"(\d+) states", run)
+        return run, Run(sum(part.seconds for part in [*built, run]), max(part.megabytes for part in [*built, run]), "")
+
+    def spin(self, model: str, n: int) -> Run:
+        (self.folder / "m.pml").write_text(peers.MODELS["promela", model](n))
+        for command in ["spin -a m.pml", f"cc -O2 -w -DSAFETY -DNOREDUCE -DVECTORSZ={4 * n + 64} pan.c -o pan"]:
+            subprocess.run(command.split(), cwd=self.folder, capture_output=True, check=True)
+        run = measure("./pan -n -w24 -m2000000", self.folder)
+        agree(f"{model}, n = {n}", self.states(model, n, "process"), r"(\d+) states, stored", run)
+        return run
+
+    def family(self, text: str) -> Run:
+        (self.folder / "family.mcy").write_text(text)
+        return self.caloris("check", self.folder / "family.mcy")
+
+
+def against_peers(bench: Bench) -> None:
+    def row(work: str, ours: Run, peer: str, theirs: Run, target: int | None) -> None:
+        ratio = theirs.seconds / ours.seconds
+        goal = "" if target is None else f"{target}×" + " (missed)" * (ratio < target)
+        print(f"| {work} | {ours} | {peer} | {theirs} | {ratio:.0f}× | {goal} |", flush=True)
+
+    def is_sound(model: Path) -> bool:
+        return subprocess.run([bench.binary, "check", model], capture_output=True, check=False).returncode == 0
+
+    print("| work | Caloris | against | peer | ratio | target |\n|---|---|---|---|---|---|")
+    sound = [model for model in sorted((ROOT / "models").glob("*.mcy")) if is_sound(model)]
+    checks = {model.stem: bench.caloris("check", model) for model in sound}
+    whole = "Rumur, consortium at n = 3, translate + compile + run"
+    _, small = bench.rumur("consortium", 3)
+    row("`check`, the paper's 8 models", geometric_mean([checks.pop(name) for name in PAPER]), whole, small, 150)
+    row(f"`check`, the other {len(checks)} sound models", geometric_mean(list(checks.values())), "the same", small, 150)
+    hundred, _ = bench.rumur("consortium", 100)
+    row("consortium, n = 100, counters", bench.reach("consortium", 100, "counter"), "Rumur's run", hundred, 100)
+    blocks = bench.reach("consortium", 100, "process")
+    row("consortium, n = 100, process blocks", blocks, "Rumur's run", hundred, 20)
+    row("the same", blocks, "tuned Rumur's run", bench.rumur("consortium", 100, tuned=True)[0], None)
+    row("the same", blocks, "Spin's run", bench.spin("consortium", 100), None)
+    tuned, _ = bench.rumur("consortium", 1000, tuned=True)
+    row("consortium, n = 1000, `auto`", bench.reach("consortium", 1000, "auto"), "tuned Rumur's run", tuned, 200)
+    register = "register_pending"
+    row(
+        f"{register}, n = 32, process blocks",
+        bench.reach(register, 32, "process"),
+        "Rumur's run",
+        bench.rumur(register, 32)[0],
+        1000,
+    )
+    row(
+        f"{register}, n = 9, process blocks",
+        bench.reach(register, 9, "process"),
+        "Spin's run",
+        bench.spin(register, 9),
+        None,
+    )
+
+
+def growth(bench: Bench) -> None:
+    def row(work: str, small: Run, large: Run, target: int | None) -> None:
+        ratio = large.seconds / small.seconds
+        goal = "" if target is None else f"{target}×" + " (missed)" * (ratio > target)
+        print(f"| {work} | {small} | {large} | {ratio:.1f}× | {goal} |", flush=True)
+
+    print("\n| growth | from | to | ratio | at most |\n|---|---|---|---|---|")
+    for model in DOMAINS:
+        row(
+            f"{model}, process blocks, n = 100 → 1000",
+            bench.reach(model, 100, "process"),
+            bench.reach(model, 1000, "process"),
+            20,
+        )
+        row(
+            f"{model}, counters, n = 10³ → 10⁹",
+            bench.reach(model, 10**3, "counter"),
+            bench.reach(model, 10**9, "counter"),
+            5,
+        )
+    row(
+        "`stages`, 50 events, 20 → 200 locations",
+        bench.family(families.stages(20, 50)),
+        bench.family(families.stages(200, 50)),
+        30,
+    )
+    row("`switches`, 6 → 12 variables", bench.family(families.switches(6)), bench.family(families.switches(12)), None)
+    row(
+        "`ledger`, 8 and 16 → 16 and 32 bits",
+        bench.family(families.ledger(16)),
+        bench.family(families.ledger(32)),
+        None,
+    )
+
+
+def main() -> None:
+    if len(sys.argv) < 2:
+        subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=ROOT, check=True)
+    binary = Path(sys.argv[1]).resolve() if len(sys.argv) > 1 else ROOT / "target/release/caloris"
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(str(binary), Path(folder))
+        against_peers(bench)
+        growth(bench)
+
+
+if __name__ == "__main__":
+    main()

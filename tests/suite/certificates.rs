@@ -1,0 +1,108 @@
+use std::process::Command;
+use std::sync::Arc;
+
+use caloris::internals::{Invariant, Job, Program, Report, Verdict, certificate, check};
+use caloris_encodings::bdd::Bdd;
+use caloris_encodings::meter::Limits;
+use itertools::Itertools;
+
+use crate::support::{Scratch, all_models, caloris, check_of, read, run};
+
+fn z3(script: &str) -> Vec<String> {
+    let scratch = Scratch::new();
+    scratch.write("proof.smt2", script);
+    let answers: Vec<String> =
+        run(Command::new("z3").arg(scratch.path("proof.smt2")), b"").out.lines().map(str::to_owned).collect();
+    assert_eq!(answers.len(), script.matches("(check-sat)").count(), "{answers:?}");
+    answers.into_iter().sorted().dedup().collect()
+}
+
+#[test]
+#[ignore = "needs z3"]
+fn z3_accepts_every_proof() {
+    let scratch = Scratch::new();
+    let narrowed = [
+        "models/consortium.mcy -n 4",
+        "models/consortium.mcy -n 5 --encoding counter",
+        "models/register_pending.mcy -n 1 --encoding counter",
+        "models/consortium_three.mcy --encoding counter",
+        "models/membership.mcy -n 3",
+        "models/name_registry.mcy -n 3 --domain 3",
+        "models/committee.mcy --property two_values --property three_seats",
+        "models/change_detector.mcy --property every_write_changes",
+    ];
+    let mut methods = Vec::new();
+    for (index, arguments) in
+        narrowed.map(str::to_owned).into_iter().chain(all_models().iter().map(|model| check_of(model))).enumerate()
+    {
+        let output = caloris(&format!("check {arguments} --json --certificate {}", scratch.arg("proof.smt2")));
+        if output.code == 0 || index < narrowed.len() {
+            methods.push(output.exits(0).json()["properties"][0]["method"].to_string());
+            assert_eq!(z3(&read(scratch.path("proof.smt2"))), ["unsat"], "{arguments}");
+        }
+    }
+    assert_eq!(methods.into_iter().unique().count(), 4);
+}
+
+fn load(text: &str) -> Arc<Program> {
+    Arc::new(Program::load("model", text.as_bytes(), &[]).unwrap())
+}
+
+fn proved(program: &Arc<Program>, processes: Option<u64>) -> (Job, Report) {
+    let job = Job { properties: (0..program.model.properties.len()).collect(), processes, ..Job::default() };
+    let report = check(program, &job, &Limits::none());
+    assert!(report.is_proved());
+    (job, report)
+}
+
+#[test]
+#[ignore = "needs z3"]
+fn a_wrong_invariant_is_refused() {
+    let changes: [fn(&Bdd) -> Bdd; 3] = [
+        |_| Bdd::TRUE,
+        // Weakened: it forgets its first variable. Strengthened: it loses its least state.
+        |set| set.exists(&caloris_encodings::bdd::VarSet::of([set.support()[0]])),
+        |set| set.minus(&Bdd::cube(set.support().into_iter().map(|var| (var, set.pick().unwrap().contains(&var))))),
+    ];
+    for ((name, processes), change) in
+        [("consortium", None), ("consortium", Some(3)), ("watchdog", None), ("lease_server", None)]
+            .into_iter()
+            .cartesian_product(changes)
+    {
+        let program = load(&read(format!("models/{name}.mcy")));
+        let (job, mut report) = proved(&program, processes);
+        let Verdict::Proved(proof) = &mut report.answers[0].verdict else { panic!() };
+        let (Invariant::Blocks(_, set) | Invariant::Counters(_, set)) =
+            &mut Arc::make_mut(&mut proof.evidence).invariant;
+        *set = change(set);
+        assert_eq!(z3(&certificate::script(&program, &job, &report)), ["sat", "unsat"], "{name}");
+    }
+}
+
+#[test]
+#[ignore = "needs z3"]
+fn a_sound_models_invariant_does_not_certify_its_faulty_twin() {
+    let model = |name: &str| read(format!("models/{name}.mcy"));
+    let twins = [
+        ("consortium", "consortium_wrong_value"),
+        ("counter_store", "counter_store_overflow"),
+        ("membership", "membership_split"),
+        ("fenced_lock", "fenced_lock_unchecked"),
+        ("snooping_cache", "snooping_cache_lossy"),
+    ];
+    let careless_guard =
+        (model("watchdog"), model("watchdog").replace("location Guard", "location Guard passive mutiny"));
+    for (sound, faulty) in
+        twins.map(|(sound, faulty)| (model(sound), model(faulty))).into_iter().chain([careless_guard])
+    {
+        let (job, report) = proved(&load(&sound), None);
+        assert_eq!(z3(&certificate::script(&load(&faulty), &job, &report)), ["sat", "unsat"], "{faulty}");
+    }
+}
+
+#[test]
+fn the_header_says_what_is_established_and_what_is_trusted() {
+    let scratch = Scratch::new();
+    caloris(&format!("check models/consortium.mcy --certificate {}", scratch.arg("proof.smt2"))).exits(0);
+    insta::assert_snapshot!(read(scratch.path("proof.smt2")).split_once("\n\n").unwrap().0);
+}

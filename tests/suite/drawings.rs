@@ -1,0 +1,50 @@
+use crate::support::{Scratch, caloris, piped, read};
+
+const HOSTILE: &str = r#"process node variables int edge events env rz end : int
+    initial location graph on recv(end) where edge /* "]; <b>%% \ `&lt; */ != 1 do edge := end.payld; goto subgraph
+    location subgraph passive end"#;
+
+#[test]
+fn a_models_text_stays_text() {
+    insta::assert_snapshot!(
+        ["graph -", "graph - --format mermaid", "regions - --dot"]
+            .map(|command| piped(command, HOSTILE).exits(0).out)
+            .join("\n")
+    );
+}
+
+#[test]
+fn the_region_is_shaded() {
+    assert_eq!(caloris("regions models/consortium.mcy --dot").exits(0).out.matches("filled").count(), 6);
+}
+
+#[test]
+fn a_set_is_drawn_and_a_sweep_is_plotted() {
+    let scratch = Scratch::new();
+    for sweep in ["3", "1..6", "1,10,600 --encoding process", "2,1e18 --encoding counter"] {
+        let arguments = format!(
+            "reach models/register_pending.mcy --json --plot {} --dot {} -n {sweep}",
+            scratch.arg("p.svg"),
+            scratch.arg("s.dot")
+        );
+        let (rows, plot) = (caloris(&arguments).exits(0).json_lines(), read(scratch.path("p.svg")));
+        assert!(
+            plot.matches("<circle").count() == 4 * rows.len() && !plot.contains("NaN") && !plot.contains("inf"),
+            "{plot}"
+        );
+        assert_eq!(rows.last().unwrap()["bdd_nodes"], read(scratch.path("s.dot")).matches("label=").count() + 1);
+    }
+}
+
+#[test]
+fn the_editor_grammar_knows_every_keyword() {
+    let grammar: serde_json::Value = serde_json::from_str(&read("editors/syntaxes/mercury.tmLanguage.json")).unwrap();
+    let patterns = grammar["patterns"].as_array().unwrap().iter().filter_map(|pattern| pattern["match"].as_str());
+    let patterns = regex::RegexSet::new(patterns).unwrap();
+    let source = read("src/syntax/grammar.rs") + &read("src/syntax/token.rs");
+    let lists = regex::Regex::new(r#"word\(&\[[^\]]*\]|\("\w+", "\w+"\)"#).unwrap();
+    let words: Vec<&str> =
+        lists.find_iter(&source).flat_map(|list| list.as_str().split('"').skip(1).step_by(2)).collect();
+    assert!(words.len() > 50);
+    words.into_iter().for_each(|word| assert!(patterns.is_match(word), "{word}"));
+}

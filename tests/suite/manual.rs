@@ -1,0 +1,83 @@
+//! The commands and models in the README and the tutorial, run as they are written.
+//!
+//! In a `console` block, `$ caloris …` is followed by what it prints, where a line `…` stands for any
+//! lines. A `mercury` block that starts with `// NAME.mcy` is saved under that name, and a `diff`
+//! block changes the last one saved.
+
+use crate::support::{Scratch, caloris, command, listed, read, run, without_times};
+
+fn check_session(session: &str, scratch: &Scratch) -> usize {
+    let session = format!("\n{session}");
+    let exchanges = session.split("\n$ caloris ").skip(1);
+    exchanges.clone().for_each(|exchange| {
+        let (arguments, expected) = exchange.split_once('\n').unwrap_or((exchange, ""));
+        let output = run(command(arguments).current_dir(scratch.path("")), b"");
+        let tidy =
+            |text: &str| without_times(text).lines().map(|line| line.trim_end().to_owned() + "\n").collect::<String>();
+        let pattern: String = tidy(expected)
+            .lines()
+            .map(|line| if line.trim() == "…" { "(?:.*\n)*".to_owned() } else { regex::escape(line) + "\n" })
+            .collect();
+        let printed = tidy(&(output.out + &output.err));
+        assert!(
+            regex::Regex::new(&format!("^{pattern}$")).unwrap().is_match(&printed),
+            "caloris {arguments} printed:\n{printed}"
+        );
+    });
+    exchanges.count()
+}
+
+#[test]
+fn the_readme_and_the_tutorial_are_true() {
+    for page in ["README.md", "docs/tutorial.md"] {
+        let (scratch, mut saved, mut commands) = (Scratch::new(), String::new(), 0);
+        std::fs::create_dir(scratch.path("models")).unwrap();
+        listed("models", ".mcy").iter().for_each(|model| _ = scratch.write(model, read(model)));
+        for (language, block) in read(page).split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap())
+        {
+            match language {
+                "console" => commands += check_session(block, &scratch),
+                "mercury" => {
+                    saved = block.lines().next().unwrap().strip_prefix("// ").unwrap().to_owned();
+                    scratch.write(&saved, block);
+                }
+                "diff" => {
+                    let side = |other: char| {
+                        block
+                            .lines()
+                            .filter(|line| !line.starts_with(other))
+                            .map(|line| format!("{}\n", line.get(1..).unwrap_or("")))
+                            .collect::<String>()
+                    };
+                    let model = read(scratch.path(&saved));
+                    assert!(model.contains(&side('+')), "{block}");
+                    scratch.write(&saved, model.replacen(&side('+'), &side('-'), 1));
+                }
+                _ => {}
+            }
+        }
+        assert!(commands >= 2);
+    }
+}
+
+#[test]
+fn every_command_has_an_example_and_completions() {
+    let (help, script) = (caloris("--help").exits(0).out, caloris("completions bash").exits(0).out);
+    for name in ["check", "reach", "regions", "simulate", "replay", "export", "graph", "completions"] {
+        caloris(&format!("{name} --help")).exits(0).says(&format!("\n  caloris {name} "));
+        assert!(help.contains(&format!("caloris {name} ")) && script.contains(name));
+    }
+}
+
+#[test]
+fn the_architecture_page_lists_every_source_file() {
+    let (page, mut folders) =
+        (read("docs/architecture.md"), vec![std::path::PathBuf::from("src"), "encodings/src".into()]);
+    while let Some(folder) = folders.pop() {
+        for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+            let name = path.file_name().unwrap().to_str().unwrap();
+            assert!(name == "mod.rs" || page.contains(name), "{}", path.display());
+            folders.extend(path.is_dir().then_some(path));
+        }
+    }
+}

@@ -1,0 +1,103 @@
+use biodivine_lib_bdd::Bdd;
+use num_bigint::BigUint;
+use serde_json::json;
+
+use crate::support::{Scratch, caloris, piped, read};
+
+fn states(model: &str, flags: &str) -> BigUint {
+    caloris(&format!("reach models/{model}.mcy --keep-dead --json {flags}")).exits(0).json()["states"]
+        .as_str()
+        .unwrap()
+        .parse()
+        .unwrap()
+}
+
+#[test]
+fn counts_follow_their_closed_forms() {
+    for n in [2u32, 5, 64, 300] {
+        assert_eq!(
+            states("register_pending", &format!("-n {n} --domain 2 --encoding process")),
+            BigUint::from(4u8).pow(n) * 2u8 - 2u8
+        );
+        assert_eq!(
+            states("consortium", &format!("-n {n} --domain 3 --encoding process")),
+            (35 * n * (n - 1) + 1).into()
+        );
+    }
+    for n in [2, 5, 1_000_000_000, i64::MAX as u64] {
+        let choose = (1..=3u8).map(|more| BigUint::from(n) + more).product::<BigUint>() / 6u8;
+        assert_eq!(states("register_pending", &format!("-n {n} --domain 2 --encoding counter")), choose * 2u8 - 2u8);
+        assert_eq!(states("consortium", &format!("-n {n} --domain 3 --encoding counter")), 41u8.into());
+    }
+}
+
+#[test]
+fn both_encodings_count_the_processes_in_each_location() {
+    for encoding in ["process", "counter"] {
+        let row = caloris(&format!("reach models/watchdog.mcy -n 7 --json --encoding {encoding}")).exits(0).json();
+        let span = |min, max| json!({"min": min, "max": max});
+        assert_eq!(
+            row["locations"],
+            json!({"Start": span(0, 7), "Guard": span(0, 1), "Crew": span(0, 6), "Captain": span(0, 0)})
+        );
+        let row = piped(
+            &format!("reach - -n 5 --json --encoding {encoding}"),
+            "process P events rz e initial location A on _ do sendrz(e); goto B passive e location B",
+        )
+        .json();
+        assert_eq!(row["locations"], json!({"A": span(1, 5), "B": span(0, 4)}));
+    }
+}
+
+#[test]
+fn a_sweep_gives_a_row_for_each_n_and_says_what_auto_chose() {
+    let rows = caloris("reach models/consortium.mcy -n 2..3,1e6 --json").exits(0).json_lines();
+    let chosen: Vec<_> = rows.iter().map(|row| json!([row["processes"], row["domain"], row["encoding"]])).collect();
+    assert_eq!(chosen, [json!([2, 3, "process"]), json!([3, 3, "process"]), json!([1_000_000, 3, "counter"])]);
+    let csv = caloris("reach models/consortium.mcy -n 2,3 --keep-dead --csv").exits(0).out;
+    let mut reader = csv::Reader::from_reader(csv.as_bytes());
+    let column = reader.headers().unwrap().iter().position(|name| name == "states").unwrap();
+    assert_eq!(reader.records().map(|row| row.unwrap()[column].to_owned()).collect::<Vec<_>>(), ["71", "211"]);
+    caloris("check models/consortium.mcy -n 1e9").exits(0).says("counter encoding, chosen by auto");
+}
+
+#[test]
+fn the_library_loads_a_saved_set() {
+    let scratch = Scratch::new();
+    for (model, encoding, name) in [
+        ("consortium", "process", "P3.motion[1]"),
+        ("lease_server", "process", "P1.tenant[P2]"),
+        ("consortium", "counter", "count(Election,"),
+    ] {
+        let row = caloris(&format!(
+            "reach models/{model}.mcy -n 3 --keep-dead --encoding {encoding} --json --bdd {}",
+            scratch.arg("set")
+        ))
+        .exits(0)
+        .json();
+        let (bdd, names) = (Bdd::from_string(&read(scratch.path("set"))), read(scratch.path("set.vars")));
+        bdd.validate().unwrap();
+        assert_eq!(
+            json!([bdd.exact_cardinality().to_string(), bdd.size(), bdd.num_vars()]),
+            json!([row["states"], row["bdd_nodes"], row["bdd_variables"]])
+        );
+        assert!(names.lines().count() == usize::from(bdd.num_vars()) && names.contains(name), "{names}");
+    }
+}
+
+#[test]
+fn an_instance_that_does_not_fit_is_refused_with_another_way() {
+    caloris("reach models/consortium.mcy -n 1e6 --encoding process").exits(3).says("--encoding counter");
+    caloris("check models/consortium.mcy -n 9223372036854775807 --encoding process").exits(3).says("BDD variables");
+    caloris("reach models/register_pending.mcy -n 5 --domain 500 --keep-dead --encoding counter")
+        .exits(3)
+        .says("local states")
+        .says("--encoding process");
+    for command in ["reach", "check"] {
+        caloris(&format!("{command} models/lease_server.mcy -n 3 --encoding counter"))
+            .exits(3)
+            .says("`tenant` holds process ids")
+            .says("--encoding process");
+    }
+    assert_eq!(caloris("reach models/lease_server.mcy -n 1e9 --json").exits(3).json()["verdict"], "unknown");
+}
