@@ -123,6 +123,12 @@ impl Word {
     }
 
     pub fn equals(&self, other: &Self) -> Bdd {
+        // A variable against a literal is the commonest test, and is one cube.
+        let vars: Option<Vec<Var>> = self.bits.iter().map(Bdd::as_var).collect();
+        if let Some(vars) = vars.filter(|vars| other.bits.is_empty() && vars.is_sorted_by(|a, b| a > b)) {
+            let code = u128::try_from(&other.offset - &self.offset).ok().filter(|&code| width_of(code) <= vars.len());
+            return code.map_or(Bdd::FALSE, |code| Bdd::cube(spell(vars, code)));
+        }
         let (_, a, b) = self.align(other);
         Bdd::all((0..a.len().max(b.len())).map(|index| bit(&a, index).iff(bit(&b, index))))
     }

@@ -58,10 +58,10 @@ fn measures_match_the_rows() {
 #[test]
 fn words_compute_on_mathematical_integers() {
     for (low_a, low_b) in [(0, 0), (-5, 2), (3, -9), (-4, -4)] {
-        let (a, b) = (Word::from_vars(low_a, [0, 2, 4]), Word::from_vars(low_b, [1, 3]));
+        let (a, b) = (Word::from_vars(low_a, [0, 2, 4]), Word::from_vars(low_b, [3, 1]));
         for row in 0..32 {
             let bit = |var: Var| row >> var & 1;
-            let (x, y) = (low_a + bit(0) + 2 * bit(2) + 4 * bit(4), low_b + bit(1) + 2 * bit(3));
+            let (x, y) = (low_a + bit(0) + 2 * bit(2) + 4 * bit(4), low_b + bit(3) + 2 * bit(1));
             let holds = |bdd: Bdd| bdd.eval(|var| bit(var) == 1);
             let is = |word: Word, value: i128| assert!(holds(word.equals(&Word::constant(value))), "{x}, {y}");
             is(a.add(&b), x + y);
@@ -75,6 +75,7 @@ fn words_compute_on_mathematical_integers() {
                 is(remainder, x.rem_euclid(divisor));
             }
             assert_eq!(holds(a.equals(&b)), x == y);
+            assert_eq!(holds(b.equals(&Word::constant(x))), x == y);
             assert_eq!(holds(a.within(-1, 4)), (-1..=4).contains(&x));
         }
     }

@@ -58,8 +58,7 @@ pub fn execute(
 pub fn assign_next(paths: &Bdd, bits: Vec<(Var, Bdd)>) -> Bdd {
     let (fixed, mut computed): (Vec<_>, Vec<_>) = bits.into_iter().partition(|(_, bit)| bit.as_constant().is_some());
     computed.sort_by_key(|pair| pair.0);
-    let (simple, complex): (Vec<_>, Vec<_>) =
-        computed.into_iter().partition(|(var, bit)| bit.size() == 3 && bit.node(2).var == *var);
+    let (simple, complex): (Vec<_>, Vec<_>) = computed.into_iter().partition(|(var, bit)| bit.as_var() == Some(*var));
     let equation = |(var, bit): (Var, Bdd)| Bdd::var(var + 1).iff(&bit);
     // Bits that come from far away are taken one by one, so that `paths` keeps the result small.
     let constrained = complex.into_iter().rev().fold(paths.clone(), |all, pair| all.and(&equation(pair)));

@@ -55,7 +55,7 @@ impl Reacher {
             Abstraction { domains: self.domains.iter().copied().map(Sizing::Values).collect(), erase_numbers: false };
         let mut space = self.chooser.open(encoding, &abstraction, processes);
         while let Growth::New(_) = space.grow() {
-            show("reachability", space.iterations(), space.reached().size());
+            show("reachability", space.iterations(), space.nodes());
         }
         let (set, invariant, iterations, encoding) =
             (space.reached().clone(), space.invariant(), space.iterations(), space.encoding());

@@ -89,6 +89,9 @@ fn lanes(problem: &Arc<Problem>) -> Vec<Lane> {
         lanes.extend((!is_wide).then(|| Lane::new(Saturating::new(problem, false), delay + TURN)));
         lanes.extend((has_domains || is_wide).then(|| Lane::new(Saturating::new(problem, true), delay + TURN)));
     }
+    if job.encoding == Encoding::Auto && problem.subject.use_of_ids().is_some() {
+        lanes.push(Lane::new(Views::new(problem, Precision::Informed(is_wide)), delay + 2 * TURN));
+    }
     lanes
 }
 

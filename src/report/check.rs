@@ -109,7 +109,7 @@ impl Checked<'_> {
         parts.extend(report.encoding.map(|encoding| format!("{} encoding{chosen}", encoding.name())));
         let methods = report.proofs().map(|(_, proof)| proof.evidence.method()).unique();
         let unexpected = |method: &&str| {
-            *method == "saturating counters"
+            method.ends_with(" counters")
                 || (*method == "views" && self.job.processes.is_some() && report.process_cutoff().is_none())
         };
         parts.extend(methods.filter(unexpected).map(|method| format!("by {method}")));

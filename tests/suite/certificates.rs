@@ -41,7 +41,7 @@ fn z3_accepts_every_proof() {
             assert_eq!(z3(&read(scratch.path("proof.smt2"))), ["unsat"], "{arguments}");
         }
     }
-    assert_eq!(methods.into_iter().unique().count(), 4);
+    assert_eq!(methods.into_iter().unique().count(), 5);
 }
 
 fn load(text: &str) -> Arc<Program> {

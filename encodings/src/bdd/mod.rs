@@ -125,6 +125,11 @@ impl Bdd {
         }
     }
 
+    /// The variable that this function is, if it is one.
+    pub fn as_var(&self) -> Option<Var> {
+        (self.size() == 3).then(|| self.node(2)).filter(|node| node.high == TRUE).map(|node| node.var)
+    }
+
     pub fn is_false(&self) -> bool {
         self.as_constant() == Some(false)
     }

@@ -3,6 +3,7 @@
 use caloris_encodings::bdd::Bdd;
 use itertools::Itertools;
 
+use super::Present;
 use super::bits::Bits;
 use super::smt::{Script, and, bdd, not, or};
 use super::system::{System, labels, title};
@@ -12,12 +13,24 @@ use crate::export::ascii;
 use crate::model::Property;
 use crate::prove::{Coverage, for_views, sights};
 
+/// The class of a local state, where counters have defined the classes.
+pub fn class(process: &Process) -> String {
+    format!("(class {} {})", process.id, process.local)
+}
+
 pub fn invariant(processes: &[&Process]) -> String {
     format!("(invariant {})", processes.iter().map(|process| format!("{} {}", process.id, process.local)).format(" "))
 }
 
 /// Defines `invariant`, and demands that it holds initially, is kept, and rules `properties` out.
-pub fn obligations(bits: &Bits<'_>, script: &mut Script, set: &Bdd, coverage: Coverage, properties: &[&Property]) {
+pub fn obligations(
+    bits: &Bits<'_>,
+    script: &mut Script,
+    set: &Bdd,
+    coverage: Coverage,
+    properties: &[&Property],
+    present: Present<'_>,
+) {
     let (terms, kept, is_views) = (bits.terms, coverage.least() as usize, matches!(coverage, Coverage::From(_)));
     let formal: Vec<Process> =
         (1..=kept).map(|index| Process { id: format!("i{index}"), local: format!("x{index}") }).collect();
@@ -44,6 +57,11 @@ pub fn obligations(bits: &Bits<'_>, script: &mut Script, set: &Bdd, coverage: Co
                 system.assert_step(script, label, sight.unseen_winners.then_some(kept));
                 script.obligation("this step keeps the invariant.", |script| {
                     script.assert(not(or(system.processes.iter().map(System::faults))));
+                    for (classes, process) in
+                        present.and_then(|present| present.get(&label)).into_iter().cartesian_product(&system.processes)
+                    {
+                        script.assert(or(classes.iter().map(|state| format!("(= {} {state})", class(process)))));
+                    }
                     script.assert(not(invariant(&next[..kept].iter().collect_vec())));
                 });
                 if checks_range {

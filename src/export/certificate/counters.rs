@@ -11,8 +11,9 @@ use caloris_encodings::counters::{Arithmetic, Counter, Move};
 use caloris_encodings::word::width_of;
 use itertools::Itertools;
 
+use super::Present;
 use super::bits::Bits;
-use super::blocks;
+use super::blocks::{self, class};
 use super::smt::{Numbers, Script, and, bdd, bit, not, or};
 use super::system::{System, labels, title};
 use super::terms::{Process, Terms};
@@ -32,16 +33,13 @@ struct Writer<'a> {
     numbers: Numbers,
 }
 
-fn class(process: &Process) -> String {
-    format!("(class {} {})", process.id, process.local)
-}
-
 pub fn obligations(
     terms: &Terms<'_>,
     script: &mut Script,
     system: &CounterSystem,
     set: &Bdd,
     properties: &[&Property],
+    present: Present<'_>,
 ) {
     let (table, (source, views, coverage)) = (&system.alphabet.table, &system.alphabet.source);
     let moves: usize = table.moves.values().flat_map(BTreeMap::values).map(Vec::len).sum();
@@ -53,11 +51,13 @@ pub fn obligations(
     bits.define(script);
     writer.define_classes(script);
     script.scope("The classes that occur.", |script| {
-        blocks::obligations(&bits, script, views, *coverage, &[]);
+        blocks::obligations(&bits, script, views, *coverage, &[], None);
         writer.check_classes(script, coverage.least());
     });
     labels(terms).for_each(|label| writer.check_table(script, label));
-    writer.check_counters(script, set, properties);
+    script.scope("The counters: how many processes are in each class.", |script| {
+        writer.check_counters(script, set, properties, present)
+    });
 }
 
 impl Writer<'_> {
@@ -216,7 +216,7 @@ impl Writer<'_> {
         ))
     }
 
-    fn check_counters(&self, script: &mut Script, set: &Bdd, properties: &[&Property]) {
+    fn check_counters(&self, script: &mut Script, set: &Bdd, properties: &[&Property], present: Present<'_>) {
         let (numbers, counters) = (self.numbers, &self.system.counters);
         let names: Vec<String> = self.states().map(|state| format!("c{state}")).collect();
         let places: BTreeMap<Var, (Counter, usize)> = counters
@@ -231,7 +231,6 @@ impl Writer<'_> {
                 .map(|value| format!("({} {name} {value})", if value == top { ">=" } else { "=" }))),
         };
         let parameters = names.iter().map(|name| format!("({name} {})", numbers.sort())).join(" ");
-        script.line("\n; The counters: how many processes are in each class.");
         script.define("possible", &parameters, "Bool", self.possible(&names));
         script.define(
             "invariant",
@@ -269,6 +268,16 @@ impl Writer<'_> {
                         numbers.literal(0)
                     ));
                 });
+                if let Some(classes) = present.and_then(|present| present.get(label)) {
+                    let (zero, absent) = (numbers.literal(0), self.states().filter(|state| !classes.contains(state)));
+                    script.obligation(
+                        "this step happens only beside the classes that the views are told of.",
+                        |script| {
+                            script.assert(format!("(= {faulted} {strayed} {zero})"));
+                            script.assert(or(absent.map(|state| format!("(distinct c{state} {zero})"))));
+                        },
+                    );
+                }
                 if checks_range {
                     script.obligation("this step keeps in_range.", |script| {
                         script.assert(format!("(distinct {faulted} {})", numbers.literal(0)))

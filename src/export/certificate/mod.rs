@@ -10,17 +10,23 @@ mod smt;
 mod system;
 mod terms;
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use caloris_encodings::counters::Counter;
 use itertools::Itertools;
 
 use super::ascii;
 use crate::analysis::Program;
+use crate::blast::Label;
 use crate::model::Property;
 use crate::prove::{Confirmation, Coverage, Evidence, Invariant, Job, Report};
 use bits::Bits;
 use smt::Script;
 use terms::Terms;
+
+/// For some steps, the classes of local states that can be occupied when they happen.
+type Present<'a> = Option<&'a BTreeMap<Label, BTreeSet<Counter>>>;
 
 /// An invariant, and the properties that it rules out.
 type Section<'a> = (&'a Arc<Evidence>, Vec<&'a Property>);
@@ -42,10 +48,16 @@ pub fn script(program: &Program, job: &Job, report: &Report) -> String {
         script.scope(describe(index, section), |script| match &evidence.invariant {
             Invariant::Blocks(blocks, set) => {
                 let bits = Bits { terms: &terms, blocks };
-                bits.define(script);
-                blocks::obligations(&bits, script, set, evidence.coverage, properties);
+                let present = evidence.premise.as_ref().map(|premise| &premise.present);
+                match &evidence.premise {
+                    Some(premise) => {
+                        counters::obligations(&terms, script, &premise.system, &premise.reached, &[], present)
+                    }
+                    None => bits.define(script),
+                }
+                blocks::obligations(&bits, script, set, evidence.coverage, properties, present);
             }
-            Invariant::Counters(system, set) => counters::obligations(&terms, script, system, set, properties),
+            Invariant::Counters(system, set) => counters::obligations(&terms, script, system, set, properties, None),
         });
     }
     header(program, job, &sections, script.obligations).into_iter().map(|line| format!("; {line}\n")).join("")
@@ -86,7 +98,8 @@ fn header(program: &Program, job: &Job, sections: &[Section<'_>], obligations: u
     lines.push("  Symmetry: processes differ only in their ids, and a violation has a few witnesses.".to_owned());
     lines.push("  Common sets: all processes hold the same winS and loseS of a partition over All.".to_owned());
     let uses = |wanted: fn(&Evidence) -> bool| sections.iter().any(|section| wanted(section.0));
-    let has_counters = uses(|evidence| matches!(evidence.invariant, Invariant::Counters(..)));
+    let has_counters =
+        uses(|evidence| matches!(evidence.invariant, Invariant::Counters(..)) || evidence.premise.is_some());
     if has_counters || uses(|evidence| matches!(evidence.coverage, Coverage::From(_))) {
         lines.push("  Views: what holds of every k processes, and is kept by the steps that they and the".to_owned());
         lines.push("    step's witnesses take, holds for every n >= k.".to_owned());

@@ -115,6 +115,7 @@ impl Method for Saturating {
                 let evidence = Evidence {
                     coverage: Coverage::From(2),
                     invariant: run.space.invariant(),
+                    premise: None,
                     is_exact: false,
                     domains,
                 };

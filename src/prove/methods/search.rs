@@ -147,7 +147,7 @@ impl Search {
         }
         let (coverage, domains) =
             (Coverage::Exactly(self.processes), self.sizes.confirmations(&self.sizes.abstraction()));
-        let evidence = Evidence { coverage, invariant: run.space.invariant(), is_exact: true, domains };
+        let evidence = Evidence { coverage, invariant: run.space.invariant(), premise: None, is_exact: true, domains };
         findings.push(Finding::Invariant(evidence, run.unbroken.iter().map(|&property| (property, None)).collect()));
         false
     }
@@ -182,7 +182,7 @@ impl Method for Search {
             Some(Run { layers: Some(layers), broken, .. }) if !broken.is_empty() => {
                 ("shortest run", layers.all().len() as u64, layers.all().last().map_or(0, Bdd::size))
             }
-            Some(run) => ("exact search", run.space.iterations(), run.space.reached().size()),
+            Some(run) => ("exact search", run.space.iterations(), run.space.nodes()),
             None => ("exact search", 0, 0),
         };
         Activity { method, parameter: ("n", self.processes), iteration, nodes }

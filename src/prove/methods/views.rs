@@ -15,7 +15,7 @@ use crate::model::Formula;
 use crate::prove::board::{Board, Finding};
 use crate::prove::problem::Problem;
 use crate::prove::sizes::Sizes;
-use crate::prove::space::{Fixpoint, Growth, for_views};
+use crate::prove::space::{Fixpoint, Growth, Informer, Premise, for_views};
 use crate::prove::{Activity, Coverage, Evidence, Invariant, PropertyId};
 
 const LARGEST_VIEW: usize = 7;
@@ -29,13 +29,17 @@ pub enum Precision {
     Exact,
     /// Domains keep only their constants, and with `true` numbers are forgotten too.
     Blurred(bool),
+    /// Like `Blurred`, and steps happen only where saturating counters allow them.
+    Informed(bool),
     /// Wide numbers keep only facts about their order.
     Widened,
 }
 
 pub struct Views {
     problem: Arc<Problem>,
-    library: Library,
+    library: Arc<Library>,
+    informer: Informer,
+    premise: Option<Arc<Premise>>,
     precision: Precision,
     likeliest: Precision,
     sizes: Sizes,
@@ -61,14 +65,17 @@ struct Candidate {
 
 impl Views {
     pub fn new(problem: &Arc<Problem>, precision: Precision) -> Self {
-        let (library, sizes) = (Library::new(&problem.subject), problem.sizes.clone());
+        let (library, sizes) = (Arc::new(Library::new(&problem.subject)), problem.sizes.clone());
         Self {
             problem: Arc::clone(problem),
             library,
             precision,
             likeliest: if problem.has_wide_numbers() { Precision::Widened } else { Precision::Exact },
             sizes,
-            kept: 1,
+            informer: Informer::default(),
+            premise: None,
+            // Counters say nothing of a single process.
+            kept: if let Precision::Informed(_) = precision { 2 } else { 1 },
             tried_instances: BTreeSet::new(),
             run: None,
         }
@@ -76,7 +83,9 @@ impl Views {
 
     fn abstraction(&self) -> Abstraction {
         match self.precision {
-            Precision::Blurred(erase_numbers) => Abstraction::blurred(&self.problem.subject.program, erase_numbers),
+            Precision::Blurred(erase_numbers) | Precision::Informed(erase_numbers) => {
+                Abstraction::blurred(&self.problem.subject.program, erase_numbers)
+            }
             Precision::Exact | Precision::Widened => self.sizes.abstraction(),
         }
     }
@@ -91,7 +100,7 @@ impl Views {
         let is_open = |processes: &u64| {
             !self.tried_instances.contains(processes) && board.next_instance(*processes) == Some(*processes)
         };
-        (1..=most).find(is_open).filter(|_| self.precision != Precision::Exact)
+        (1..=most).find(is_open).filter(|_| matches!(self.precision, Precision::Blurred(_) | Precision::Widened))
     }
 
     /// Starts the next attempt, and returns whether there is one.
@@ -130,6 +139,7 @@ impl Views {
             let room = formulas.iter().map(|(_, formula)| needs(formula) as usize).max().unwrap_or(0);
             (Fixpoint::views(&self.library, &abstraction, self.kept, room), formulas)
         };
+        fixpoint.premise.clone_from(&self.premise);
         if self.precision == Precision::Widened {
             fixpoint = fixpoint.with_widening(
                 &problem.job.properties.iter().filter_map(|&id| problem.formula(id)).collect::<Vec<_>>(),
@@ -162,6 +172,10 @@ impl Views {
 impl Method for Views {
     fn advance(&mut self, board: &Board, findings: &mut Vec<Finding>) -> bool {
         let abstraction = self.abstraction();
+        if let (Precision::Informed(_), None) = (self.precision, &self.premise) {
+            self.premise = self.informer.advance(&self.library, &abstraction).map(Arc::new);
+            return !board.unproved().is_empty();
+        }
         let Some(run) = &mut self.run else { return self.start(board) };
         let coverage = run.fixpoint.coverage();
         let wanted =
@@ -180,7 +194,7 @@ impl Method for Views {
                 run.candidates.iter().map(|own| !own.errors.iter().any(|errors| reached.meets(errors))).collect();
             let mut is_safe = is_safe.into_iter();
             run.candidates.retain(|_| is_safe.next() == Some(true));
-            let is_blurred = matches!(self.precision, Precision::Blurred(_));
+            let is_blurred = matches!(self.precision, Precision::Blurred(_) | Precision::Informed(_));
             if !is_blurred
                 && !run.candidates.is_empty()
                 && self.sizes.widen(|domain, free| fixpoint.values_needed(domain, free))
@@ -203,8 +217,13 @@ impl Method for Views {
             let proved = run.candidates.iter().filter(|candidate| !fixpoint.may_break(candidate.formula.as_ref()));
             let proved = proved.map(|candidate| (candidate.property, cutoff(candidate))).collect();
             let invariant = Invariant::Blocks(Arc::clone(&fixpoint.blocks), fixpoint.reached.clone());
-            let evidence =
-                Evidence { coverage, invariant, is_exact: false, domains: self.sizes.confirmations(&abstraction) };
+            let evidence = Evidence {
+                coverage,
+                invariant,
+                premise: self.premise.clone(),
+                is_exact: false,
+                domains: self.sizes.confirmations(&abstraction),
+            };
             findings.push(Finding::Invariant(evidence, proved));
             self.end(coverage);
         }
@@ -224,10 +243,10 @@ impl Method for Views {
         let method = match self.precision {
             Precision::Exact => "views",
             Precision::Blurred(_) => "views with data erased",
+            Precision::Informed(_) => "views and counters",
             Precision::Widened => "views with numbers widened",
         };
-        let (iteration, nodes) =
-            self.run.as_ref().map_or((0, 0), |run| (run.fixpoint.rounds, run.fixpoint.reached.size()));
+        let (iteration, nodes) = self.run.as_ref().map_or((0, 0), |run| (run.fixpoint.rounds, run.fixpoint.nodes()));
         Activity { method, parameter: ("k", self.kept as u64), iteration, nodes }
     }
 }

@@ -9,8 +9,8 @@ use std::sync::Arc;
 use caloris_encodings::bdd::{Bdd, VarSet};
 use itertools::Itertools;
 
-use super::Growth;
 use super::widening::Widening;
+use super::{Growth, Premise};
 use crate::analysis::property::witnesses;
 use crate::analysis::scalarset::DomainId;
 use crate::blast::{Abstraction, Blocks, Label, Library, Sight};
@@ -84,6 +84,8 @@ pub struct Fixpoint {
     next: [usize; 2],
     /// `reached` as it was after this many pieces, moved to other blocks.
     copies: (usize, BTreeMap<Vec<usize>, Bdd>),
+    /// Set this before the first step.
+    pub premise: Option<Arc<Premise>>,
     widening: Option<Widening>,
     /// Widening follows each round but the first.
     widened_in: u64,
@@ -117,6 +119,7 @@ impl Fixpoint {
             parts: Default::default(),
             next: [0; 2],
             copies: Default::default(),
+            premise: None,
             widening: None,
             widened_in: 1,
         };
@@ -143,6 +146,10 @@ impl Fixpoint {
 
     pub fn coverage(&self) -> Coverage {
         if self.is_views { Coverage::From(self.kept as u64) } else { Coverage::Exactly(self.kept as u64) }
+    }
+
+    pub fn nodes(&self) -> usize {
+        self.unmerged.iter().chain([&self.reached]).map(Bdd::size).sum()
     }
 
     pub fn finish(&mut self) -> &Bdd {
@@ -215,8 +222,15 @@ impl Fixpoint {
         let blocks = Arc::clone(&self.blocks);
         let Part { label, sight, seen, .. } = self.parts[tier][index];
         let guard = &mut self.parts[tier][index].guard;
-        let guard = guard.get_or_insert_with(|| blocks.guard(label, sight).exists(&blocks.parameters())).clone();
+        let guard = guard
+            .get_or_insert_with(|| {
+                let allowed =
+                    self.premise.as_ref().map_or(Bdd::TRUE, |premise| premise.allows(label, &blocks, sight.blocks()));
+                blocks.guard(label, sight).and_exists(&allowed, &blocks.parameters())
+            })
+            .clone();
         let source = match sight.witnesses {
+            0 if self.premise.is_some() => Bdd::any(self.pieces[seen..].iter().map(|piece| piece.and(&guard))),
             0 => Bdd::any(self.pieces[seen..].iter().filter(|piece| piece.meets(&guard)).cloned()),
             _ => self.extend_anew(&guard, seen, sight.blocks()),
         };

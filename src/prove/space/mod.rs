@@ -8,6 +8,7 @@ mod counter_trace;
 mod counting;
 mod fixpoint;
 mod layers;
+mod premise;
 mod process;
 mod widening;
 
@@ -18,6 +19,7 @@ pub use choice::Chooser;
 pub use counting::{CounterSpace, CounterSystem};
 pub use fixpoint::{Fixpoint, extend, for_views, sights};
 pub use layers::Layers;
+pub use premise::{Informer, Premise};
 pub use process::ProcessSpace;
 
 use super::{Encoding, Invariant, PropertyId};
@@ -38,7 +40,13 @@ pub trait Space: Send {
     /// The first call returns the initial states.
     fn grow(&mut self) -> Growth;
 
+    /// Whole once [`Self::grow`] is done.
     fn reached(&self) -> &Bdd;
+
+    /// The size of what has been reached so far.
+    fn nodes(&self) -> usize {
+        self.reached().size()
+    }
 
     fn iterations(&self) -> u64;
 

@@ -55,6 +55,10 @@ impl Space for ProcessSpace {
         &self.fixpoint.reached
     }
 
+    fn nodes(&self) -> usize {
+        self.fixpoint.nodes()
+    }
+
     fn iterations(&self) -> u64 {
         self.fixpoint.rounds
     }

@@ -124,7 +124,13 @@ impl<'a> Survey<'a> {
     }
 
     fn evidence(&self, coverage: Coverage, invariant: Invariant) -> Evidence {
-        Evidence { coverage, invariant, is_exact: matches!(coverage, Coverage::Exactly(_)), domains: Vec::new() }
+        Evidence {
+            coverage,
+            invariant,
+            premise: None,
+            is_exact: matches!(coverage, Coverage::Exactly(_)),
+            domains: Vec::new(),
+        }
     }
 
     fn exclude(&mut self, evidence: &Evidence) {
