@@ -129,7 +129,6 @@ pub fn main() -> ExitCode {
     let command = Cli::parse().command;
     limits::watch_for_interrupts();
     let mut console = Console::new();
-    // Every pass over a model recurses as deeply as the model nests.
     let outcome = meter::with_deep_stack(|| match command {
         Command::Check(arguments) => check::run(&arguments, &mut console),
         Command::Reach(arguments) => reach::run(&arguments, &mut console),

@@ -19,7 +19,7 @@ use crate::blast::{Abstraction, Subject};
 const TURN: u64 = 20_000;
 /// Until this much work is done, a second thread would cost more than it saves.
 const SOLO: u64 = 150_000;
-/// The work that proofs for every n may take in place of an instance that does not fit.
+/// The work that proofs for every n may take in place of an instance that `auto` cannot fit.
 const STAND_IN: u64 = 12_000_000;
 
 struct Lane {
@@ -69,7 +69,7 @@ impl Lane {
 fn lanes(problem: &Arc<Problem>) -> Vec<Lane> {
     let (job, program) = (&problem.job, &problem.subject.program);
     let mut lanes = vec![Lane::new(Search::new(problem), 0)];
-    let uses = |encoding| job.encoding == Encoding::Auto || (job.encoding == encoding && job.processes.is_none());
+    let uses = |encoding| job.encoding == Encoding::Auto || job.encoding == encoding;
     // One instance is mostly quicker to search than all are to prove.
     let delay = if job.processes.is_some() { 50 * TURN } else { 0 };
     let has_domains = Abstraction::blurred(program, false) != problem.sizes.abstraction();
@@ -85,11 +85,13 @@ fn lanes(problem: &Arc<Problem>) -> Vec<Lane> {
                 .then(|| Lane::new(Views::new(problem, Precision::Blurred(true)), delay + 2 * TURN)),
         );
     }
-    if uses(Encoding::Counter) && job.processes != Some(1) {
+    // Asked for by name, counters refuse a model with ids, as the exact search says.
+    let has_ids = problem.subject.use_of_ids().is_some();
+    if uses(Encoding::Counter) && job.processes != Some(1) && !(has_ids && job.encoding == Encoding::Counter) {
         lanes.extend((!is_wide).then(|| Lane::new(Saturating::new(problem, false), delay + TURN)));
         lanes.extend((has_domains || is_wide).then(|| Lane::new(Saturating::new(problem, true), delay + TURN)));
     }
-    if job.encoding == Encoding::Auto && problem.subject.use_of_ids().is_some() {
+    if job.encoding == Encoding::Auto && has_ids {
         lanes.push(Lane::new(Views::new(problem, Precision::Informed(is_wide)), delay + 2 * TURN));
     }
     lanes
@@ -124,7 +126,10 @@ fn decide(problem: &Arc<Problem>, board: &mut Board, limits: &Arc<Limits>) -> Re
                 Ok(true) => continue,
                 Ok(false) => {}
                 // The first lane is the exact search.
-                Err(Stop::TooLarge(reason)) if index == 0 => (ceiling, refusal) = (total + STAND_IN, Some(reason)),
+                Err(Stop::TooLarge(reason)) if index == 0 => {
+                    let is_insisted_on = problem.job.encoding != Encoding::Auto && problem.job.processes.is_some();
+                    (ceiling, refusal) = (total + if is_insisted_on { 0 } else { STAND_IN }, Some(reason));
+                }
                 Err(Stop::TooLarge(_)) => {}
                 Err(stop) => limit = Some(stop),
             }
@@ -146,18 +151,16 @@ pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report 
         let formulas: Vec<_> = job.properties.iter().flat_map(|&id| &program.model.properties[id].formula).collect();
         report.bounds = cutoffs::bounds(program);
         let subject = Subject::new(program, &formulas, job.keep_dead);
-        if let (Encoding::Counter, Some(cause)) = (job.encoding, subject.use_of_ids()) {
-            return Err(Stop::TooLarge(format!(
-                "counters cannot tell processes apart, but {cause}; use --encoding process"
-            )));
-        }
         let problem = Arc::new(Problem {
             job: job.clone(),
             subject,
             sizes: Sizes::new(program, &formulas, job.domain, &report.bounds),
         });
         let decided = decide(&problem, &mut board, limits);
-        if matches!(decided, Ok(()) | Err(Stop::TooLarge(_))) && !job.skip_warnings {
+        // An instance that was refused at once gets no more work.
+        if !job.skip_warnings
+            && (decided.is_ok() || (matches!(decided, Err(Stop::TooLarge(_))) && !board.invariants.is_empty()))
+        {
             report.warnings = warnings::find(&problem, &board);
         }
         decided

@@ -6,21 +6,15 @@ use super::{Code, Diagnostic, Source, Span};
 /// Lets `env` alone on a line cover the declarations indented deeper below it.
 pub fn spread_env(events: &mut [Event<'_>], source: &Source) {
     let mut block: Option<(Span, usize)> = None;
-    let mut previous_line = None;
     for event in events {
-        let line = source.line_index(event.keyword.start);
-        if let Some(env) = event.env.filter(|env| source.line_index(env.start) != line) {
+        if let Some(env) =
+            event.env.filter(|env| source.line_index(env.start) != source.line_index(event.keyword.start))
+        {
             let depth = source.indentation(env.start);
-            let shares_line = previous_line == Some(source.line_index(env.start))
-                || source
-                    .text(Span { start: source.line(env.start).start, end: env.start })
-                    .trim_start()
-                    .starts_with(char::is_alphabetic);
-            block = (!shares_line).then_some((env, depth));
+            block = (source.visual_column(env.start) == depth).then_some((env, depth));
         }
         block = block.filter(|&(_, depth)| source.indentation(event.keyword.start) > depth);
         event.env = event.env.or(block.map(|(env, _)| env));
-        previous_line = Some(line);
     }
 }
 

@@ -23,6 +23,10 @@ const MANY_PROCESSES: u64 = 64;
 /// The work and the layers that they spend on it first.
 const PATIENCE: (u64, usize) = (8_000_000, 2_000);
 
+/// They look this many steps deep beside the fixpoint, with this much more work than it has had.
+const SCOUTED_STEPS: usize = 32;
+const SCOUTING: u64 = 100_000;
+
 pub struct Search {
     problem: Arc<Problem>,
     chooser: Chooser,
@@ -42,6 +46,9 @@ struct Run {
     broken: BTreeMap<PropertyId, usize>,
     layers: Option<Layers>,
     layer_work: u64,
+    fixpoint_work: u64,
+    /// Whether the processes are so many that a shortest run may be out of reach.
+    is_crowded: bool,
 }
 
 impl Search {
@@ -67,8 +74,17 @@ impl Search {
         let space = self.chooser.open(job.encoding, &self.sizes.abstraction(), processes);
         findings.extend(job.processes.map(|_| Finding::Chose(space.encoding())));
         let (unchecked, broken) = Default::default();
-        self.run =
-            Some(Run { space, unbroken: board.unsearched(processes), unchecked, broken, layers: None, layer_work: 0 });
+        let is_crowded = space.encoding() == Encoding::Counter && job.processes > Some(MANY_PROCESSES);
+        self.run = Some(Run {
+            space,
+            unbroken: board.unsearched(processes),
+            unchecked,
+            broken,
+            layers: None,
+            layer_work: 0,
+            fixpoint_work: 0,
+            is_crowded,
+        });
         true
     }
 
@@ -85,9 +101,8 @@ impl Search {
         let space = &mut *run.space;
         let layers = run.layers.get_or_insert_with(|| Layers::new(space, false));
         let Some(layer) = layers.all().get(depth) else {
-            let may_leap = space.encoding() == Encoding::Counter && self.problem.job.processes > Some(MANY_PROCESSES);
             let start = meter::work();
-            if may_leap && !layers.leaps && (run.layer_work > PATIENCE.0 || depth > PATIENCE.1) {
+            if run.is_crowded && !layers.leaps && (run.layer_work > PATIENCE.0 || depth > PATIENCE.1) {
                 *layers = Layers::new(space, true);
                 run.broken.values_mut().for_each(|depth| *depth = 0);
             } else if depth > DEEPEST || !layers.deepen(space) {
@@ -141,7 +156,18 @@ impl Search {
             run.unchecked.pop_front();
             return is_confirmed;
         }
+        // The fixpoint of a huge instance can be slow where a violation is only a few steps away.
+        let start = meter::work();
+        if run.is_crowded && run.layer_work < (SCOUTING + run.fixpoint_work).min(PATIENCE.0) {
+            let layers = run.layers.get_or_insert_with(|| Layers::new(&*run.space, false));
+            if layers.all().len() < SCOUTED_STEPS && layers.deepen(&mut *run.space) {
+                run.unchecked.extend(layers.all().last().cloned());
+                run.layer_work += meter::work() - start;
+                return true;
+            }
+        }
         if let Growth::New(new) = run.space.grow() {
+            run.fixpoint_work += meter::work() - start;
             run.unchecked.extend((!new.is_false()).then_some(new));
             return true;
         }

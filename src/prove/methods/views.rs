@@ -24,6 +24,12 @@ const LOOKAHEAD: usize = 3;
 /// The largest instance of `-n` that an abstraction is tried on.
 const LARGEST_INSTANCE: u64 = 64;
 
+/// In bits.
+const SMALL_BLOCK: usize = 16;
+
+/// A property, and the formula that is to imply it. `None` is `in_range`.
+type Goal = (PropertyId, Option<Formula>);
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Precision {
     Exact,
@@ -103,41 +109,51 @@ impl Views {
         (1..=most).find(is_open).filter(|_| matches!(self.precision, Precision::Blurred(_) | Precision::Widened))
     }
 
+    fn has_more_views(&self, board: &Board) -> bool {
+        let job = &self.problem.job;
+        let largest = job.processes.or(job.max_processes.map(|most| most.saturating_add(1)));
+        self.kept <= LARGEST_VIEW
+            && largest.is_none_or(|largest| self.kept as u64 <= largest)
+            && !board.unproved().is_empty()
+    }
+
+    /// The next views and what they may prove, or `None` if views of this size are not worth a try.
+    fn next_views(&self, board: &Board, abstraction: &Abstraction) -> Option<(Fixpoint, Vec<Goal>)> {
+        let needs =
+            |(_, formula): &Goal| formula.as_ref().map_or(1, |formula| witnesses(self.problem.model(), formula));
+        let goal = |property| (property, self.problem.formula(property).map(|formula| for_views(formula, self.kept)));
+        let goals: Vec<Goal> = board
+            .unproved()
+            .into_iter()
+            .map(goal)
+            .filter(|goal| needs(goal) <= (self.kept + LOOKAHEAD) as u64)
+            .collect();
+        let room = goals.iter().map(needs).max()? as usize;
+        // Where pairs are needed anyway and are sure to be cheap, single processes would add nothing.
+        let are_pairs_cheap = || {
+            let single = self.library.blocks(abstraction, 1);
+            self.precision == Precision::Exact
+                && single.shape.is_anonymous
+                && single.layout.state(1).len() <= SMALL_BLOCK
+        };
+        let is_needless = self.kept == 1 && room > 1 && are_pairs_cheap();
+        (!is_needless).then(|| (Fixpoint::views(&self.library, abstraction, self.kept, room), goals))
+    }
+
     /// Starts the next attempt, and returns whether there is one.
     fn start(&mut self, board: &Board) -> bool {
-        let (problem, model, abstraction) = (&self.problem, self.problem.model(), self.abstraction());
-        let formula = |property: PropertyId| (property, problem.formula(property).cloned());
-        let (mut fixpoint, formulas): (_, Vec<_>) = if let Some(processes) = self.instance(board) {
-            let formulas = board.unsearched(processes).into_iter().map(formula).collect();
-            (Fixpoint::exact(&self.library, &abstraction, processes), formulas)
+        let (problem, abstraction) = (&self.problem, self.abstraction());
+        let (mut fixpoint, formulas) = if let Some(processes) = self.instance(board) {
+            let goals =
+                board.unsearched(processes).into_iter().map(|property| (property, problem.formula(property).cloned()));
+            (Fixpoint::exact(&self.library, &abstraction, processes), goals.collect())
+        } else if !self.has_more_views(board) {
+            return false;
+        } else if let Some(next) = self.next_views(board, &abstraction) {
+            next
         } else {
-            let largest = problem.job.processes.or(problem.job.max_processes.map(|most| most.saturating_add(1)));
-            if self.kept > LARGEST_VIEW
-                || largest.is_some_and(|largest| self.kept as u64 > largest)
-                || board.unproved().is_empty()
-            {
-                return false;
-            }
-            let needs = |formula: &Option<Formula>| formula.as_ref().map_or(1, |formula| witnesses(model, formula));
-            let formulas = board.unproved().into_iter().map(formula);
-            let formulas =
-                formulas.map(|(property, formula)| (property, formula.map(|formula| for_views(&formula, self.kept))));
-            let formulas: Vec<_> =
-                formulas.filter(|(_, formula)| needs(formula) <= (self.kept + LOOKAHEAD) as u64).collect();
-            // Single processes are worth a look only where a pair would not have to be looked at anyway,
-            // or where pairs may be too costly.
-            let is_large = || {
-                let single = self.library.blocks(&abstraction, 1);
-                single.layout.state(1).len() > 16 || !single.shape.is_anonymous || self.precision != Precision::Exact
-            };
-            if formulas.is_empty()
-                || (self.kept == 1 && formulas.iter().any(|(_, formula)| needs(formula) > 1) && !is_large())
-            {
-                self.kept += 1;
-                return true;
-            }
-            let room = formulas.iter().map(|(_, formula)| needs(formula) as usize).max().unwrap_or(0);
-            (Fixpoint::views(&self.library, &abstraction, self.kept, room), formulas)
+            self.kept += 1;
+            return true;
         };
         fixpoint.premise.clone_from(&self.premise);
         if self.precision == Precision::Widened {
@@ -146,7 +162,7 @@ impl Views {
             );
         }
         let (blocks, kept) = (&fixpoint.blocks, fixpoint.kept);
-        let candidate = |(property, formula): (PropertyId, Option<Formula>)| {
+        let candidate = |(property, formula): Goal| {
             let faults =
                 || blocks.labels(kept).into_iter().map(|label| blocks.faults(label, Sight::exactly(kept))).collect();
             Candidate {
