@@ -86,7 +86,7 @@ class Bench:
         ]
         *built, run = [measure(command, self.folder) for command in [*build, "./m"]]
         # Symmetry reduction counts what counters count. The tuned election adds a state of its own.
-        agree(f"{model}, n = {n}", self.states(model, n, "counter") + tuned, r"(\d+) states", run)
+        agree(f"{model}, n = {n}", self.states(model, n, "counter") + tuned, r"(\d+) states, ", run)
         return run, Run(sum(part.seconds for part in [*built, run]), max(part.megabytes for part in [*built, run]), "")
 
     def spin(self, model: str, n: int) -> Run:

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 use anstream::adapter::strip_str;
@@ -13,10 +14,26 @@ use crate::prove::{self, Job};
 use crate::report::check::Checked;
 use crate::report::{diagnostics, story};
 
-pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
+/// Any machine has this much to spare, and most checks end without needing to ask for more.
+const SURE_MEMORY: usize = 16 << 20;
+
+/// The limits of a check that began at `start`, with the defaults for those not given.
+pub(crate) fn limits(
+    start: Instant,
+    timeout: Option<Duration>,
+    memory: Option<usize>,
+    interrupt: Arc<AtomicBool>,
+) -> Arc<Limits> {
+    let deadline = start.checked_add(timeout.unwrap_or(DEFAULT_TIMEOUT));
+    match memory {
+        Some(bytes) => Limits::new(deadline, bytes, interrupt),
+        None => Limits::growing(deadline, SURE_MEMORY, default_memory, interrupt),
+    }
+}
 
 /// Three quarters of the machine's memory, or of the container's.
-pub(crate) fn default_memory() -> usize {
+fn default_memory() -> usize {
     let mut system = sysinfo::System::new();
     system.refresh_memory_specifics(sysinfo::MemoryRefreshKind::nothing().with_ram());
     match system.cgroup_limits().map_or(system.total_memory(), |limits| limits.total_memory) {
@@ -49,12 +66,7 @@ impl Model {
     pub fn check(&self, options: &Options) -> Report {
         let (start, program) = (Instant::now(), &self.0);
         let job = Job { properties: (0..program.model.properties.len()).collect(), ..options.job.clone() };
-        let deadline = start.checked_add(options.timeout.unwrap_or(DEFAULT_TIMEOUT));
-        let report = prove::check(
-            program,
-            &job,
-            &Limits::new(deadline, options.memory.unwrap_or_else(default_memory), Arc::default()),
-        );
+        let report = prove::check(program, &job, &limits(start, options.timeout, options.memory, Arc::default()));
         let checked = Checked { program, job: &job, report: &report, time: start.elapsed() };
         meter::with_deep_stack(|| Report {
             properties: report.answers.iter().map(|answer| Property::new(program, answer)).collect(),

@@ -5,8 +5,8 @@
 
 use std::cell::{Cell, RefCell};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, LazyLock};
 use std::time::Instant;
 
 /// Work between two looks at the clock: about a third of a millisecond.
@@ -30,6 +30,8 @@ pub enum Stop {
 pub struct Limits {
     deadline: Option<Instant>,
     memory: usize,
+    /// Raises `memory`, and is asked only once that is exceeded.
+    more_memory: LazyLock<usize, fn() -> usize>,
     interrupt: Arc<AtomicBool>,
     held: AtomicUsize,
     out_of_memory: AtomicBool,
@@ -37,8 +39,18 @@ pub struct Limits {
 
 impl Limits {
     pub fn new(deadline: Option<Instant>, memory: usize, interrupt: Arc<AtomicBool>) -> Arc<Self> {
+        Self::growing(deadline, memory, || 0, interrupt)
+    }
+
+    /// For a memory limit that is slow to find out: `more_memory` is asked only if `memory` runs out.
+    pub fn growing(
+        deadline: Option<Instant>,
+        memory: usize,
+        more_memory: fn() -> usize,
+        interrupt: Arc<AtomicBool>,
+    ) -> Arc<Self> {
         let (held, out_of_memory) = Default::default();
-        Arc::new(Self { deadline, memory, interrupt, held, out_of_memory })
+        Arc::new(Self { deadline, memory, more_memory: LazyLock::new(more_memory), interrupt, held, out_of_memory })
     }
 
     pub fn none() -> Arc<Self> {
@@ -169,7 +181,8 @@ impl Charge {
         }
         let Some(limits) = &self.limits else { return };
         self.bytes += bytes;
-        if limits.held.fetch_add(bytes, Relaxed) + bytes > limits.memory {
+        let held = limits.held.fetch_add(bytes, Relaxed) + bytes;
+        if held > limits.memory && held > *limits.more_memory {
             limits.out_of_memory.store(true, Relaxed);
             stop(Stop::Memory);
         }

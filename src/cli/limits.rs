@@ -9,7 +9,7 @@ use signal_hook::consts::SIGINT;
 use signal_hook::flag;
 
 use super::{numbers, progress};
-use crate::api::{DEFAULT_TIMEOUT, default_memory};
+use crate::api;
 use crate::prove::Monitor;
 
 #[derive(clap::Args)]
@@ -67,9 +67,7 @@ impl Arguments {
     /// The time counts from `start`.
     pub fn begin(&self, start: Instant) -> Bounds {
         SIGNALS.ends_process.store(false, Relaxed);
-        let deadline = start.checked_add(self.timeout.unwrap_or(DEFAULT_TIMEOUT));
-        let limits =
-            Limits::new(deadline, self.max_memory.unwrap_or_else(default_memory), Arc::clone(&SIGNALS.interrupted));
+        let limits = api::limits(start, self.timeout, self.max_memory, Arc::clone(&SIGNALS.interrupted));
         Bounds { limits, monitor: Monitor::default(), _shield: Shield }
     }
 }

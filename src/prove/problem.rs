@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use caloris_encodings::meter::Stop;
 
 use super::sizes::Sizes;
-use crate::blast::{Shape, Subject};
+use crate::blast::{Library, Shape, Subject};
 use crate::model::{Formula, Model};
 
 /// An index into the model's properties.
@@ -49,6 +49,9 @@ pub struct Job {
 pub(super) struct Problem {
     pub job: Job,
     pub subject: Arc<Subject>,
+    /// For the exact search, and after it the warnings. Methods that can run at once share none, since
+    /// it would depend on timing which of them pays for a template.
+    pub library: Arc<Library>,
     /// Where each method starts.
     pub sizes: Sizes,
 }

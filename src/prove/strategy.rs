@@ -13,7 +13,7 @@ use super::problem::Problem;
 use super::sizes::Sizes;
 use super::{Answer, Encoding, Job, Report, cutoffs, describe_stop, warnings};
 use crate::analysis::Program;
-use crate::blast::{Abstraction, Subject};
+use crate::blast::{Abstraction, Library, Subject};
 
 /// The least work in a turn.
 const TURN: u64 = 20_000;
@@ -153,6 +153,7 @@ pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report 
         let subject = Subject::new(program, &formulas, job.keep_dead);
         let problem = Arc::new(Problem {
             job: job.clone(),
+            library: Arc::new(Library::new(&subject)),
             subject,
             sizes: Sizes::new(program, &formulas, job.domain, &report.bounds),
         });

@@ -36,6 +36,10 @@ pub fn too_long(limit: usize) -> Diagnostic {
 pub fn decode(bytes: &[u8]) -> Result<String, Diagnostic> {
     let text = utf32(bytes).or_else(|| {
         let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
+        // The library probes the processor first, which is slow in a virtual machine.
+        if encoding == UTF_8 {
+            return str::from_utf8(&bytes[mark..]).ok().map(str::to_owned);
+        }
         encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]).map(Into::into)
     });
     // DOS editors end a file with Ctrl-Z.

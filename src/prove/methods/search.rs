@@ -9,7 +9,6 @@ use caloris_encodings::bdd::Bdd;
 use caloris_encodings::meter;
 
 use super::Method;
-use crate::blast::Library;
 use crate::prove::board::{Board, Finding};
 use crate::prove::problem::Problem;
 use crate::prove::sizes::Sizes;
@@ -53,7 +52,7 @@ struct Run {
 
 impl Search {
     pub fn new(problem: &Arc<Problem>) -> Self {
-        let chooser = Chooser::new(&Arc::new(Library::new(&problem.subject)));
+        let chooser = Chooser::new(&problem.library);
         Self {
             problem: Arc::clone(problem),
             chooser,

@@ -7,7 +7,7 @@ use caloris_encodings::meter;
 
 use super::goals::{Goal, Goals};
 use super::{Warning, WarningCode, blocked_broadcast, deadlock, processes};
-use crate::blast::{Abstraction, Library, Sizing};
+use crate::blast::{Abstraction, Sizing};
 use crate::model::{HandlerId, Statement, Trigger};
 use crate::prove::board::{Board, KEPT_PROCESSES};
 use crate::prove::problem::Problem;
@@ -19,15 +19,14 @@ use crate::prove::{Coverage, Evidence, Invariant};
 const BUDGET: u64 = 3_000_000;
 /// The work for each further effort: an invariant, or the larger instances that unmet goals ask for.
 const PROOF_BUDGET: u64 = 600_000;
-/// Larger instances are looked at for a deadlock while they take less than this in all.
-const SPARE: u64 = 25_000;
+/// Larger instances are looked at for a deadlock until they have taken this much.
+const SPARE: u64 = 10_000;
 /// The most processes with which an unmet goal is looked for.
 const FURTHEST: u64 = 32;
 
 pub struct Survey<'a> {
     problem: &'a Problem,
     board: &'a Board,
-    library: Arc<Library>,
     sizes: Sizes,
     goals: Goals<'a>,
     /// The goals that no run of up to `searched` processes meets.
@@ -47,7 +46,6 @@ impl<'a> Survey<'a> {
         Self {
             problem,
             board,
-            library: Arc::new(Library::new(&problem.subject)),
             sizes: problem.sizes.clone(),
             unmet: goals.all.clone(),
             goals,
@@ -68,7 +66,10 @@ impl<'a> Survey<'a> {
         for evidence in self.board.invariants.iter().filter(|evidence| matches!(evidence.coverage, Coverage::From(_))) {
             _ = meter::attempt(PROOF_BUDGET, || self.exclude(evidence));
         }
-        self.search(SPARE, |survey| survey.searched < KEPT_PROCESSES && (survey.seeks_deadlock || survey.has_doubts()));
+        let spare = meter::work() + SPARE;
+        self.search(PROOF_BUDGET, |survey| {
+            meter::work() < spare && survey.searched < KEPT_PROCESSES && (survey.seeks_deadlock || survey.has_doubts())
+        });
         if self.has_doubts() && self.searched > 0 {
             _ = meter::attempt(PROOF_BUDGET, || self.prove());
         }
@@ -95,7 +96,7 @@ impl<'a> Survey<'a> {
                 if let (Invariant::Blocks(blocks, reached), true, true) =
                     (&evidence.invariant, evidence.is_exact, std::mem::take(&mut self.seeks_deadlock))
                 {
-                    self.deadlock = deadlock::find(&self.library, blocks, reached);
+                    self.deadlock = deadlock::find(&self.problem.library, blocks, reached);
                     self.seeks_deadlock = self.deadlock.is_none();
                 }
             }
@@ -113,7 +114,7 @@ impl<'a> Survey<'a> {
         }
         let exact = meter::attempt(if known.is_some() { PROOF_BUDGET } else { u64::MAX }, || {
             loop {
-                let mut fixpoint = Fixpoint::exact(&self.library, &self.sizes.abstraction(), processes);
+                let mut fixpoint = Fixpoint::exact(&self.problem.library, &self.sizes.abstraction(), processes);
                 let reached = fixpoint.finish().clone();
                 if !self.sizes.widen(|domain, free| fixpoint.values_needed(domain, free)) {
                     return self.evidence(Coverage::Exactly(processes), Invariant::Blocks(fixpoint.blocks, reached));
@@ -148,11 +149,11 @@ impl<'a> Survey<'a> {
             abstraction.domains[domain] = Sizing::Blurred;
             free
         });
-        let mut views = Fixpoint::views(&self.library, &abstraction, 2, 0);
+        let mut views = Fixpoint::views(&self.problem.library, &abstraction, 2, 0);
         let reached = views.finish().clone();
         self.exclude(&self.evidence(Coverage::From(2), Invariant::Blocks(Arc::clone(&views.blocks), reached)));
-        if let Some(alphabet) = self.has_doubts().then(|| Alphabet::grow(&self.library, &mut views)).flatten() {
-            let mut space = CounterSpace::new(&self.library, CounterSystem::saturating(&Arc::new(alphabet), 3));
+        if let Some(alphabet) = self.has_doubts().then(|| Alphabet::grow(&self.problem.library, &mut views)).flatten() {
+            let mut space = CounterSpace::new(&self.problem.library, CounterSystem::saturating(&Arc::new(alphabet), 3));
             while let Growth::New(_) = space.grow() {}
             self.exclude(&self.evidence(Coverage::From(2), space.invariant()));
         }
