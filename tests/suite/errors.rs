@@ -105,7 +105,7 @@ fn long_flat_chains_and_the_deepest_nesting_are_checked() {
         )
     };
     piped("check -", model(format!("n == 1{}", " || n == 2".repeat(100_000)))).exits(0);
-    piped("check -", model(format!("true do {}", "if (n == 1) goto B else ".repeat(5_000)))).exits(0);
+    piped("check -", model(format!("true do {}", "if (n == 1) goto B else ".repeat(5_000) + "if (n == 1)"))).exits(0);
     piped("check -", model(format!("n{} == 100000", " + 1".repeat(100_000)))).exits(1);
     piped("check -", model(format!("{}n == 0{}", "(n == 0 && ".repeat(250), ")".repeat(250)))).exits(1);
 }
