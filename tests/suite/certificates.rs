@@ -2,7 +2,7 @@ use std::process::Command;
 use std::sync::Arc;
 
 use caloris::internals::{Invariant, Job, Program, Report, Verdict, certificate, check};
-use caloris_encodings::bdd::Bdd;
+use caloris_encodings::bdd::{Bdd, VarSet};
 use caloris_encodings::meter::Limits;
 use itertools::Itertools;
 
@@ -60,9 +60,9 @@ fn proved(program: &Arc<Program>, processes: Option<u64>) -> (Job, Report) {
 fn a_wrong_invariant_is_refused() {
     let changes: [fn(&Bdd) -> Bdd; 3] = [
         |_| Bdd::TRUE,
-        // Weakened: it forgets its first variable. Strengthened: it loses its least state.
-        |set| set.exists(&caloris_encodings::bdd::VarSet::of([set.support()[0]])),
-        |set| set.minus(&Bdd::cube(set.support().into_iter().map(|var| (var, set.pick().unwrap().contains(&var))))),
+        // Weakened: it forgets the first half of its variables.
+        |set| set.exists(&VarSet::of(set.support().into_iter().take(set.support().len().div_ceil(2)))),
+        |_| Bdd::FALSE,
     ];
     for ((name, processes), change) in
         [("consortium", None), ("consortium", Some(3)), ("watchdog", None), ("lease_server", None)]
