@@ -36,6 +36,8 @@ struct Context<'a> {
 struct Generator<'a> {
     choices: std::slice::Iter<'a, u8>,
     has_ids: bool,
+    /// Whether some location is reached only with more values than a search starts from.
+    hoards: bool,
     datum_type: &'static str,
     locations: usize,
     variables: Vec<Sort>,
@@ -49,6 +51,7 @@ pub fn model(choices: &[u8]) -> String {
     Generator {
         choices: choices.iter(),
         has_ids: false,
+        hoards: false,
         datum_type: "int",
         locations: 0,
         variables,
@@ -91,11 +94,12 @@ impl Generator<'_> {
 
     fn model(&mut self) -> String {
         (self.has_ids, self.locations) = (self.one_in(3), 2 + self.below(3));
+        self.hoards = self.one_in(6);
         self.datum_type = self.pick(&["int", "int", "int[0, 9]", "int[-1, 1]"]);
         let mut lines = vec!["process Generated\nvariables".to_owned()];
         let sorts = [Sort::Datum, Sort::Bool, Sort::Number, Sort::Datum, Sort::Id, Sort::Set, Sort::Id];
-        for index in 0..self.below(3) + usize::from(self.one_in(4)) {
-            let sort = self.pick(&sorts[..if self.has_ids { 7 } else { 4 }]);
+        for index in 0..if self.hoards { 2 } else { self.below(3) + usize::from(self.one_in(4)) } {
+            let sort = if self.hoards { Sort::Datum } else { self.pick(&sorts[..if self.has_ids { 7 } else { 4 }]) };
             let initial = match sort {
                 Sort::Bool if self.one_in(4) => " := true",
                 Sort::Number | Sort::Datum if self.one_in(5) => " := 1",
@@ -123,6 +127,7 @@ impl Generator<'_> {
             self.agreements.push(agreement);
         }
         lines.extend((0..self.locations).map(|location| self.location(location)));
+        lines.extend(self.hoards.then(|| "\nlocation L9\nsafety s9: never(L9)".to_owned()));
         lines.extend((0..2 + self.below(2)).map(|index| format!("safety s{index}: {}", self.property(1))));
         lines.join("\n") + "\n"
     }
@@ -139,6 +144,16 @@ impl Generator<'_> {
                 lines.push(format!("  on recv(E{event}){} do {}", self.guard(context), self.body(context, false)));
             }
             lines.extend(self.one_in(3).then(|| format!("  passive E{event}")));
+        }
+        if self.hoards && location == 0 {
+            let all_differ = ["E0.payld", "v0", "v1", "0"]
+                .iter()
+                .tuple_combinations()
+                .map(|(a, b)| format!("{a} != {b}"))
+                .join(" && ");
+            lines.push(format!(
+                "  on recv(E0) do v1 := v0; v0 := E0.payld\n  on recv(E0) where {all_differ} do goto L9"
+            ));
         }
         for index in 0..self.agreements.len() {
             // An agreement exists only through its handlers, so each has one in some location.
