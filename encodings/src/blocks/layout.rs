@@ -71,12 +71,7 @@ pub struct Layout {
 impl Layout {
     /// Refuses, through the meter, a system with too many variables.
     pub fn new(groups: &[Group], blocks: usize) -> Self {
-        let needed = Self::variables_needed(groups, blocks as u64);
-        if needed > MAX_VARIABLES.into() {
-            meter::too_large(format!(
-                "{blocks} process blocks need {needed} BDD variables, and the limit is {MAX_VARIABLES}"
-            ));
-        }
+        let needed = Self::variables_needed(groups, blocks as u64).unwrap_or_else(|reason| meter::too_large(reason));
         meter::spend(needed as u64 / 4);
         let fields: Vec<Field> = groups.iter().flat_map(|group| group.fields.iter().copied()).collect();
         let mut layout = Self { blocks, fields, vars: Vec::new(), places: Vec::new(), spread: false };
@@ -108,7 +103,8 @@ impl Layout {
     }
 
     /// A block is taken to need at least one variable, so that this also bounds their number.
-    pub fn variables_needed(groups: &[Group], blocks: u64) -> u128 {
+    /// The error says that there are too many.
+    pub fn variables_needed(groups: &[Group], blocks: u64) -> Result<u128, String> {
         let blocks = u128::from(blocks);
         let each = groups.iter().flat_map(|group| &group.fields).map(|field| {
             let width = match field.width {
@@ -121,7 +117,13 @@ impl Layout {
                 Kind::Shared => 1,
             })
         });
-        each.fold(0, u128::saturating_add).max(blocks)
+        let needed = each.fold(0, u128::saturating_add).max(blocks);
+        if needed > MAX_VARIABLES.into() {
+            return Err(format!(
+                "{blocks} process blocks need {needed} BDD variables, and the limit is {MAX_VARIABLES}"
+            ));
+        }
+        Ok(needed)
     }
 
     fn place(&mut self, order: Order, copies: Vec<(usize, FieldId)>) {

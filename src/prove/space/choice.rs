@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use caloris_encodings::bdd::MAX_VARIABLES;
 use caloris_encodings::blocks::Layout;
 use caloris_encodings::meter::{self, Stop};
 
@@ -31,10 +30,7 @@ impl Chooser {
     /// Refuses, through the meter, an instance that does not fit, and says what to try instead.
     pub fn open(&mut self, encoding: Encoding, abstraction: &Abstraction, processes: u64) -> Box<dyn Space> {
         let subject = Arc::clone(&self.library.subject);
-        let needed = Layout::variables_needed(&Shape::new(&subject, abstraction, processes).groups, processes);
-        let no_blocks = (needed > MAX_VARIABLES.into()).then(|| {
-            format!("{processes} process blocks need {needed} BDD variables, and the limit is {MAX_VARIABLES}")
-        });
+        let no_blocks = Layout::variables_needed(&Shape::new(&subject, abstraction, processes).groups, processes).err();
         let ids = subject.use_of_ids().map(|cause| format!("counters cannot tell processes apart, but {cause}"));
         let counters = match (encoding, &ids) {
             (Encoding::Process, _) => Err(None),
