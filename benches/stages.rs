@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use caloris::internals::{
-    Abstraction, Encoding, Fixpoint, Job, Library, Monitor, Program, Reacher, Sight, Sizing, Subject, check, regions,
+    Abstraction, Blaster, Encoding, Extension, Fixpoint, Job, Monitor, Program, Reacher, Sizing, Slice, check, regions,
 };
 use caloris_encodings::meter::{self, Limits};
 use criterion::Criterion;
@@ -15,14 +15,14 @@ fn stages(criterion: &mut Criterion) {
     let load = || Program::load("consortium.mcy", MODEL, &[]).expect("the model is well formed");
     let program = Arc::new(load());
     let formulas: Vec<_> = program.model.properties.iter().flat_map(|property| &property.formula).collect();
-    let library = || Library::new(&Subject::new(&program, &formulas, false));
+    let blaster = || Blaster::new(&Slice::new(&program, &formulas, false));
     let abstraction = Abstraction { domains: vec![Sizing::Values(3)], erase_numbers: false };
     let relations = || {
-        let blocks = library().blocks(&abstraction, PROCESSES as u64);
+        let blocks = blaster().blocks(&abstraction, PROCESSES as u64);
         blocks
-            .labels(PROCESSES)
+            .kinds(PROCESSES)
             .into_iter()
-            .map(|label| blocks.relation(label, Sight::exactly(PROCESSES)))
+            .map(|kind| blocks.relation(kind, Extension::exactly(PROCESSES)))
             .collect::<Vec<_>>()
     };
 
@@ -30,7 +30,7 @@ fn stages(criterion: &mut Criterion) {
     criterion.bench_function("regions", |b| b.iter(|| regions(&program)));
     criterion.bench_function("relations, n = 100", |b| b.iter(relations));
     criterion.bench_function("image, n = 100", |b| {
-        let mut fixpoint = Fixpoint::exact(&library(), &abstraction, PROCESSES as u64);
+        let mut fixpoint = Fixpoint::exact(&blaster(), &abstraction, PROCESSES as u64);
         let (reached, relations) = (fixpoint.finish().clone(), relations());
         let quantified = fixpoint.blocks.all_but_next(PROCESSES);
         b.iter(|| {
@@ -39,7 +39,7 @@ fn stages(criterion: &mut Criterion) {
     });
     for kept in [2, 3] {
         criterion.bench_function(&format!("views, k = {kept}"), |b| {
-            b.iter(|| Fixpoint::views(&library(), &abstraction, kept, 0).finish().size())
+            b.iter(|| Fixpoint::views(&blaster(), &abstraction, kept, 0).finish().size())
         });
     }
     criterion.bench_function("counters, n = 1e9", |b| {

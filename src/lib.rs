@@ -65,7 +65,7 @@ pub use cli::main as run_command_line;
 #[doc(hidden)]
 pub mod internals {
     pub use crate::analysis::{Program, scalarset::Carrier};
-    pub use crate::blast::{Abstraction, Library, Sight, Sizing, Subject};
+    pub use crate::blast::{Abstraction, Blaster, Extension, Sizing, Slice};
     pub use crate::export::certificate;
     pub use crate::interpret::Value;
     pub use crate::interpret::{Breadth, State, actions, culprits, openings, options, payloads, take};

@@ -7,7 +7,7 @@ use caloris_encodings::blocks::FieldId;
 use caloris_encodings::word::read;
 
 use super::templates::Behaviour;
-use super::{Blocks, Coding, Label, Role, Sight, Storage};
+use super::{Blocks, Coding, Extension, StepKind, StepRole, Storage};
 use crate::analysis::scalarset::Carrier;
 use crate::interpret::{Local, ProcessId, Value};
 use crate::model::{AgreementId, EventId, LocationId, Trigger};
@@ -21,8 +21,8 @@ impl Blocks {
         match coding {
             Coding::Bool => Some(Value::Bool(code == 1)),
             Coding::Number(range) => Some(Value::Int(range.low + code as i128)),
-            Coding::Datum { domain, blurred: false, .. } => {
-                Some(Value::Int(self.shape.subject.program.data.domains[domain].value(code)))
+            Coding::Datum { domain, erased: false, .. } => {
+                Some(Value::Int(self.shape.slice.program.data.domains[domain].value(code)))
             }
             Coding::Datum { .. } | Coding::Erased => None,
         }
@@ -49,7 +49,7 @@ impl Blocks {
             (0..).zip(self.layout.field(block, field)).all(|(column, &var)| is_set(ones, var) == expected(column))
         };
         let agrees = |(variable, value): (usize, &Value)| match (self.shape.storage[variable], value) {
-            _ if !self.shape.subject.liveness.is_live(local.location, variable) => true,
+            _ if !self.shape.slice.liveness.is_live(local.location, variable) => true,
             (Storage::Flag(field), Value::Set(set)) => columns(field, &|_| set.contains(id)),
             (Storage::Set(field), Value::Set(set)) => columns(field, &|column| set.contains(column)),
             (Storage::Id { columns: field, .. }, Value::Id(named)) => columns(field, &|column| *named == Some(column)),
@@ -81,13 +81,13 @@ impl Blocks {
 
     /// Each block's role in a step, with the one that faults marked if `faults`. `ones` holds the
     /// state, the parameters, and unless `faults` the next state.
-    pub fn roles(&self, label: Label, ones: &[Var], faults: bool) -> Option<Vec<(Role, bool)>> {
+    pub fn roles(&self, kind: StepKind, ones: &[Var], faults: bool) -> Option<Vec<(StepRole, bool)>> {
         let blocks = self.layout.blocks();
-        let holds = |block: usize, role: Role, part: fn(&Behaviour) -> &Bdd| {
-            let template = self.templates(blocks, block).get(label, role);
+        let holds = |block: usize, role: StepRole, part: fn(&Behaviour) -> &Bdd| {
+            let template = self.templates(blocks, block).get(kind, role);
             template.is_some_and(|template| part(&template.whole).eval(|var| is_set(ones, self.place(var, block))))
         };
-        let automaton = self.automaton(label, Sight::exactly(blocks));
+        let automaton = self.automaton(kind, Extension::exactly(blocks));
         if faults {
             let allowed =
                 |block, (role, marked)| holds(block, role, if marked { |own| &own.faults } else { |own| &own.enabled });
@@ -103,36 +103,38 @@ impl Blocks {
         let state = Bdd::cube(
             self.layout.state(blocks).into_iter().flat_map(|var| [var, var + 1]).map(|var| (var, is_set(ones, var))),
         );
-        self.templates(blocks, block).get(Label::Local, Role::Lead)?.pieces.iter().find_map(|(handler, piece)| {
-            let handler = &model.handlers[(*handler)?];
-            let part = (handler.location == self.location(ones, block)).then_some(if faults {
-                &piece.faults
-            } else {
-                &piece.moves
-            })?;
-            let choice = part.rename(|var| self.place(var, block)).and(&state).pick()?;
-            Some(if let Trigger::Receive(event) = handler.trigger {
-                Some((event, self.payload(&choice, block, event)))
-            } else {
-                None
-            })
-        })
+        self.templates(blocks, block).get(StepKind::Local, StepRole::Lead)?.pieces.iter().find_map(
+            |(handler, piece)| {
+                let handler = &model.handlers[(*handler)?];
+                let part = (handler.location == self.location(ones, block)).then_some(if faults {
+                    &piece.faults
+                } else {
+                    &piece.moves
+                })?;
+                let choice = part.rename(|var| self.place(var, block)).and(&state).pick()?;
+                Some(if let Trigger::Receive(event) = handler.trigger {
+                    Some((event, self.payload(&choice, block, event)))
+                } else {
+                    None
+                })
+            },
+        )
     }
 
     /// The location of a process that keeps `event` from being broadcast, in one of `states` in which
     /// somebody is ready to send it.
     pub fn blocker(&self, event: EventId, states: &Bdd) -> Option<LocationId> {
-        let (label, blocks) = (Label::Message(event), self.layout.blocks());
+        let (kind, blocks) = (StepKind::Message(event), self.layout.blocks());
         let enabled = |block: usize, role| {
-            let template = self.templates(blocks, block).get(label, role);
+            let template = self.templates(blocks, block).get(kind, role);
             template.map_or(Bdd::FALSE, |template| template.whole.enabled.rename(|var| self.place(var, block)))
         };
         let senders = if self.model().events[event].env { vec![None] } else { (0..blocks.min(2)).map(Some).collect() };
         senders.into_iter().find_map(|sender| {
-            let ready =
-                states.and(&sender.map_or_else(|| enabled(0, Role::Follow), |sender| enabled(sender, Role::Lead)));
+            let ready = states
+                .and(&sender.map_or_else(|| enabled(0, StepRole::Follow), |sender| enabled(sender, StepRole::Lead)));
             let mut others = (0..blocks).filter(|&block| Some(block) != sender);
-            others.find_map(|block| Some(self.location(&ready.minus(&enabled(block, Role::Follow)).pick()?, block)))
+            others.find_map(|block| Some(self.location(&ready.minus(&enabled(block, StepRole::Follow)).pick()?, block)))
         })
     }
 }

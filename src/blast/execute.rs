@@ -2,7 +2,7 @@
 
 use caloris_encodings::bdd::{Bdd, Var};
 
-use super::term::Scope;
+use super::term::Valuation;
 use super::{Coding, Frame, Term};
 use crate::analysis::scalarset::Carrier;
 use crate::model::{EventId, Expr, LocationId, Statement};
@@ -68,7 +68,7 @@ pub fn assign_next(paths: &Bdd, bits: Vec<(Var, Bdd)>) -> Bdd {
 
 impl Executor<'_> {
     fn term(&self, expr: &Expr, point: &Point) -> Term {
-        self.frame.term(expr, Scope { block: self.block, values: Some(&point.values), bound: &[] })
+        self.frame.term(expr, Valuation { block: self.block, values: Some(&point.values), bound: &[] })
     }
 
     /// Dead variables go back to their initial values, so that states which differ only in them are one.
@@ -76,7 +76,7 @@ impl Executor<'_> {
         let (frame, shape) = (self.frame, self.frame.shape);
         let mut bits = Vec::new();
         for (variable, value) in point.values.iter().enumerate() {
-            bits.extend(match shape.subject.liveness.is_live(location, variable) {
+            bits.extend(match shape.slice.liveness.is_live(location, variable) {
                 true => frame.stored(self.block, variable, value),
                 false => frame.stored(self.block, variable, &frame.initial(variable)),
             });
@@ -104,7 +104,7 @@ impl Executor<'_> {
 
     /// The point at the end of `body`, if any path gets there.
     fn run(&mut self, body: &[Statement], mut point: Point) -> Option<Point> {
-        let (model, liveness) = (self.frame.shape.model(), &self.frame.shape.subject.liveness);
+        let (model, liveness) = (self.frame.shape.model(), &self.frame.shape.slice.liveness);
         for statement in body {
             if point.paths.is_false() {
                 return None;
@@ -154,7 +154,7 @@ impl Executor<'_> {
         let mut taken = Vec::new();
         for (condition, body) in arms {
             let condition =
-                self.frame.holds(condition, Scope { block: self.block, values: Some(&rest.values), bound: &[] });
+                self.frame.holds(condition, Valuation { block: self.block, values: Some(&rest.values), bound: &[] });
             let entry = Point { paths: rest.paths.and(&condition), values: rest.values.clone() };
             rest.paths = rest.paths.minus(&condition);
             taken.extend(self.run(body, entry).map(|end| (condition, end)));

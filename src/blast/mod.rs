@@ -12,8 +12,8 @@ mod table;
 mod templates;
 mod term;
 
-pub use blocks::{Blocks, Library, Sight};
-pub use protocol::{Label, Role};
-pub use shape::{Abstraction, Coding, Shape, Sizing, Storage, Subject};
+pub use blocks::{Blaster, Blocks, Extension};
+pub use protocol::{StepKind, StepRole};
+pub use shape::{Abstraction, Coding, Erasure, Shape, Sizing, Slice, Storage};
 pub use table::{LocalState, Table, TableRule};
 pub use term::{Frame, Term};

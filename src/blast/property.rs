@@ -9,7 +9,7 @@ use caloris_encodings::meter;
 use caloris_encodings::word::Word;
 use itertools::Itertools;
 
-use super::term::Scope;
+use super::term::Valuation;
 use super::{Blocks, Frame, Term};
 use crate::analysis::property::{pointers, subjects, witnesses};
 use crate::analysis::scalarset::DomainId;
@@ -25,12 +25,12 @@ impl Blocks {
     /// The states in which the first block may be in one of `places`, with `blocks` blocks in sight.
     pub fn first_in(&self, places: &[Place], blocks: usize) -> Bdd {
         let frame = self.frame(blocks);
-        frame.settle(frame.is_in(places, Scope::default()))
+        frame.settle(frame.is_in(places, Valuation::default()))
     }
 
     /// The states in which one of `blocks` holds the `rank`-th non-constant value of the domain.
     pub fn holding(&self, domain: DomainId, rank: u128, blocks: std::ops::Range<usize>) -> Bdd {
-        let (frame, domain) = (self.frame(1), &self.shape.subject.program.data.domains[domain]);
+        let (frame, domain) = (self.frame(1), &self.shape.slice.program.data.domains[domain]);
         let code = Word::constant((domain.constants.len() as u128 + rank) as i128);
         let holds = |(block, variable)| match frame.variable(block, variable) {
             Term::Datum(word, _) => word.equals(&code),
@@ -98,7 +98,7 @@ impl Violation<'_> {
                         );
                         continue;
                     }
-                    let holds = self.frame.holds(body, Scope { block: 0, values: None, bound: &tuple });
+                    let holds = self.frame.holds(body, Valuation { block: 0, values: None, bound: &tuple });
                     violations.push(self.settled(self.pointers_in_sight(formula, &tuple).minus(&holds)));
                 }
                 Bdd::any(violations)
@@ -113,7 +113,9 @@ impl Violation<'_> {
     }
 
     fn member(&self, atom: &Formula, places: &[Place], block: usize) -> Bdd {
-        self.frame.is_in(places, Scope { block, ..Scope::default() }).and(&self.pointers_in_sight(atom, &[block]))
+        self.frame
+            .is_in(places, Valuation { block, ..Valuation::default() })
+            .and(&self.pointers_in_sight(atom, &[block]))
     }
 
     /// The processes that the atom's tests point to are witnesses too, so they can be taken to be in sight.

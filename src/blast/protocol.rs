@@ -10,7 +10,7 @@ const MOST_SLOTS: usize = 8;
 
 /// One part of the partitioned relation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Label {
+pub enum StepKind {
     /// All that one process does alone, input from the environment included.
     Local,
     Message(EventId),
@@ -18,7 +18,7 @@ pub enum Label {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Role {
+pub enum StepRole {
     /// Stays as it is. In an agreement, it is outside the group.
     Bystander,
     /// Moves alone, sends, or wins.
@@ -38,7 +38,7 @@ pub fn proposed_slots(model: &Model, agreement: AgreementId) -> usize {
     slots.max(1)
 }
 
-impl Label {
+impl StepKind {
     /// The most processes that must be present for the step to happen to a given one.
     pub fn witnesses(self, model: &Model) -> u64 {
         match self {
@@ -50,28 +50,37 @@ impl Label {
     }
 
     /// Whether the step could not happen without the process in `role`.
-    pub fn is_witness(self, role: Role, model: &Model) -> bool {
+    pub fn is_witness(self, role: StepRole, model: &Model) -> bool {
         match role {
-            Role::Bystander => false,
-            Role::Follow => matches!(self, Self::Message(event) if !model.events[event].broadcast),
-            Role::Lead | Role::Propose(_) => true,
+            StepRole::Bystander => false,
+            StepRole::Follow => matches!(self, Self::Message(event) if !model.events[event].broadcast),
+            StepRole::Lead | StepRole::Propose(_) => true,
         }
     }
 
     /// The ways to hand out roles among `blocks` processes. With `unseen_winners`, a partition may have
     /// more winners out of sight.
-    pub fn automaton(self, model: &Model, blocks: usize, unseen_winners: bool) -> Automaton<Role> {
-        let looping = |states: usize, role: Role| (0..states).map(move |state| (state, role, state));
+    pub fn automaton(self, model: &Model, blocks: usize, unseen_winners: bool) -> Automaton<StepRole> {
+        let looping = |states: usize, role: StepRole| (0..states).map(move |state| (state, role, state));
         let only_last = |states: usize| (0..states).map(|state| state + 1 == states).collect();
         match self {
-            Self::Local => Automaton::new(only_last(2), looping(2, Role::Bystander).chain([(0, Role::Lead, 1)])),
-            Self::Message(event) if model.events[event].env => Automaton::new(only_last(1), looping(1, Role::Follow)),
+            Self::Local => {
+                Automaton::new(only_last(2), looping(2, StepRole::Bystander).chain([(0, StepRole::Lead, 1)]))
+            }
+            Self::Message(event) if model.events[event].env => {
+                Automaton::new(only_last(1), looping(1, StepRole::Follow))
+            }
             Self::Message(event) if model.events[event].broadcast => {
-                Automaton::new(only_last(2), looping(2, Role::Follow).chain([(0, Role::Lead, 1)]))
+                Automaton::new(only_last(2), looping(2, StepRole::Follow).chain([(0, StepRole::Lead, 1)]))
             }
             Self::Message(_) => {
-                let parties = [(0, Role::Lead, 1), (0, Role::Follow, 2), (1, Role::Follow, 3), (2, Role::Lead, 3)];
-                Automaton::new(only_last(4), looping(4, Role::Bystander).chain(parties))
+                let parties = [
+                    (0, StepRole::Lead, 1),
+                    (0, StepRole::Follow, 2),
+                    (1, StepRole::Follow, 3),
+                    (2, StepRole::Lead, 3),
+                ];
+                Automaton::new(only_last(4), looping(4, StepRole::Bystander).chain(parties))
             }
             Self::Agreement(agreement) if model.is_partition(agreement) => {
                 // State 2w + l: w have won, and l says whether anybody has lost.
@@ -80,11 +89,11 @@ impl Label {
                 let accepts = |state: usize| {
                     state >= 2 && (state as u64 / 2 == count || state.is_multiple_of(2) || unseen_winners)
                 };
-                let wins = (2..states).map(|state| (state - 2, Role::Lead, state));
-                let losses = (0..states).map(|state| (state, Role::Follow, state | 1));
+                let wins = (2..states).map(|state| (state - 2, StepRole::Lead, state));
+                let losses = (0..states).map(|state| (state, StepRole::Follow, state | 1));
                 Automaton::new(
                     (0..states).map(accepts).collect(),
-                    looping(states, Role::Bystander).chain(wins).chain(losses),
+                    looping(states, StepRole::Bystander).chain(wins).chain(losses),
                 )
             }
             Self::Agreement(agreement) => {
@@ -92,10 +101,10 @@ impl Label {
                 let states = 1 << proposed_slots(model, agreement);
                 let masks = |seen: usize| (1..states).filter(move |mask| mask & seen == 0);
                 let proposals = (0..states)
-                    .flat_map(|seen| masks(seen).map(move |mask| (seen, Role::Propose(mask as u32), seen | mask)));
+                    .flat_map(|seen| masks(seen).map(move |mask| (seen, StepRole::Propose(mask as u32), seen | mask)));
                 Automaton::new(
                     only_last(states),
-                    looping(states, Role::Bystander).chain(looping(states, Role::Follow)).chain(proposals),
+                    looping(states, StepRole::Bystander).chain(looping(states, StepRole::Follow)).chain(proposals),
                 )
             }
         }

@@ -17,14 +17,14 @@ const UNBRIDGEABLE: usize = 16;
 
 /// A program, with what can matter to the properties at hand.
 #[derive(Debug)]
-pub struct Subject {
+pub struct Slice {
     pub program: Arc<Program>,
     pub liveness: Liveness,
     /// For each event, whether some send of it names its target.
     pub targeted: Vec<bool>,
 }
 
-impl Subject {
+impl Slice {
     pub fn new(program: &Arc<Program>, formulas: &[&Formula], keep_dead: bool) -> Arc<Self> {
         let model = &program.model;
         let mut targeted = vec![false; model.events.len()];
@@ -77,7 +77,7 @@ impl Subject {
 pub enum Sizing {
     Values(u128),
     /// The constants, and one code for all other values. Two of those may or may not be equal.
-    Blurred,
+    Erased,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -87,12 +87,20 @@ pub struct Abstraction {
     pub erase_numbers: bool,
 }
 
+/// What an abstraction forgets.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Erasure {
+    Data,
+    DataAndNumbers,
+}
+
 impl Abstraction {
     /// Keeps no data but the constants. Every run of the model is a run of this abstraction.
-    pub fn blurred(program: &Program, erase_numbers: bool) -> Self {
+    pub fn erased(program: &Program, erasure: Erasure) -> Self {
+        let erase_numbers = erasure == Erasure::DataAndNumbers;
         let sizing = |domain: &crate::analysis::scalarset::Domain| match domain.size(0) {
             size if size == domain.capacity() || !domain.has_input => Sizing::Values(size),
-            _ => Sizing::Blurred,
+            _ => Sizing::Erased,
         };
         Self { domains: program.data.domains.iter().map(sizing).collect(), erase_numbers }
     }
@@ -105,11 +113,11 @@ pub enum Coding {
     /// The distance from the low bound.
     Number(Range),
     Erased,
-    /// A code below `size`. Where `blurred`, the last one stands for every non-constant.
+    /// A code below `size`. Where `erased`, the last one stands for every non-constant.
     Datum {
         domain: DomainId,
         size: u128,
-        blurred: bool,
+        erased: bool,
     },
 }
 
@@ -156,7 +164,7 @@ impl Storage {
 /// The fields of one process and of one step, for a given number of blocks.
 #[derive(Debug)]
 pub struct Shape {
-    pub subject: Arc<Subject>,
+    pub slice: Arc<Slice>,
     pub abstraction: Abstraction,
     pub groups: Vec<Group>,
     pub storage: Vec<Storage>,
@@ -193,8 +201,8 @@ impl Builder {
 }
 
 impl Shape {
-    pub fn new(subject: &Arc<Subject>, abstraction: &Abstraction, blocks: u64) -> Self {
-        let (model, liveness, data) = (subject.model(), &subject.liveness, &subject.program.data);
+    pub fn new(slice: &Arc<Slice>, abstraction: &Abstraction, blocks: u64) -> Self {
+        let (model, liveness, data) = (slice.model(), &slice.liveness, &slice.program.data);
         let mut builder = Builder::default();
         let bits = |max: usize| Width::Bits(width_of(max as u128));
         builder.group(Order::Sequential);
@@ -203,13 +211,13 @@ impl Shape {
         let mut process =
             |needed: bool| needed.then(|| builder.field(Kind::Shared, Width::Bits(width_of(blocks.into()))));
         let (sender, receiver) =
-            (process(liveness.sender_read.contains(&true)), process(subject.targeted.contains(&true)));
+            (process(liveness.sender_read.contains(&true)), process(slice.targeted.contains(&true)));
         let mut shape = Self {
-            subject: Arc::clone(subject),
+            slice: Arc::clone(slice),
             abstraction: abstraction.clone(),
             groups: Vec::new(),
             storage: vec![Storage::Dropped; model.variables.len()],
-            is_anonymous: subject.use_of_ids().is_none(),
+            is_anonymous: slice.use_of_ids().is_none(),
             tag,
             location,
             sender,
@@ -249,8 +257,7 @@ impl Shape {
         let mut columns = |needed: &dyn Fn(AgreementId) -> bool| {
             (0..model.agreements.len()).any(needed).then(|| builder.field(Kind::Shared, Width::Columns))
         };
-        (shape.group, shape.winners) =
-            (columns(&|id| subject.needs_group(id)), columns(&|id| subject.needs_winners(id)));
+        (shape.group, shape.winners) = (columns(&|id| slice.needs_group(id)), columns(&|id| slice.needs_winners(id)));
         for id in of_type(Type::Id) {
             let (some, columns) =
                 (builder.field(Kind::State, Width::Bits(1)), builder.field(Kind::State, Width::Columns));
@@ -263,8 +270,8 @@ impl Shape {
     }
 
     fn add_cluster(&mut self, builder: &mut Builder, id: ClusterId, blocks: u64) {
-        let subject = Arc::clone(&self.subject);
-        let cluster = &subject.program.data.clusters[id];
+        let slice = Arc::clone(&self.slice);
+        let cluster = &slice.program.data.clusters[id];
         let width = self.cluster_width(id);
         // Spreading costs about a bit of memory for each block, and keeping blocks apart a bit for each
         // bit of a value.
@@ -277,7 +284,7 @@ impl Shape {
         self.add_channel(builder, Some(id), &cluster.members);
         for &member in &cluster.members {
             if let Carrier::Var(variable) = member
-                && subject.liveness.is_ever_live(variable)
+                && slice.liveness.is_ever_live(variable)
             {
                 self.storage[variable] =
                     Storage::Scalar(builder.field(Kind::State, Width::Bits(self.coding(member).width())));
@@ -308,7 +315,7 @@ impl Shape {
     }
 
     pub fn model(&self) -> &Model {
-        self.subject.model()
+        self.slice.model()
     }
 
     /// Whether the event comes from the environment to one process, which makes it a local move.
@@ -317,24 +324,24 @@ impl Shape {
     }
 
     fn cluster_width(&self, cluster: ClusterId) -> usize {
-        let members = &self.subject.program.data.clusters[cluster].members;
+        let members = &self.slice.program.data.clusters[cluster].members;
         members.iter().map(|&member| self.coding(member).width()).max().unwrap_or(0)
     }
 
     /// The clusters of numbers that have too many values to count through.
     pub fn wide_numbers(&self) -> impl Iterator<Item = ClusterId> + '_ {
-        let clusters = &self.subject.program.data.clusters;
+        let clusters = &self.slice.program.data.clusters;
         (0..clusters.len()).filter(|&id| clusters[id].domain.is_none() && self.cluster_width(id) > NARROW)
     }
 
     /// For a carrier of type `bool` or `int`.
     pub fn coding(&self, carrier: Carrier) -> Coding {
-        let data = &self.subject.program.data;
+        let data = &self.slice.program.data;
         match (data.domain_of(carrier), carrier.ty(self.model()).and_then(Type::range)) {
             (Some(domain), _) => match self.abstraction.domains[domain] {
-                Sizing::Values(size) => Coding::Datum { domain, size, blurred: false },
-                Sizing::Blurred => {
-                    Coding::Datum { domain, size: data.domains[domain].constants.len() as u128 + 1, blurred: true }
+                Sizing::Values(size) => Coding::Datum { domain, size, erased: false },
+                Sizing::Erased => {
+                    Coding::Datum { domain, size: data.domains[domain].constants.len() as u128 + 1, erased: true }
                 }
             },
             (None, Some(_)) if self.abstraction.erase_numbers => Coding::Erased,
@@ -346,7 +353,7 @@ impl Shape {
     /// The field that carries a payload, or the decided value that is read `position`-th. It may be
     /// wider than the value needs.
     pub fn channel(&self, carrier: Carrier, position: usize) -> FieldId {
-        let (input, shared) = &self.channels[self.subject.program.data.cluster_of(carrier).map_or(0, |id| id + 1)];
+        let (input, shared) = &self.channels[self.slice.program.data.cluster_of(carrier).map_or(0, |id| id + 1)];
         if matches!(carrier, Carrier::Payload(event) if self.is_input(event)) { *input } else { shared[position] }
     }
 }

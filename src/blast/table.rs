@@ -13,7 +13,7 @@ use caloris_encodings::meter::{self, Charge};
 use itertools::Itertools;
 
 use super::protocol::proposed_slots;
-use super::{Blocks, Label, Role};
+use super::{Blocks, StepKind, StepRole};
 use crate::analysis::scalarset::Carrier;
 
 /// Moves of one role, and rules in all.
@@ -26,7 +26,7 @@ pub type LocalState = Vec<Var>;
 
 #[derive(Debug)]
 pub struct TableRule {
-    pub label: Label,
+    pub kind: StepKind,
     /// The variables that spell the payload or the decided values.
     pub parameters: Vec<Var>,
     pub rule: Rule,
@@ -37,9 +37,9 @@ pub struct Table {
     /// A system of one block.
     pub block: Arc<Blocks>,
     pub states: Vec<LocalState>,
-    /// For each label and parameters, the moves of each role. Moves to [`Self::fault`] and
+    /// For each kind and parameters, the moves of each role. Moves to [`Self::fault`] and
     /// [`Self::elsewhere`] are among them.
-    pub moves: BTreeMap<(Label, Vec<Var>), BTreeMap<Role, Vec<Move>>>,
+    pub moves: BTreeMap<(StepKind, Vec<Var>), BTreeMap<StepRole, Vec<Move>>>,
     _charge: Charge,
 }
 
@@ -56,9 +56,9 @@ impl Table {
 
         let next = VarSet::of(current.iter().map(|var| var + 1));
         let (mut moves, mut charge) = (BTreeMap::<_, BTreeMap<_, Vec<_>>>::new(), Charge::default());
-        for label in block.labels(1) {
-            let parameters = Self::parameter_vars(&block, label);
-            for (role, template) in templates.roles(label) {
+        for kind in block.kinds(1) {
+            let parameters = Self::parameter_vars(&block, kind);
+            for (role, template) in templates.roles(kind) {
                 let moving = template.whole.moves.and_exists(possible, &ids);
                 let (faulting, straying) =
                     (template.whole.faults.and_exists(possible, &ids), moving.minus(&possible_next).exists(&next));
@@ -68,7 +68,7 @@ impl Table {
                     (straying, Some(states.len() + 1)),
                 ] {
                     // Bystanders do not look at the parameters, and are listed once.
-                    let parameters = if role == Role::Bystander { &[][..] } else { &parameters };
+                    let parameters = if role == StepRole::Bystander { &[][..] } else { &parameters };
                     let next = current.iter().filter(|_| sink.is_none()).map(|var| var + 1);
                     let vars: Vec<Var> =
                         parameters.iter().chain(&current).copied().chain(next).sorted_unstable().collect();
@@ -83,7 +83,7 @@ impl Table {
                             own.into_iter().partition(|&var| layout.to_current(var) == var);
                         let to = sink.unwrap_or_else(|| index[&to.iter().map(|var| var - 1).collect_vec()[..]]);
                         moves
-                            .entry((label, values))
+                            .entry((kind, values))
                             .or_default()
                             .entry(role)
                             .or_default()
@@ -96,18 +96,18 @@ impl Table {
     }
 
     /// For each value that the participants of a step share, its variables.
-    pub fn channels(block: &Blocks, label: Label) -> Vec<(Carrier, Vec<Var>)> {
+    pub fn channels(block: &Blocks, kind: StepKind) -> Vec<(Carrier, Vec<Var>)> {
         let (model, frame) = (block.model(), block.frame(1));
-        let (carrier, count) = match label {
-            Label::Local => return Vec::new(),
-            Label::Message(event) => (Carrier::Payload(event), model.events[event].payload.iter().len()),
-            Label::Agreement(agreement) => (Carrier::Decided(agreement), model.decided_slots(agreement).len()),
+        let (carrier, count) = match kind {
+            StepKind::Local => return Vec::new(),
+            StepKind::Message(event) => (Carrier::Payload(event), model.events[event].payload.iter().len()),
+            StepKind::Agreement(agreement) => (Carrier::Decided(agreement), model.decided_slots(agreement).len()),
         };
         (0..count).map(|position| (carrier, frame.channel(0, carrier, position).to_vec())).collect()
     }
 
-    fn parameter_vars(block: &Blocks, label: Label) -> Vec<Var> {
-        Self::channels(block, label).into_iter().flat_map(|channel| channel.1).collect()
+    fn parameter_vars(block: &Blocks, kind: StepKind) -> Vec<Var> {
+        Self::channels(block, kind).into_iter().flat_map(|channel| channel.1).collect()
     }
 
     /// The counter of processes that have faulted.
@@ -121,20 +121,20 @@ impl Table {
         self.states.len() + 1
     }
 
-    pub fn bystanders(&self, label: Label) -> Vec<Counter> {
-        let moves = self.moves.get(&(label, Vec::new())).and_then(|roles| roles.get(&Role::Bystander));
+    pub fn bystanders(&self, kind: StepKind) -> Vec<Counter> {
+        let moves = self.moves.get(&(kind, Vec::new())).and_then(|roles| roles.get(&StepRole::Bystander));
         moves.into_iter().flatten().map(|stay| stay.from).collect()
     }
 
     /// The roles of which a step needs one process each, apart from a partition's winners.
-    pub fn leading_roles(&self, label: Label, parameters: &[Var]) -> Vec<Role> {
+    pub fn leading_roles(&self, kind: StepKind, parameters: &[Var]) -> Vec<StepRole> {
         let model = self.block.model();
-        match label {
-            Label::Message(event) if model.events[event].env => Vec::new(),
-            Label::Message(event) if !model.events[event].broadcast => vec![Role::Lead, Role::Follow],
-            Label::Agreement(agreement) if !model.is_partition(agreement) => {
+        match kind {
+            StepKind::Message(event) if model.events[event].env => Vec::new(),
+            StepKind::Message(event) if !model.events[event].broadcast => vec![StepRole::Lead, StepRole::Follow],
+            StepKind::Agreement(agreement) if !model.is_partition(agreement) => {
                 // One proposer serves all decided values that are equal.
-                let channels = Self::channels(&self.block, label);
+                let channels = Self::channels(&self.block, kind);
                 let value = |slot: usize| {
                     channels.get(slot).map(|own| caloris_encodings::word::read(own.1.iter().copied(), parameters))
                 };
@@ -142,9 +142,9 @@ impl Table {
                 let mask = |slot: usize| {
                     slots.clone().filter(|&other| value(other) == value(slot)).map(|other| 1 << other).sum()
                 };
-                slots.clone().map(mask).unique().map(Role::Propose).collect()
+                slots.clone().map(mask).unique().map(StepRole::Propose).collect()
             }
-            _ => vec![Role::Lead],
+            _ => vec![StepRole::Lead],
         }
     }
 
@@ -153,7 +153,7 @@ impl Table {
     pub fn rules(&self, processes: u64, faulty: bool) -> Vec<TableRule> {
         let model = self.block.model();
         let mut rules = Vec::new();
-        for ((label, parameters), roles) in &self.moves {
+        for ((kind, parameters), roles) in &self.moves {
             let faults = |change: &Move| change.to == self.fault();
             if faulty && !roles.values().flatten().any(faults) {
                 continue;
@@ -164,22 +164,22 @@ impl Table {
                 to => (faulty || to < self.fault()).then_some(*change),
             };
             let moves =
-                |role: Role| roles.get(&role).into_iter().flatten().filter_map(redirected).unique().collect_vec();
-            let mut leads: Vec<Vec<Move>> = self.leading_roles(*label, parameters).into_iter().map(moves).collect();
+                |role: StepRole| roles.get(&role).into_iter().flatten().filter_map(redirected).unique().collect_vec();
+            let mut leads: Vec<Vec<Move>> = self.leading_roles(*kind, parameters).into_iter().map(moves).collect();
             if leads.iter().any(Vec::is_empty) {
                 continue;
             }
             let mut add = |rule| {
                 meter::spend(8);
-                rules.push(TableRule { label: *label, parameters: parameters.clone(), rule });
+                rules.push(TableRule { kind: *kind, parameters: parameters.clone(), rule });
                 if rules.len() > MOST_MOVES {
                     meter::too_large(format!("the counters need more than {MOST_MOVES} rules"));
                 }
             };
-            let is_sync = match *label {
-                Label::Local => false,
-                Label::Message(event) => model.events[event].broadcast,
-                Label::Agreement(_) => true,
+            let is_sync = match *kind {
+                StepKind::Local => false,
+                StepKind::Message(event) => model.events[event].broadcast,
+                StepKind::Agreement(_) => true,
             };
             if !is_sync {
                 let matters = |moves: &Vec<Move>| {
@@ -188,7 +188,7 @@ impl Table {
                 leads.into_iter().multi_cartesian_product().filter(matters).for_each(|moves| add(Rule::Moves(moves)));
                 continue;
             }
-            let winners = if let Label::Agreement(id) = *label
+            let winners = if let StepKind::Agreement(id) = *kind
                 && model.is_partition(id)
             {
                 model.agreements[id].count.min(processes)
@@ -204,8 +204,8 @@ impl Table {
             add(Rule::Sync(Sync {
                 leads,
                 may_fall_short: winners > 0,
-                follows: moves(Role::Follow),
-                bystanders: self.bystanders(*label),
+                follows: moves(StepRole::Follow),
+                bystanders: self.bystanders(*kind),
             }));
         }
         rules

@@ -9,8 +9,8 @@ use caloris_encodings::counters::{Comparison, linear};
 
 use super::execute::{Execution, assign_next, execute};
 use super::protocol::proposed_slots;
-use super::term::Scope;
-use super::{Frame, Label, Role, Term};
+use super::term::Valuation;
+use super::{Frame, StepKind, StepRole, Term};
 use crate::analysis::scalarset::Carrier;
 use crate::model::{AgreementId, EventId, HandlerId, Trigger};
 
@@ -36,7 +36,7 @@ pub struct Template {
 
 #[derive(Debug)]
 pub struct Templates {
-    roles: BTreeMap<(Label, Role), Template>,
+    roles: BTreeMap<(StepKind, StepRole), Template>,
     /// Leaves the block as it is.
     stay: Bdd,
     /// The block's current variables, as far as they speak of blocks in sight.
@@ -67,33 +67,33 @@ impl Templates {
         let mut builder = Builder { frame, block, values, stay: &stay, pieces: BTreeMap::new() };
         builder.build();
         let inputs = VarSet::of(frame.layout.of_kind(Kind::Input));
-        let unite = |((label, role), pieces): (_, Vec<(_, Behaviour)>)| {
+        let unite = |((kind, role), pieces): (_, Vec<(_, Behaviour)>)| {
             let any = |part: fn(&Behaviour) -> &Bdd| {
                 let each = pieces.iter().map(|piece| part(&piece.1).clone());
-                Bdd::any(each.map(|part| if label == Label::Local { part.exists(&inputs) } else { part }))
+                Bdd::any(each.map(|part| if kind == StepKind::Local { part.exists(&inputs) } else { part }))
             };
             let whole =
                 Behaviour { moves: any(|b| &b.moves), faults: any(|b| &b.faults), enabled: any(|b| &b.enabled) };
-            ((label, role), Template { whole, pieces })
+            ((kind, role), Template { whole, pieces })
         };
         let roles = builder.pieces.into_iter().map(unite).collect();
         Self { roles, stay, current, closure: OnceLock::new() }
     }
 
-    pub fn get(&self, label: Label, role: Role) -> Option<&Template> {
-        self.roles.get(&(label, role))
+    pub fn get(&self, kind: StepKind, role: StepRole) -> Option<&Template> {
+        self.roles.get(&(kind, role))
     }
 
-    /// The roles that some state can take in a step with this label.
-    pub fn roles(&self, label: Label) -> impl Iterator<Item = (Role, &Template)> {
+    /// The roles that some state can take in a step with this kind.
+    pub fn roles(&self, kind: StepKind) -> impl Iterator<Item = (StepRole, &Template)> {
         self.roles
-            .range((label, Role::Bystander)..=(label, Role::Propose(u32::MAX)))
+            .range((kind, StepRole::Bystander)..=(kind, StepRole::Propose(u32::MAX)))
             .map(|((_, role), template)| (*role, template))
     }
 
     /// At least none and one local move, and whether it is any number of them.
     pub fn closure(&self) -> &(Bdd, bool) {
-        self.closure.get_or_init(|| match self.get(Label::Local, Role::Lead) {
+        self.closure.get_or_init(|| match self.get(StepKind::Local, StepRole::Lead) {
             Some(local) => closure(&local.whole.moves, &self.stay, &self.current),
             None => (self.stay.clone(), true),
         })
@@ -105,7 +105,7 @@ struct Builder<'a> {
     block: usize,
     values: Vec<Term>,
     stay: &'a Bdd,
-    pieces: BTreeMap<(Label, Role), Vec<Piece>>,
+    pieces: BTreeMap<(StepKind, StepRole), Vec<Piece>>,
 }
 
 impl Builder<'_> {
@@ -115,9 +115,9 @@ impl Builder<'_> {
             match handler.trigger {
                 Trigger::Internal => self.initiative(id),
                 Trigger::Receive(event) => {
-                    let (label, role, premise) = self.reception(event);
-                    let behaviour = self.run(id, 0, &premise, &self.values).0;
-                    self.add(label, role, Some(id), &behaviour);
+                    let (kind, role, precondition) = self.reception(event);
+                    let behaviour = self.run(id, 0, &precondition, &self.values).0;
+                    self.add(kind, role, Some(id), &behaviour);
                 }
                 Trigger::Agreement(agreement) if model.is_partition(agreement) => self.partition(id, agreement),
                 Trigger::Agreement(agreement) => self.consensus(id, agreement),
@@ -128,38 +128,38 @@ impl Builder<'_> {
             for &event in &location.passive {
                 let handled =
                     Bdd::any(model.handlers_for(id, Trigger::Receive(event)).map(|(handler, _)| self.guard(handler)));
-                let (label, role, premise) = self.reception(event);
-                self.add_stay(label, role, self.frame.at(self.block, id).and(&premise).minus(&handled));
+                let (kind, role, precondition) = self.reception(event);
+                self.add_stay(kind, role, self.frame.at(self.block, id).and(&precondition).minus(&handled));
                 self.frame.release_oracles();
             }
         }
-        self.add_stay(Label::Local, Role::Bystander, Bdd::TRUE);
+        self.add_stay(StepKind::Local, StepRole::Bystander, Bdd::TRUE);
         for event in (0..model.events.len()).filter(|&event| !model.events[event].env && !model.events[event].broadcast)
         {
-            self.add_stay(Label::Message(event), Role::Bystander, Bdd::TRUE);
+            self.add_stay(StepKind::Message(event), StepRole::Bystander, Bdd::TRUE);
         }
         for agreement in 0..model.agreements.len() {
             self.add_stay(
-                Label::Agreement(agreement),
-                Role::Bystander,
+                StepKind::Agreement(agreement),
+                StepRole::Bystander,
                 self.membership(agreement, false).minus(&self.wins(agreement)),
             );
         }
     }
 
-    fn add(&mut self, label: Label, role: Role, handler: Option<HandlerId>, behaviour: &Behaviour) {
+    fn add(&mut self, kind: StepKind, role: StepRole, handler: Option<HandlerId>, behaviour: &Behaviour) {
         if !behaviour.enabled.is_false() {
             let settled = behaviour.map(|part| self.frame.settle(part.clone()));
-            self.pieces.entry((label, role)).or_default().push((handler, settled));
+            self.pieces.entry((kind, role)).or_default().push((handler, settled));
         }
     }
 
-    fn add_stay(&mut self, label: Label, role: Role, enabled: Bdd) {
-        self.add(label, role, None, &Behaviour { moves: enabled.and(self.stay), faults: Bdd::FALSE, enabled });
+    fn add_stay(&mut self, kind: StepKind, role: StepRole, enabled: Bdd) {
+        self.add(kind, role, None, &Behaviour { moves: enabled.and(self.stay), faults: Bdd::FALSE, enabled });
     }
 
     fn guard(&self, handler: HandlerId) -> Bdd {
-        let scope = Scope { block: self.block, values: Some(&self.values), bound: &[] };
+        let scope = Valuation { block: self.block, values: Some(&self.values), bound: &[] };
         self.frame.shape.model().handlers[handler]
             .guard
             .as_ref()
@@ -170,11 +170,11 @@ impl Builder<'_> {
         &self,
         id: HandlerId,
         body: usize,
-        premise: &Bdd,
+        precondition: &Bdd,
         values: &[Term],
     ) -> (Behaviour, Vec<super::execute::Send>) {
         let handler = &self.frame.shape.model().handlers[id];
-        let enabled = self.frame.at(self.block, handler.location).and(premise).and(&self.guard(id));
+        let enabled = self.frame.at(self.block, handler.location).and(precondition).and(&self.guard(id));
         let Execution { moves, faults, sends } =
             execute(self.frame, self.block, handler.location, &handler.bodies[body], &enabled, values);
         (Behaviour { moves, faults, enabled }, sends)
@@ -187,9 +187,9 @@ impl Builder<'_> {
 
     /// Ties the numbers of the sender and the receiver to this block's role.
     fn parties(&self, event: EventId, is_sender: bool) -> Bdd {
-        let (shape, subject) = (self.frame.shape, &self.frame.shape.subject);
-        let sender = self.is_me(shape.sender.filter(|_| subject.liveness.sender_read[event]), is_sender);
-        sender.and(&self.is_me(shape.receiver.filter(|_| subject.targeted[event]), !is_sender))
+        let (shape, slice) = (self.frame.shape, &self.frame.shape.slice);
+        let sender = self.is_me(shape.sender.filter(|_| slice.liveness.sender_read[event]), is_sender);
+        sender.and(&self.is_me(shape.receiver.filter(|_| slice.targeted[event]), !is_sender))
     }
 
     fn is_valid(&self, carrier: Carrier, position: usize) -> Bdd {
@@ -207,20 +207,20 @@ impl Builder<'_> {
         )
     }
 
-    fn reception(&self, event: EventId) -> (Label, Role, Bdd) {
+    fn reception(&self, event: EventId) -> (StepKind, StepRole, Bdd) {
         let payload = self.frame.shape.model().events[event].payload;
-        let premise =
+        let precondition =
             payload.map_or(Bdd::TRUE, |_| self.is_valid(Carrier::Payload(event), 0)).and(&self.parties(event, false));
         match self.frame.shape.is_input(event) {
-            true => (Label::Local, Role::Lead, premise),
-            false => (Label::Message(event), Role::Follow, premise),
+            true => (StepKind::Local, StepRole::Lead, precondition),
+            false => (StepKind::Message(event), StepRole::Follow, precondition),
         }
     }
 
     fn initiative(&mut self, id: HandlerId) {
         let (behaviour, sends) = self.run(id, 0, &Bdd::TRUE, &self.values);
         let alone = Bdd::any(sends.iter().map(|send| send.paths.clone())).not();
-        self.add(Label::Local, Role::Lead, Some(id), &behaviour.on(&alone));
+        self.add(StepKind::Local, StepRole::Lead, Some(id), &behaviour.on(&alone));
         for send in sends {
             let mut paths = send.paths.and(&self.parties(send.event, true));
             if let Some(payload) = &send.payload {
@@ -229,19 +229,19 @@ impl Builder<'_> {
             if let Some(target) = &send.target {
                 paths = paths.and(&self.frame.equal(target, &self.frame.numbered(self.frame.shape.receiver)));
             }
-            self.add(Label::Message(send.event), Role::Lead, Some(id), &behaviour.on(&paths));
+            self.add(StepKind::Message(send.event), StepRole::Lead, Some(id), &behaviour.on(&paths));
         }
     }
 
     /// The columns of the step's group, where members need them.
     fn group(&self, agreement: AgreementId) -> Option<Vec<Bdd>> {
         let shape = self.frame.shape;
-        shape.group.filter(|_| shape.subject.needs_group(agreement)).map(|field| self.frame.columns(0, field))
+        shape.group.filter(|_| shape.slice.needs_group(agreement)).map(|field| self.frame.columns(0, field))
     }
 
     fn winners(&self, agreement: AgreementId) -> Option<Vec<Bdd>> {
         let shape = self.frame.shape;
-        shape.winners.filter(|_| shape.subject.needs_winners(agreement)).map(|field| self.frame.columns(0, field))
+        shape.winners.filter(|_| shape.slice.needs_winners(agreement)).map(|field| self.frame.columns(0, field))
     }
 
     fn wins(&self, agreement: AgreementId) -> Bdd {
@@ -267,15 +267,15 @@ impl Builder<'_> {
     fn partition(&mut self, id: HandlerId, agreement: AgreementId) {
         let (model, sight) = (self.frame.shape.model(), self.frame.sight);
         let members = self.group(agreement).unwrap_or_else(|| vec![Bdd::TRUE; sight]);
-        for (body, role) in [Role::Lead, Role::Follow].into_iter().enumerate() {
-            let won = Bdd::constant(role == Role::Lead);
-            let mut premise = self.membership(agreement, true);
+        for (body, role) in [StepRole::Lead, StepRole::Follow].into_iter().enumerate() {
+            let won = Bdd::constant(role == StepRole::Lead);
+            let mut precondition = self.membership(agreement, true);
             if let (Some(winners), Some(field)) = (self.winners(agreement), self.frame.shape.winners) {
                 // The automaton implies both bounds. Stating them here keeps the template small.
                 let ones: Vec<_> = self.frame.layout.field(0, field)[..sight].chunks(1).map(|var| (1, var)).collect();
                 let few = linear(&ones, Comparison::AtMost, model.agreements[agreement].count.into());
                 let strays = Bdd::any(winners.iter().zip(&members).map(|(winner, member)| winner.minus(member)));
-                premise = premise.and(&few.minus(&strays)).and(&winners[self.block].iff(&won));
+                precondition = precondition.and(&few.minus(&strays)).and(&winners[self.block].iff(&won));
             }
             let mut winners = self.winners(agreement).unwrap_or_else(|| vec![Bdd::FALSE; sight]);
             winners[self.block] = won;
@@ -286,8 +286,8 @@ impl Builder<'_> {
             for (set, columns) in model.partition_sets(agreement).into_iter().flatten().zip([winners, losers]) {
                 values[set] = Term::Set(columns);
             }
-            let behaviour = self.run(id, body, &premise, &values).0;
-            self.add(Label::Agreement(agreement), role, Some(id), &behaviour);
+            let behaviour = self.run(id, body, &precondition, &values).0;
+            self.add(StepKind::Agreement(agreement), role, Some(id), &behaviour);
         }
     }
 
@@ -296,21 +296,21 @@ impl Builder<'_> {
         if model.decided_type(agreement).is_none() {
             return;
         }
-        let (label, decided, read) =
-            (Label::Agreement(agreement), Carrier::Decided(agreement), model.decided_slots(agreement).len());
+        let (kind, decided, read) =
+            (StepKind::Agreement(agreement), Carrier::Decided(agreement), model.decided_slots(agreement).len());
         let masks = 1u32 << proposed_slots(model, agreement);
-        let premise =
+        let precondition =
             Bdd::all((0..read).map(|position| self.is_valid(decided, position))).and(&self.membership(agreement, true));
-        let behaviour = self.run(id, 0, &premise, &self.values).0;
-        self.add(label, Role::Follow, Some(id), &behaviour);
+        let behaviour = self.run(id, 0, &precondition, &self.values).0;
+        self.add(kind, StepRole::Follow, Some(id), &behaviour);
         let Some(variable) = model.handlers[id].proposal else { return };
         let is_decided: Vec<Bdd> =
             (0..read).map(|position| self.carries(decided, position, &self.values[variable])).collect();
         for mask in 1..masks {
             let covered = is_decided.iter().enumerate().filter(|(position, _)| mask >> position & 1 == 1);
             self.add(
-                label,
-                Role::Propose(mask),
+                kind,
+                StepRole::Propose(mask),
                 Some(id),
                 &behaviour.on(&Bdd::all(covered.map(|pair| pair.1.clone()))),
             );

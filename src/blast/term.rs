@@ -41,7 +41,7 @@ pub struct Frame<'a> {
 
 /// Where an expression is read.
 #[derive(Clone, Copy, Default)]
-pub struct Scope<'a> {
+pub struct Valuation<'a> {
     pub block: usize,
     /// The variables as a handler has left them. `None` reads the state.
     pub values: Option<&'a [Term]>,
@@ -170,7 +170,7 @@ impl<'a> Frame<'a> {
     pub(super) fn coerce(&self, value: Term, coding: Coding) -> Term {
         match (&value, coding) {
             (Term::Number(word), Coding::Datum { domain, .. }) => {
-                let constants = &self.shape.subject.program.data.domains[domain].constants;
+                let constants = &self.shape.slice.program.data.domains[domain].constants;
                 let code = word.as_constant().and_then(|value| constants.binary_search(&value).ok());
                 Term::Datum(Word::constant(code.map_or(-1, |code| code as i128)), coding)
             }
@@ -194,7 +194,7 @@ impl<'a> Frame<'a> {
             (Term::Number(a), Term::Number(b)) => a.equals(b),
             (Term::Datum(_, coding), Term::Number(_)) => self.equal(left, &self.coerce(right.clone(), *coding)),
             (Term::Number(_), Term::Datum(..)) => self.equal(right, left),
-            (Term::Datum(a, Coding::Datum { size, blurred: true, .. }), Term::Datum(b, _)) => {
+            (Term::Datum(a, Coding::Datum { size, erased: true, .. }), Term::Datum(b, _)) => {
                 let (same, is_other) = (a.equals(b), a.equals(&Word::constant(*size as i128 - 1)));
                 self.or_perhaps(same.minus(&is_other), &same.and(&is_other))
             }
@@ -223,14 +223,14 @@ impl<'a> Frame<'a> {
         }
     }
 
-    pub(super) fn is_in(&self, places: &[Place], scope: Scope<'_>) -> Bdd {
+    pub(super) fn is_in(&self, places: &[Place], scope: Valuation<'_>) -> Bdd {
         Bdd::any(places.iter().map(|place| {
             let condition = place.condition.as_ref().map_or(Bdd::TRUE, |test| self.holds(test, scope));
             self.at(scope.block, place.location).and(&condition)
         }))
     }
 
-    pub(super) fn holds(&self, expr: &Expr, scope: Scope<'_>) -> Bdd {
+    pub(super) fn holds(&self, expr: &Expr, scope: Valuation<'_>) -> Bdd {
         if let Term::Bool(bdd) = self.term(expr, scope) {
             bdd
         } else {
@@ -240,10 +240,10 @@ impl<'a> Frame<'a> {
 
     /// The value of `expr` in the state of the first of `bound`, which a `forall` also binds.
     pub fn in_state(&self, expr: &Expr, bound: &[usize]) -> Term {
-        self.term(expr, Scope { block: bound[0], values: None, bound })
+        self.term(expr, Valuation { block: bound[0], values: None, bound })
     }
 
-    pub(super) fn term(&self, expr: &Expr, scope: Scope<'_>) -> Term {
+    pub(super) fn term(&self, expr: &Expr, scope: Valuation<'_>) -> Term {
         meter::spend(2);
         let message =
             |carrier, position| self.read(self.shape.coding(carrier), self.channel(scope.block, carrier, position));
@@ -267,7 +267,7 @@ impl<'a> Frame<'a> {
                 self.shape.model().decided_slots(*agreement).partition_point(|read| read < slot),
             ),
             ExprKind::In(places) => Term::Bool(self.is_in(places, scope)),
-            ExprKind::Of(bound, inner) => self.term(inner, Scope { block: scope.bound[*bound], ..scope }),
+            ExprKind::Of(bound, inner) => self.term(inner, Valuation { block: scope.bound[*bound], ..scope }),
             ExprKind::Not(inner) => Term::Bool(self.holds(inner, scope).not()),
             ExprKind::And(parts) => Term::Bool(Bdd::all(parts.iter().map(|part| self.holds(part, scope)))),
             ExprKind::Or(parts) => Term::Bool(Bdd::any(parts.iter().map(|part| self.holds(part, scope)))),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use caloris_encodings::bdd::Bdd;
 use caloris_encodings::meter::Stop;
 
-use super::{Confirmation, CounterSystem, Encoding, Premise, PropertyId, Warning};
+use super::{Confirmation, CounterSystem, Encoding, Presence, PropertyId, Warning};
 use crate::blast::Blocks;
 use crate::interpret::Trace;
 
@@ -37,7 +37,7 @@ pub struct Evidence {
     pub coverage: Coverage,
     pub invariant: Invariant,
     /// What else it relies on, where steps keep it only as far as counters allow them.
-    pub premise: Option<Arc<Premise>>,
+    pub presence: Option<Arc<Presence>>,
     /// Whether it holds the reachable states and no others.
     pub is_exact: bool,
     /// For each domain, how many values were kept apart, and why no more are needed.
@@ -48,7 +48,7 @@ impl Evidence {
     pub fn method(&self) -> &'static str {
         match (&self.invariant, self.coverage) {
             (Invariant::Blocks(..), Coverage::Exactly(_)) => "process blocks",
-            (Invariant::Blocks(..), Coverage::From(_)) if self.premise.is_some() => "views and counters",
+            (Invariant::Blocks(..), Coverage::From(_)) if self.presence.is_some() => "views and counters",
             (Invariant::Blocks(..), Coverage::From(_)) => "views",
             (Invariant::Counters(..), Coverage::Exactly(_)) => "counters",
             (Invariant::Counters(..), Coverage::From(_)) => "saturating counters",

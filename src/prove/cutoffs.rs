@@ -9,7 +9,7 @@ use super::Fixpoint;
 use super::sizes::default_size;
 use crate::analysis::Program;
 use crate::analysis::regions::Analysis;
-use crate::blast::{Abstraction, Library, Subject};
+use crate::blast::{Abstraction, Blaster, Erasure, Slice};
 
 /// For the occupancy table. Without it, any two locations are taken to be occupied together.
 const TABLE_BUDGET: u64 = 20_000_000;
@@ -23,8 +23,8 @@ pub fn regions(program: &Arc<Program>) -> Vec<Analysis> {
     }
     // Views of two processes, with the data erased, hold every pair of locations that occurs.
     let table = meter::attempt(TABLE_BUDGET, || {
-        let library = Library::new(&Subject::new(program, &[], false));
-        let mut views = Fixpoint::views(&library, &Abstraction::blurred(program, true), 2, 0);
+        let blaster = Blaster::new(&Slice::new(program, &[], false));
+        let mut views = Fixpoint::views(&blaster, &Abstraction::erased(program, Erasure::DataAndNumbers), 2, 0);
         let pairs = views.finish().clone();
         let (layout, location) = (&views.blocks.layout, views.blocks.shape.location);
         let pairs =

@@ -16,6 +16,6 @@ pub use cutoffs::{domain_sizes, regions};
 pub use problem::{Activity, Encoding, Job, Monitor, PropertyId, describe_stop};
 pub use reach::{Reach, Reacher};
 pub use sizes::Confirmation;
-pub use space::{CounterSystem, Fixpoint, Premise, for_views, sights};
+pub use space::{CounterSystem, Fixpoint, Presence, extensions, for_views};
 pub use strategy::check;
 pub use warnings::{Warning, WarningCode};

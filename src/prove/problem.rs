@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use caloris_encodings::meter::Stop;
 
 use super::sizes::Sizes;
-use crate::blast::{Library, Shape, Subject};
+use crate::blast::{Abstraction, Blaster, Erasure, Shape, Slice};
 use crate::model::{Formula, Model};
 
 /// An index into the model's properties.
@@ -48,21 +48,29 @@ pub struct Job {
 #[derive(Debug)]
 pub(super) struct Problem {
     pub job: Job,
-    pub subject: Arc<Subject>,
+    pub slice: Arc<Slice>,
     /// For the exact search, and after it the warnings. Methods that can run at once share none, since
     /// it would depend on timing which of them pays for a template.
-    pub library: Arc<Library>,
+    pub blaster: Arc<Blaster>,
     /// Where each method starts.
     pub sizes: Sizes,
 }
 
 impl Problem {
     pub fn model(&self) -> &Model {
-        self.subject.model()
+        self.slice.model()
     }
 
     pub fn has_wide_numbers(&self) -> bool {
-        Shape::new(&self.subject, &self.sizes.abstraction(), 1).wide_numbers().next().is_some()
+        Shape::new(&self.slice, &self.sizes.abstraction(), 1).wide_numbers().next().is_some()
+    }
+
+    /// The data erased, and with it numbers that have too many values to get a counter each.
+    pub fn erased_for_counters(&self) -> Abstraction {
+        Abstraction::erased(
+            &self.slice.program,
+            if self.has_wide_numbers() { Erasure::DataAndNumbers } else { Erasure::Data },
+        )
     }
 
     /// `None` for `in_range`.

@@ -11,7 +11,7 @@ use num_bigint::BigUint;
 use super::space::{Chooser, Growth};
 use super::{Activity, Encoding, Invariant, Monitor, domain_sizes};
 use crate::analysis::Program;
-use crate::blast::{Abstraction, Library, Sizing, Subject};
+use crate::blast::{Abstraction, Blaster, Sizing, Slice};
 
 #[derive(Debug)]
 pub struct Reach {
@@ -42,7 +42,7 @@ impl Reacher {
     pub fn new(program: &Arc<Program>, domain: Option<u128>, keep_dead: bool) -> Self {
         let domains = domain_sizes(program, domain);
         let formulas: Vec<_> = program.model.properties.iter().flat_map(|property| &property.formula).collect();
-        Self { chooser: Chooser::new(&Arc::new(Library::new(&Subject::new(program, &formulas, keep_dead)))), domains }
+        Self { chooser: Chooser::new(&Arc::new(Blaster::new(&Slice::new(program, &formulas, keep_dead)))), domains }
     }
 
     pub fn reach(&mut self, processes: u64, encoding: Encoding, monitor: &Monitor) -> Reach {

@@ -18,7 +18,7 @@ pub enum Confirmation {
     /// Every state that was explored leaves a non-constant value unused.
     Saturation,
     /// Likewise, after the size was raised.
-    Widening,
+    Enlargement,
     /// The proof holds whichever way tests of the values go.
     Erasure,
 }
@@ -30,7 +30,7 @@ impl Confirmation {
             Self::WholeRange => "whole range",
             Self::Independence => "data independence",
             Self::Saturation => "saturation",
-            Self::Widening => "widening",
+            Self::Enlargement => "widening",
             Self::Erasure => "erasure",
         }
     }
@@ -79,22 +79,22 @@ impl Sizes {
 
     /// Raises each unconfirmed domain to the number of non-constant values that `needed` asks for,
     /// given how many it has. Returns whether any grew, which makes the search so far unconfirmed.
-    pub fn widen(&mut self, mut needed: impl FnMut(DomainId, u128) -> u128) -> bool {
-        let mut widened = self.0.clone();
-        for (domain, size) in widened.iter_mut().enumerate().filter(|(_, size)| size.values < size.enough.0) {
+    pub fn enlarge(&mut self, mut needed: impl FnMut(DomainId, u128) -> u128) -> bool {
+        let mut enlarged = self.0.clone();
+        for (domain, size) in enlarged.iter_mut().enumerate().filter(|(_, size)| size.values < size.enough.0) {
             size.values =
                 (size.constants + needed(domain, size.values - size.constants)).clamp(size.values, size.enough.0);
         }
-        std::mem::replace(&mut self.0, widened) != self.0
+        std::mem::replace(&mut self.0, enlarged) != self.0
     }
 
-    /// The reasons that hold once a search under `abstraction` has ended with no need to widen.
+    /// The reasons that hold once a search under `abstraction` has ended with no need to enlarge.
     pub fn confirmations(&self, abstraction: &Abstraction) -> Vec<(u128, Confirmation)> {
         let confirm = |(size, sizing): (&Size, &Sizing)| match *sizing {
-            Sizing::Blurred => (size.constants + 1, Confirmation::Erasure),
+            Sizing::Erased => (size.constants + 1, Confirmation::Erasure),
             Sizing::Values(values) if values >= size.enough.0 || values == size.constants => (values, size.enough.1),
             Sizing::Values(values) if values == size.start => (values, Confirmation::Saturation),
-            Sizing::Values(values) => (values, Confirmation::Widening),
+            Sizing::Values(values) => (values, Confirmation::Enlargement),
         };
         self.0.iter().zip(&abstraction.domains).map(confirm).collect()
     }

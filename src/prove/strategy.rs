@@ -8,19 +8,21 @@ use std::sync::Arc;
 use caloris_encodings::meter::{self, Limits, Stop};
 
 use super::board::{Board, Finding};
-use super::methods::{Method, Precision, Saturating, Search, Views};
+use super::methods::{
+    ErasedViews, ExactSearch, Method, SaturatingCounters, ViewLoop, Views, ViewsAndCounters, WidenedViews,
+};
 use super::problem::Problem;
 use super::sizes::Sizes;
 use super::{Answer, Encoding, Job, Report, cutoffs, describe_stop, warnings};
 use crate::analysis::Program;
-use crate::blast::{Abstraction, Library, Subject};
+use crate::blast::{Abstraction, Blaster, Erasure, Slice};
 
 /// The least work in a turn.
 const TURN: u64 = 20_000;
 /// Until this much work is done, a second thread would cost more than it saves.
 const SOLO: u64 = 150_000;
 /// The work that proofs for every n may take in place of an instance that `auto` cannot fit.
-const STAND_IN: u64 = 12_000_000;
+const FALLBACK_BUDGET: u64 = 12_000_000;
 
 struct Lane {
     method: Box<dyn Method>,
@@ -67,32 +69,28 @@ impl Lane {
 }
 
 fn lanes(problem: &Arc<Problem>) -> Vec<Lane> {
-    let (job, program) = (&problem.job, &problem.subject.program);
-    let mut lanes = vec![Lane::new(Search::new(problem), 0)];
+    let (job, program) = (&problem.job, &problem.slice.program);
+    let mut lanes = vec![Lane::new(ExactSearch::new(problem), 0)];
     let uses = |encoding| job.encoding == Encoding::Auto || job.encoding == encoding;
     // One instance is mostly quicker to search than all are to prove.
     let delay = if job.processes.is_some() { 50 * TURN } else { 0 };
-    let has_domains = Abstraction::blurred(program, false) != problem.sizes.abstraction();
+    let has_domains = Abstraction::erased(program, Erasure::Data) != problem.sizes.abstraction();
     let is_wide = problem.has_wide_numbers();
     if uses(Encoding::Process) {
-        lanes.push(Lane::new(Views::new(problem, Precision::Exact), delay + 1));
-        lanes.extend(is_wide.then(|| Lane::new(Views::new(problem, Precision::Widened), delay + 2)));
-        lanes.extend(has_domains.then(|| Lane::new(Views::new(problem, Precision::Blurred(false)), delay + TURN)));
-        lanes.extend(
-            program
-                .data
-                .has_numbers()
-                .then(|| Lane::new(Views::new(problem, Precision::Blurred(true)), delay + 2 * TURN)),
-        );
+        let erased = |erasure| ViewLoop::new(problem, ErasedViews::new(problem, erasure));
+        lanes.push(Lane::new(ViewLoop::new(problem, Views::new(problem)), delay + 1));
+        lanes.extend(is_wide.then(|| Lane::new(ViewLoop::new(problem, WidenedViews::new(problem)), delay + 2)));
+        lanes.extend(has_domains.then(|| Lane::new(erased(Erasure::Data), delay + TURN)));
+        lanes.extend(program.data.has_numbers().then(|| Lane::new(erased(Erasure::DataAndNumbers), delay + 2 * TURN)));
     }
     // Asked for by name, counters refuse a model with ids, as the exact search says.
-    let has_ids = problem.subject.use_of_ids().is_some();
+    let has_ids = problem.slice.use_of_ids().is_some();
     if uses(Encoding::Counter) && job.processes != Some(1) && !(has_ids && job.encoding == Encoding::Counter) {
-        lanes.extend((!is_wide).then(|| Lane::new(Saturating::new(problem, false), delay + TURN)));
-        lanes.extend((has_domains || is_wide).then(|| Lane::new(Saturating::new(problem, true), delay + TURN)));
+        lanes.extend((!is_wide).then(|| Lane::new(SaturatingCounters::new(problem), delay + TURN)));
+        lanes.extend((has_domains || is_wide).then(|| Lane::new(SaturatingCounters::erased(problem), delay + TURN)));
     }
     if job.encoding == Encoding::Auto && has_ids {
-        lanes.push(Lane::new(Views::new(problem, Precision::Informed(is_wide)), delay + 2 * TURN));
+        lanes.push(Lane::new(ViewLoop::new(problem, ViewsAndCounters::new(problem)), delay + 2 * TURN));
     }
     lanes
 }
@@ -120,15 +118,14 @@ fn decide(problem: &Arc<Problem>, board: &mut Board, limits: &Arc<Limits>) -> Re
         total += spent(&lanes) - before;
 
         let (mut ended, mut limit) = (Vec::new(), None);
-        for (&(index, _), (findings, outcome)) in lanes.iter().zip(turns) {
+        for (&(index, ref lane), (findings, outcome)) in lanes.iter().zip(turns) {
             findings.into_iter().for_each(|finding| board.record(finding));
             match outcome {
                 Ok(true) => continue,
                 Ok(false) => {}
-                // The first lane is the exact search.
-                Err(Stop::TooLarge(reason)) if index == 0 => {
+                Err(Stop::TooLarge(reason)) if lane.method.is_complete() => {
                     let is_insisted_on = problem.job.encoding != Encoding::Auto && problem.job.processes.is_some();
-                    (ceiling, refusal) = (total + if is_insisted_on { 0 } else { STAND_IN }, Some(reason));
+                    (ceiling, refusal) = (total + if is_insisted_on { 0 } else { FALLBACK_BUDGET }, Some(reason));
                 }
                 Err(Stop::TooLarge(_)) => {}
                 Err(stop) => limit = Some(stop),
@@ -150,11 +147,11 @@ pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report 
     let outcome = meter::run(limits, || {
         let formulas: Vec<_> = job.properties.iter().flat_map(|&id| &program.model.properties[id].formula).collect();
         report.bounds = cutoffs::bounds(program);
-        let subject = Subject::new(program, &formulas, job.keep_dead);
+        let slice = Slice::new(program, &formulas, job.keep_dead);
         let problem = Arc::new(Problem {
             job: job.clone(),
-            library: Arc::new(Library::new(&subject)),
-            subject,
+            blaster: Arc::new(Blaster::new(&slice)),
+            slice,
             sizes: Sizes::new(program, &formulas, job.domain, &report.bounds),
         });
         let decided = decide(&problem, &mut board, limits);

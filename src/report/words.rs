@@ -6,14 +6,7 @@ use std::time::Duration;
 use itertools::Itertools;
 
 use crate::interpret::{IdSet, ProcessId, Value};
-
-/// `1 step`, `2 steps`, `3 processes`.
-pub fn counted(count: impl Into<u128>, noun: &str) -> String {
-    match count.into() {
-        1 => format!("1 {noun}"),
-        count => format!("{count} {noun}{}", if noun.ends_with('s') { "es" } else { "s" }),
-    }
-}
+pub use crate::syntax::english::counted;
 
 pub fn duration(time: Duration) -> String {
     match time.as_secs_f64() {

@@ -1,6 +1,7 @@
 //! Bytes → text → tokens → tree.
 
 mod diagnostic;
+pub mod english;
 mod grammar;
 mod indentation;
 pub mod limits;

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use caloris::internals::{
-    Abstraction, Encoding, Fixpoint, Job, Library, Monitor, Program, Reacher, Sizing, Subject, Verdict, check, itf,
+    Abstraction, Blaster, Encoding, Fixpoint, Job, Monitor, Program, Reacher, Sizing, Slice, Verdict, check, itf,
 };
 use caloris_encodings::bdd::VarSet;
 use caloris_encodings::meter::{self, Limits};
@@ -126,10 +126,10 @@ impl Trial<'_> {
             (&self.program, self.program.data.domains.iter().map(|domain| Sizing::Values(domain.size(2))).collect());
         let formulas: Vec<_> = program.model.properties.iter().flat_map(|property| &property.formula).collect();
         let missing = || {
-            let (library, abstraction) =
-                (Library::new(&Subject::new(program, &formulas, false)), Abstraction { domains, erase_numbers: false });
+            let (blaster, abstraction) =
+                (Blaster::new(&Slice::new(program, &formulas, false)), Abstraction { domains, erase_numbers: false });
             let (mut views, mut exact) =
-                (Fixpoint::views(&library, &abstraction, 2, 0), Fixpoint::exact(&library, &abstraction, 4));
+                (Fixpoint::views(&blaster, &abstraction, 2, 0), Fixpoint::exact(&blaster, &abstraction, 4));
             let pairs = exact.finish().clone().exists(&VarSet::all_but(exact.blocks.layout.state(2)));
             pairs
                 .rename(|var| exact.blocks.layout.translate(var, &views.blocks.layout, |block| block))

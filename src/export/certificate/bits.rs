@@ -22,17 +22,17 @@ pub struct Bits<'a> {
 impl Bits<'_> {
     /// That `value`, held by `carrier`, has one of the codes that `wanted` accepts.
     fn has_code(&self, carrier: Carrier, value: &str, wanted: impl Fn(u128) -> bool) -> String {
-        let Coding::Datum { domain, size, blurred } = self.blocks.shape.coding(carrier) else {
+        let Coding::Datum { domain, size, erased } = self.blocks.shape.coding(carrier) else {
             return "true".to_owned();
         };
         if size > MOST_VALUES {
             meter::too_large(format!("a certificate lists at most {MOST_VALUES} values of a domain"));
         }
-        let domain = &self.blocks.shape.subject.program.data.domains[domain];
+        let domain = &self.blocks.shape.slice.program.data.domains[domain];
         let is = |code: u128| format!("(= {value} {})", int(domain.value(code)));
         or((0..size)
             .filter(|&code| wanted(code))
-            .map(|code| if blurred && code + 1 == size { not(or((0..code).map(is))) } else { is(code) }))
+            .map(|code| if erased && code + 1 == size { not(or((0..code).map(is))) } else { is(code) }))
     }
 
     /// A bit of the spelling of `value`, which `carrier` holds.
@@ -83,8 +83,7 @@ impl Bits<'_> {
             and([format!("(bvule (location p) {last})")].into_iter().chain(values)),
         );
         for variable in 0..model.variables.len() {
-            let dead =
-                (0..model.locations.len()).filter(|&at| !self.blocks.shape.subject.liveness.is_live(at, variable));
+            let dead = (0..model.locations.len()).filter(|&at| !self.blocks.shape.slice.liveness.is_live(at, variable));
             let body = format!(
                 "(ite {} {} {})",
                 or(dead.map(|at| terms.at("p", at))),

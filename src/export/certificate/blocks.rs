@@ -6,12 +6,12 @@ use itertools::Itertools;
 use super::Present;
 use super::bits::Bits;
 use super::smt::{Script, and, bdd, not, or};
-use super::system::{System, labels, title};
+use super::system::{System, kinds, title};
 use super::terms::Process;
 use crate::analysis::property::witnesses;
 use crate::export::ascii;
 use crate::model::Property;
-use crate::prove::{Coverage, for_views, sights};
+use crate::prove::{Coverage, extensions, for_views};
 
 /// The class of a local state, where counters have defined the classes.
 pub fn class(process: &Process) -> String {
@@ -49,16 +49,16 @@ pub fn obligations(
         system
     };
     let checks_range = properties.iter().any(|property| property.formula.is_none());
-    for label in labels(terms) {
-        for sight in sights(terms.model, label, kept).filter(|sight| is_views || sight.witnesses == 0) {
-            script.scope(format!("{}, among {} processes.", title(terms, label), sight.blocks()), |script| {
-                let system = assume(script, sight.blocks());
+    for kind in kinds(terms) {
+        for extension in extensions(terms.model, kind, kept).filter(|extension| is_views || extension.witnesses == 0) {
+            script.scope(format!("{}, among {} processes.", title(terms, kind), extension.blocks()), |script| {
+                let system = assume(script, extension.blocks());
                 let next = system.declare_next(script);
-                system.assert_step(script, label, sight.unseen_winners.then_some(kept));
+                system.assert_step(script, kind, extension.unseen_winners.then_some(kept));
                 script.obligation("this step keeps the invariant.", |script| {
                     script.assert(not(or(system.processes.iter().map(System::faults))));
                     for (classes, process) in
-                        present.and_then(|present| present.get(&label)).into_iter().cartesian_product(&system.processes)
+                        present.and_then(|present| present.get(&kind)).into_iter().cartesian_product(&system.processes)
                     {
                         script.assert(or(classes.iter().map(|state| format!("(= {} {state})", class(process)))));
                     }

@@ -15,16 +15,16 @@ use super::Present;
 use super::bits::Bits;
 use super::blocks::{self, class};
 use super::smt::{Numbers, Script, and, bdd, bit, not, or};
-use super::system::{System, labels, title};
+use super::system::{System, kinds, title};
 use super::terms::{Process, Terms};
 use crate::analysis::property::witnesses;
 use crate::analysis::scalarset::Carrier;
-use crate::blast::{Label, Role, Table};
+use crate::blast::{StepKind, StepRole, Table};
 use crate::export::ascii;
 use crate::model::{Formula, Property};
 use crate::prove::CounterSystem;
 
-type RoleTest = Box<dyn Fn(Role) -> bool>;
+type RoleTest = Box<dyn Fn(StepRole) -> bool>;
 
 struct Writer<'a> {
     terms: &'a Terms<'a>,
@@ -54,7 +54,7 @@ pub fn obligations(
         blocks::obligations(&bits, script, views, *coverage, &[], None);
         writer.check_classes(script, coverage.least());
     });
-    labels(terms).for_each(|label| writer.check_table(script, label));
+    kinds(terms).for_each(|kind| writer.check_table(script, kind));
     script.scope("The counters: how many processes are in each class.", |script| {
         writer.check_counters(script, set, properties, present)
     });
@@ -120,32 +120,30 @@ impl Writer<'_> {
     }
 
     /// That the payload or the decided values are those that `ones` spells.
-    fn carries(&self, label: Label, ones: &[Var]) -> String {
-        and(Table::channels(&self.table.block, label).into_iter().enumerate().flat_map(
-            |(position, (carrier, vars))| {
-                let slot = if let Carrier::Decided(agreement) = carrier {
-                    self.terms.model.decided_slots(agreement)[position]
-                } else {
-                    0
-                };
-                let bit = move |(index, var)| {
-                    format!(
-                        "(= {} {})",
-                        self.bits().of_value(carrier, &self.terms.carried(carrier, slot), index),
-                        ones.contains(&var)
-                    )
-                };
-                vars.into_iter().enumerate().map(bit)
-            },
-        ))
+    fn carries(&self, kind: StepKind, ones: &[Var]) -> String {
+        and(Table::channels(&self.table.block, kind).into_iter().enumerate().flat_map(|(position, (carrier, vars))| {
+            let slot = if let Carrier::Decided(agreement) = carrier {
+                self.terms.model.decided_slots(agreement)[position]
+            } else {
+                0
+            };
+            let bit = move |(index, var)| {
+                format!(
+                    "(= {} {})",
+                    self.bits().of_value(carrier, &self.terms.carried(carrier, slot), index),
+                    ones.contains(&var)
+                )
+            };
+            vars.into_iter().enumerate().map(bit)
+        }))
     }
 
-    fn check_table(&self, script: &mut Script, label: Label) {
+    fn check_table(&self, script: &mut Script, kind: StepKind) {
         let model = self.terms.model;
-        script.scope(format!("The moves in {}.", title(self.terms, label)), |script| {
+        script.scope(format!("The moves in {}.", title(self.terms, kind)), |script| {
             let system = System::new(self.terms, script, "p", 1);
             let (process, next) = (&system.processes[0], system.declare_next(script));
-            system.declare_proposals(script, label);
+            system.declare_proposals(script, kind);
             script.define("from", "", "Int", class(process));
             script.define(
                 "to",
@@ -163,28 +161,29 @@ impl Writer<'_> {
 
             // Each role, with the roles of the table that it may be listed under.
             let mut roles: Vec<(String, RoleTest)> = Vec::new();
-            match label {
-                Label::Message(event) if model.events[event].env => {
-                    roles.push((system.follows(label, process), Box::new(|role| role == Role::Follow)))
+            match kind {
+                StepKind::Message(event) if model.events[event].env => {
+                    roles.push((system.follows(kind, process), Box::new(|role| role == StepRole::Follow)))
                 }
-                Label::Agreement(agreement) if !model.is_partition(agreement) => {
+                StepKind::Agreement(agreement) if !model.is_partition(agreement) => {
                     for (slot, proposes) in system.proposes(agreement, process).into_iter().enumerate() {
-                        let covers = move |role| matches!(role, Role::Propose(mask) if mask >> slot & 1 == 1);
-                        roles.push((and([system.follows(label, process), proposes]), Box::new(covers)));
+                        let covers = move |role| matches!(role, StepRole::Propose(mask) if mask >> slot & 1 == 1);
+                        roles.push((and([system.follows(kind, process), proposes]), Box::new(covers)));
                     }
                 }
-                _ => roles.push((system.leads(label, process), Box::new(|role| role == Role::Lead))),
+                _ => roles.push((system.leads(kind, process), Box::new(|role| role == StepRole::Lead))),
             }
             // A step that nobody can start has no table, and needs none for its other roles.
-            if self.table.block.labels(1).contains(&label) {
-                roles.push((system.follows(label, process), Box::new(|role| role == Role::Follow)));
-                roles.push((system.stands_by(label, process), Box::new(|role| role == Role::Bystander)));
+            if self.table.block.kinds(1).contains(&kind) {
+                roles.push((system.follows(kind, process), Box::new(|role| role == StepRole::Follow)));
+                roles.push((system.stands_by(kind, process), Box::new(|role| role == StepRole::Bystander)));
             }
             for (behaviour, is_listed_as) in roles.into_iter().filter(|role| role.0 != "false") {
                 let rows =
-                    self.table.moves.iter().filter(|((own, _), _)| *own == label).flat_map(|((_, ones), roles)| {
-                        let leading = self.table.leading_roles(label, ones);
-                        let is_used = move |role: Role| !matches!(role, Role::Propose(_)) || leading.contains(&role);
+                    self.table.moves.iter().filter(|((own, _), _)| *own == kind).flat_map(|((_, ones), roles)| {
+                        let leading = self.table.leading_roles(kind, ones);
+                        let is_used =
+                            move |role: StepRole| !matches!(role, StepRole::Propose(_)) || leading.contains(&role);
                         roles
                             .iter()
                             .filter(move |(role, _)| is_used(**role))
@@ -192,7 +191,7 @@ impl Writer<'_> {
                     });
                 let listed = rows.filter(|row| is_listed_as(row.1)).map(|(ones, role, moves)| {
                     let moves = or(moves.iter().map(|Move { from, to }| format!("(and (= from {from}) (= to {to}))")));
-                    if role == Role::Bystander { moves } else { and([self.carries(label, ones), moves]) }
+                    if role == StepRole::Bystander { moves } else { and([self.carries(kind, ones), moves]) }
                 });
                 script.obligation("the table lists every move of this role.", |script| {
                     script.assert(behaviour);
@@ -255,11 +254,11 @@ impl Writer<'_> {
         });
         script.assert(&invariant);
         let checks_range = properties.iter().any(|property| property.formula.is_none());
-        for ((label, ones), roles) in
-            self.table.moves.iter().filter(|(_, roles)| roles.keys().any(|role| *role != Role::Bystander))
+        for ((kind, ones), roles) in
+            self.table.moves.iter().filter(|(_, roles)| roles.keys().any(|role| *role != StepRole::Bystander))
         {
-            script.scope(format!("Flows in {}.", title(self.terms, *label)), |script| {
-                let next = self.assert_flows(script, *label, ones, roles);
+            script.scope(format!("Flows in {}.", title(self.terms, *kind)), |script| {
+                let next = self.assert_flows(script, *kind, ones, roles);
                 let (faulted, strayed, next) =
                     (&next[self.table.fault()], &next[self.table.elsewhere()], next[self.states()].join(" "));
                 script.obligation("this step keeps the invariant.", |script| {
@@ -268,7 +267,7 @@ impl Writer<'_> {
                         numbers.literal(0)
                     ));
                 });
-                if let Some(classes) = present.and_then(|present| present.get(label)) {
+                if let Some(classes) = present.and_then(|present| present.get(kind)) {
                     let (zero, absent) = (numbers.literal(0), self.states().filter(|state| !classes.contains(state)));
                     script.obligation(
                         "this step happens only beside the classes that the views are told of.",
@@ -299,14 +298,14 @@ impl Writer<'_> {
     fn assert_flows(
         &self,
         script: &mut Script,
-        label: Label,
+        kind: StepKind,
         ones: &[Var],
-        roles: &BTreeMap<Role, Vec<Move>>,
+        roles: &BTreeMap<StepRole, Vec<Move>>,
     ) -> Vec<String> {
-        let (numbers, model, leading) = (self.numbers, self.terms.model, self.table.leading_roles(label, ones));
-        let taking_part = roles.iter().filter(|(role, _)| **role == Role::Follow || leading.contains(role));
+        let (numbers, model, leading) = (self.numbers, self.terms.model, self.table.leading_roles(kind, ones));
+        let taking_part = roles.iter().filter(|(role, _)| **role == StepRole::Follow || leading.contains(role));
         let bystanders =
-            self.table.bystanders(label).into_iter().map(|state| (Role::Bystander, Move { from: state, to: state }));
+            self.table.bystanders(kind).into_iter().map(|state| (StepRole::Bystander, Move { from: state, to: state }));
         let flows = taking_part
             .flat_map(|(&role, moves)| moves.iter().map(move |&change| (role, change)))
             .chain(bystanders)
@@ -318,17 +317,17 @@ impl Writer<'_> {
                 numbers.at_most(format!("f{index}"), format!("c{}", change.from)),
             ]));
         }
-        let total = |wanted: &dyn Fn(Role, Move) -> bool| {
+        let total = |wanted: &dyn Fn(StepRole, Move) -> bool| {
             numbers.sum(flows.iter().positions(|flow| wanted(flow.0, flow.1)).map(|index| format!("f{index}")))
         };
         self.states()
             .for_each(|state| script.assert(format!("(= c{state} {})", total(&|_, change| change.from == state))));
-        let (in_role, one) = (|wanted: Role| total(&|role, _| role == wanted), numbers.literal(1));
-        script.assert(match label {
-            Label::Agreement(agreement) if model.is_partition(agreement) => {
+        let (in_role, one) = (|wanted: StepRole| total(&|role, _| role == wanted), numbers.literal(1));
+        script.assert(match kind {
+            StepKind::Agreement(agreement) if model.is_partition(agreement) => {
                 let due =
                     numbers.literal(model.agreements[agreement].count.min(self.system.processes.unwrap_or(u64::MAX)));
-                let (won, lost) = (in_role(Role::Lead), in_role(Role::Follow));
+                let (won, lost) = (in_role(StepRole::Lead), in_role(StepRole::Follow));
                 and([
                     numbers.at_most(&one, &won),
                     numbers.at_most(&won, &due),

@@ -18,7 +18,7 @@ use itertools::Itertools;
 
 use super::ascii;
 use crate::analysis::Program;
-use crate::blast::Label;
+use crate::blast::StepKind;
 use crate::model::Property;
 use crate::prove::{Confirmation, Coverage, Evidence, Invariant, Job, Report};
 use bits::Bits;
@@ -26,7 +26,7 @@ use smt::Script;
 use terms::Terms;
 
 /// For some steps, the classes of local states that can be occupied when they happen.
-type Present<'a> = Option<&'a BTreeMap<Label, BTreeSet<Counter>>>;
+type Present<'a> = Option<&'a BTreeMap<StepKind, BTreeSet<Counter>>>;
 
 /// An invariant, and the properties that it rules out.
 type Section<'a> = (&'a Arc<Evidence>, Vec<&'a Property>);
@@ -48,10 +48,10 @@ pub fn script(program: &Program, job: &Job, report: &Report) -> String {
         script.scope(describe(index, section), |script| match &evidence.invariant {
             Invariant::Blocks(blocks, set) => {
                 let bits = Bits { terms: &terms, blocks };
-                let present = evidence.premise.as_ref().map(|premise| &premise.present);
-                match &evidence.premise {
-                    Some(premise) => {
-                        counters::obligations(&terms, script, &premise.system, &premise.reached, &[], present)
+                let present = evidence.presence.as_ref().map(|presence| &presence.present);
+                match &evidence.presence {
+                    Some(presence) => {
+                        counters::obligations(&terms, script, &presence.system, &presence.reached, &[], present)
                     }
                     None => bits.define(script),
                 }
@@ -99,7 +99,7 @@ fn header(program: &Program, job: &Job, sections: &[Section<'_>], obligations: u
     lines.push("  Common sets: all processes hold the same winS and loseS of a partition over All.".to_owned());
     let uses = |wanted: fn(&Evidence) -> bool| sections.iter().any(|section| wanted(section.0));
     let has_counters =
-        uses(|evidence| matches!(evidence.invariant, Invariant::Counters(..)) || evidence.premise.is_some());
+        uses(|evidence| matches!(evidence.invariant, Invariant::Counters(..)) || evidence.presence.is_some());
     if has_counters || uses(|evidence| matches!(evidence.coverage, Coverage::From(_))) {
         lines.push("  Views: what holds of every k processes, and is kept by the steps that they and the".to_owned());
         lines.push("    step's witnesses take, holds for every n >= k.".to_owned());
@@ -111,7 +111,7 @@ fn header(program: &Program, job: &Job, sections: &[Section<'_>], obligations: u
         let reasons =
             sections.iter().map(|section| section.0.domains[id]).unique_by(|&(values, reason)| (values, reason.name()));
         for (values, reason) in reasons.filter(|used| {
-            matches!(used.1, Confirmation::Independence | Confirmation::Saturation | Confirmation::Widening)
+            matches!(used.1, Confirmation::Independence | Confirmation::Saturation | Confirmation::Enlargement)
         }) {
             let members = domain.members.iter().filter_map(|member| member.name(model)).map(ascii).join(", ");
             lines.push(format!(

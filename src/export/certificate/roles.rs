@@ -6,7 +6,7 @@
 use itertools::Itertools;
 
 use super::smt::{Script, and, bit_vector, not, or};
-use super::terms::{Process, SET, Scope, Terms};
+use super::terms::{Bindings, Process, SET, Terms};
 use crate::analysis::scalarset::Carrier;
 use crate::model::{Expr, Handler, Statement, Trigger};
 
@@ -105,7 +105,7 @@ fn me() -> Process {
 }
 
 fn enabled(terms: &Terms<'_>, handler: &Handler) -> String {
-    let guard = handler.guard.iter().map(|guard| terms.term(guard, Scope::from(&me()), false));
+    let guard = handler.guard.iter().map(|guard| terms.term(guard, Bindings::from(&me()), false));
     and([terms.at("now", handler.location)].into_iter().chain(guard))
 }
 
@@ -118,9 +118,10 @@ fn taken(terms: &Terms<'_>, handler: &Handler, body: usize) -> String {
         }
     }
     let (active, location) = ("true".to_owned(), "(location now)".to_owned());
-    let mut run = Run { terms, bindings: Vec::new(), values, active, location, faults: Vec::new(), sends: Vec::new() };
+    let mut run =
+        StraightLine { terms, bindings: Vec::new(), values, active, location, faults: Vec::new(), sends: Vec::new() };
     run.body(&handler.bodies[body]);
-    let Run { bindings, values, location, faults, sends, .. } = run;
+    let StraightLine { bindings, values, location, faults, sends, .. } = run;
     let silent = and([format!("(= event {SILENT})"), not(or(sends.iter().map(|send| send.0.clone())))]);
     let sent = (handler.trigger == Trigger::Internal)
         .then(|| or([silent].into_iter().chain(sends.into_iter().map(|send| and([send.0, send.1])))));
@@ -138,7 +139,7 @@ fn taken(terms: &Terms<'_>, handler: &Handler, body: usize) -> String {
 }
 
 /// A body as straight-line code, in which a statement has effect only while `active` holds.
-struct Run<'a> {
+struct StraightLine<'a> {
     terms: &'a Terms<'a>,
     bindings: Vec<String>,
     values: Vec<String>,
@@ -149,7 +150,7 @@ struct Run<'a> {
     sends: Vec<(String, String)>,
 }
 
-impl Run<'_> {
+impl StraightLine<'_> {
     fn bind(&mut self, term: String) -> String {
         if !term.starts_with('(') {
             return term;
@@ -159,7 +160,7 @@ impl Run<'_> {
     }
 
     fn term(&mut self, expr: &Expr, is_datum: bool) -> String {
-        self.bind(self.terms.term(expr, Scope { process: &me(), values: Some(&self.values), bound: &[] }, is_datum))
+        self.bind(self.terms.term(expr, Bindings { process: &me(), values: Some(&self.values), bound: &[] }, is_datum))
     }
 
     fn if_active(&mut self, new: &str, old: &str) -> String {

@@ -4,10 +4,10 @@ use itertools::Itertools;
 
 use super::roles::SILENT;
 use super::smt::{Script, and, count, not, or};
-use super::terms::{Process, SET, Scope, Terms};
+use super::terms::{Bindings, Process, SET, Terms};
 use crate::analysis::property::pointers;
 use crate::analysis::scalarset::Carrier;
-use crate::blast::Label;
+use crate::blast::StepKind;
 use crate::model::{AgreementId, Formula, Place, Type};
 
 /// Processes with the ids 1, 2, …. Any other id but `none` names a process out of sight.
@@ -17,17 +17,17 @@ pub struct System<'a> {
     pub processes: Vec<Process>,
 }
 
-pub fn labels(terms: &Terms<'_>) -> impl Iterator<Item = Label> {
+pub fn kinds(terms: &Terms<'_>) -> impl Iterator<Item = StepKind> {
     let model = terms.model;
-    let messages = model.events.iter().positions(|event| !event.env || event.broadcast).map(Label::Message);
-    [Label::Local].into_iter().chain(messages).chain((0..model.agreements.len()).map(Label::Agreement))
+    let messages = model.events.iter().positions(|event| !event.env || event.broadcast).map(StepKind::Message);
+    [StepKind::Local].into_iter().chain(messages).chain((0..model.agreements.len()).map(StepKind::Agreement))
 }
 
-pub fn title(terms: &Terms<'_>, label: Label) -> String {
-    match label {
-        Label::Local => "a step of one process".to_owned(),
-        Label::Message(event) => format!("the event {}", terms.name(Carrier::Payload(event))),
-        Label::Agreement(agreement) => format!("the agreement {}", terms.name(Carrier::Decided(agreement))),
+pub fn title(terms: &Terms<'_>, kind: StepKind) -> String {
+    match kind {
+        StepKind::Local => "a step of one process".to_owned(),
+        StepKind::Message(event) => format!("the event {}", terms.name(Carrier::Payload(event))),
+        StepKind::Agreement(agreement) => format!("the agreement {}", terms.name(Carrier::Decided(agreement))),
     }
 }
 
@@ -70,21 +70,21 @@ impl<'a> System<'a> {
     }
 
     /// `process` moves alone, sends, or wins.
-    pub fn leads(&self, label: Label, process: &Process) -> String {
-        match label {
-            Label::Local => {
+    pub fn leads(&self, kind: StepKind, process: &Process) -> String {
+        match kind {
+            StepKind::Local => {
                 let inputs = self.terms.model.events.iter().positions(|event| event.env && !event.broadcast);
                 let alone = format!("(and (= event {SILENT}) {})", self.role("acts", process, ""));
                 or([alone].into_iter().chain(inputs.map(|event| self.receives(event, process))))
             }
-            Label::Message(event) => {
+            StepKind::Message(event) => {
                 format!(
                     "(and (= event {event}) (= sender {0}) (distinct receiver {0} none) {1})",
                     process.id,
                     self.role("acts", process, "")
                 )
             }
-            Label::Agreement(agreement) => self.partition_member(agreement, process, "wins", true),
+            StepKind::Agreement(agreement) => self.partition_member(agreement, process, "wins", true),
         }
     }
 
@@ -93,19 +93,19 @@ impl<'a> System<'a> {
     }
 
     /// `process` receives, loses, or takes part in a consensus.
-    pub fn follows(&self, label: Label, process: &Process) -> String {
-        match label {
-            Label::Local => "false".to_owned(),
-            Label::Message(event) => {
+    pub fn follows(&self, kind: StepKind, process: &Process) -> String {
+        match kind {
+            StepKind::Local => "false".to_owned(),
+            StepKind::Message(event) => {
                 let declared = &self.terms.model.events[event];
                 let addressed = (!declared.broadcast).then(|| format!("(= receiver {})", process.id));
                 let from = (!declared.env).then(|| format!("(distinct sender {} none)", process.id));
                 and(addressed.into_iter().chain(from).chain([self.receives(event, process)]))
             }
-            Label::Agreement(agreement) if self.terms.model.is_partition(agreement) => {
+            StepKind::Agreement(agreement) if self.terms.model.is_partition(agreement) => {
                 self.partition_member(agreement, process, "loses", false)
             }
-            Label::Agreement(agreement) => {
+            StepKind::Agreement(agreement) => {
                 let name = format!("{}.joins", self.terms.name(Carrier::Decided(agreement)));
                 and([
                     self.member(agreement, process),
@@ -129,12 +129,12 @@ impl<'a> System<'a> {
     }
 
     /// `process` has no part in the step.
-    pub fn stands_by(&self, label: Label, process: &Process) -> String {
+    pub fn stands_by(&self, kind: StepKind, process: &Process) -> String {
         let model = self.terms.model;
-        match label {
-            Label::Message(event) if model.events[event].broadcast => "false".to_owned(),
-            Label::Local | Label::Message(_) => Self::stays(process),
-            Label::Agreement(agreement) => model.agreements[agreement].set.map_or("false".to_owned(), |set| {
+        match kind {
+            StepKind::Message(event) if model.events[event].broadcast => "false".to_owned(),
+            StepKind::Local | StepKind::Message(_) => Self::stays(process),
+            StepKind::Agreement(agreement) => model.agreements[agreement].set.map_or("false".to_owned(), |set| {
                 let outside =
                     ["group", "winners", "losers"].map(|members| not(format!("(select {members} {})", process.id)));
                 // Where all hold the same set, a member's set is this process's too.
@@ -146,8 +146,8 @@ impl<'a> System<'a> {
     }
 
     /// Declares what each process proposes, if the step is a consensus.
-    pub fn declare_proposals(&self, script: &mut Script, label: Label) {
-        if let Label::Agreement(agreement) = label
+    pub fn declare_proposals(&self, script: &mut Script, kind: StepKind) {
+        if let StepKind::Agreement(agreement) = kind
             && !self.terms.model.is_partition(agreement)
         {
             for process in &self.processes {
@@ -173,35 +173,37 @@ impl<'a> System<'a> {
 
     /// Asserts a step of these processes. From the index `winning` on they all win a partition, which
     /// may then have further winners out of sight.
-    pub fn assert_step(&self, script: &mut Script, label: Label, winning: Option<usize>) {
+    pub fn assert_step(&self, script: &mut Script, kind: StepKind, winning: Option<usize>) {
         let (model, all) = (self.terms.model, || self.processes.iter());
-        self.declare_proposals(script, label);
+        self.declare_proposals(script, kind);
         let selected = |members: &str| count(all().map(|process| format!("(select {members} {})", process.id)));
         let is = |name: &str, process: &Process| format!("(= {name} {})", process.id);
         for process in all() {
             let (leads, follows, stands_by) =
-                (self.leads(label, process), self.follows(label, process), self.stands_by(label, process));
-            script.assert(match label {
-                Label::Local => format!("(ite {} {leads} {stands_by})", is("sender", process)),
-                Label::Message(event) if model.events[event].env => follows,
-                Label::Message(event) if model.events[event].broadcast => {
+                (self.leads(kind, process), self.follows(kind, process), self.stands_by(kind, process));
+            script.assert(match kind {
+                StepKind::Local => format!("(ite {} {leads} {stands_by})", is("sender", process)),
+                StepKind::Message(event) if model.events[event].env => follows,
+                StepKind::Message(event) if model.events[event].broadcast => {
                     format!("(ite {} {leads} {follows})", is("sender", process))
                 }
-                Label::Message(_) => format!(
+                StepKind::Message(_) => format!(
                     "(ite {} {leads} (ite {} {follows} {stands_by}))",
                     is("sender", process),
                     is("receiver", process)
                 ),
-                Label::Agreement(agreement) if model.is_partition(agreement) => or([leads, follows, stands_by]),
-                Label::Agreement(_) => or([follows, stands_by]),
+                StepKind::Agreement(agreement) if model.is_partition(agreement) => or([leads, follows, stands_by]),
+                StepKind::Agreement(_) => or([follows, stands_by]),
             });
         }
         let in_sight = |name: &str| or(all().map(|process| is(name, process)));
-        script.assert(match label {
-            Label::Message(event) if model.events[event].env => "true".to_owned(),
-            Label::Message(event) if !model.events[event].broadcast => and([in_sight("sender"), in_sight("receiver")]),
-            Label::Local | Label::Message(_) => in_sight("sender"),
-            Label::Agreement(agreement) if model.is_partition(agreement) => {
+        script.assert(match kind {
+            StepKind::Message(event) if model.events[event].env => "true".to_owned(),
+            StepKind::Message(event) if !model.events[event].broadcast => {
+                and([in_sight("sender"), in_sight("receiver")])
+            }
+            StepKind::Local | StepKind::Message(_) => in_sight("sender"),
+            StepKind::Agreement(agreement) if model.is_partition(agreement) => {
                 let (due, won) = (model.agreements[agreement].count, selected("winners"));
                 let rest = match winning {
                     Some(first) => and(all().skip(first).map(|process| format!("(select winners {})", process.id))),
@@ -209,7 +211,7 @@ impl<'a> System<'a> {
                 };
                 format!("(and (<= 1 {won} {due}) {rest})")
             }
-            Label::Agreement(agreement) => {
+            StepKind::Agreement(agreement) => {
                 let proposals: Vec<Vec<String>> = all().map(|process| self.proposes(agreement, process)).collect();
                 and((0..proposals[0].len()).map(|slot| or(proposals.iter().map(|own| own[slot].clone()))))
             }
@@ -267,7 +269,7 @@ impl<'a> System<'a> {
                 let bound: Vec<Process> = (0..*bound).map(witness).collect();
                 and([
                     in_sight(&bound),
-                    not(terms.term(body, Scope { process: &bound[0], values: None, bound: &bound }, false)),
+                    not(terms.term(body, Bindings { process: &bound[0], values: None, bound: &bound }, false)),
                 ])
             }
             Formula::Any(parts) | Formula::All(parts) => {

@@ -23,14 +23,14 @@ pub struct Process {
 
 /// Where an expression is read.
 #[derive(Clone, Copy)]
-pub struct Scope<'a> {
+pub struct Bindings<'a> {
     pub process: &'a Process,
     /// The variables as a handler has left them. `None` reads the local state.
     pub values: Option<&'a [String]>,
     pub bound: &'a [Process],
 }
 
-impl<'a> From<&'a Process> for Scope<'a> {
+impl<'a> From<&'a Process> for Bindings<'a> {
     fn from(process: &'a Process) -> Self {
         Self { process, values: None, bound: &[] }
     }
@@ -122,7 +122,7 @@ impl<'a> Terms<'a> {
         format!("(and ({at_most} {low} {value}) ({at_most} {value} {high}))")
     }
 
-    pub fn is_in(&self, places: &[Place], scope: Scope<'_>) -> String {
+    pub fn is_in(&self, places: &[Place], scope: Bindings<'_>) -> String {
         or(places.iter().map(|place| {
             let condition = place.condition.iter().map(|test| self.term(test, scope, false));
             and([self.at(&scope.process.local, place.location)].into_iter().chain(condition))
@@ -130,7 +130,7 @@ impl<'a> Terms<'a> {
     }
 
     /// `is_datum` gives the sort of a literal.
-    pub fn term(&self, expr: &Expr, scope: Scope<'_>, is_datum: bool) -> String {
+    pub fn term(&self, expr: &Expr, scope: Bindings<'_>, is_datum: bool) -> String {
         let plain = |expr: &Expr| self.term(expr, scope, false);
         match &expr.kind {
             ExprKind::Int(value) => self.literal(*value, is_datum),
@@ -145,7 +145,9 @@ impl<'a> Terms<'a> {
             ExprKind::Sender(_) => "sender".to_owned(),
             ExprKind::Decided(agreement, slot) => self.carried(Carrier::Decided(*agreement), *slot),
             ExprKind::In(places) => self.is_in(places, scope),
-            ExprKind::Of(bound, inner) => self.term(inner, Scope { process: &scope.bound[*bound], ..scope }, is_datum),
+            ExprKind::Of(bound, inner) => {
+                self.term(inner, Bindings { process: &scope.bound[*bound], ..scope }, is_datum)
+            }
             ExprKind::Not(inner) => not(plain(inner)),
             ExprKind::And(parts) => and(parts.iter().map(plain)),
             ExprKind::Or(parts) => or(parts.iter().map(plain)),

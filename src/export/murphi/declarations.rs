@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use super::handlers::{between_processes, most_choices};
-use super::terms::{Scope, Terms, joined, literal, range};
+use super::terms::{Record, Terms, joined, literal, range};
 use super::{function, indent};
 use crate::analysis::scalarset::Carrier;
 use crate::export::ascii;
@@ -79,7 +79,7 @@ pub fn invariants(terms: &Terms<'_>) -> Vec<String> {
 
 /// Adds a function to `counters` for each `atmost` that has to count.
 fn holds(terms: &Terms<'_>, formula: &Formula, counters: &mut Vec<String>) -> String {
-    let [first, second] = [Scope { me: "q1", local: "p[q1]" }, Scope { me: "q2", local: "p[q2]" }];
+    let [first, second] = [Record { me: "q1", local: "p[q1]" }, Record { me: "q2", local: "p[q2]" }];
     let forall = |bound: usize, body: String| {
         (1..=bound).rev().fold(body, |body, index| format!("forall q{index}: Process do {body} end"))
     };

@@ -6,13 +6,13 @@
 use caloris_encodings::meter;
 use itertools::Itertools;
 
-use super::terms::{Scope, Terms, joined, literal};
+use super::terms::{Record, Terms, joined, literal};
 use super::{function, indent};
 use crate::analysis::scalarset::Carrier;
 use crate::model::{EventId, Expr, Handler, Statement, Trigger, Type};
 
-const BEFORE: Scope<'static> = Scope { me: "me", local: "p[me]" };
-const DURING: Scope<'static> = Scope { me: "me", local: "o.s" };
+const BEFORE: Record<'static> = Record { me: "me", local: "p[me]" };
+const DURING: Record<'static> = Record { me: "me", local: "o.s" };
 
 pub fn between_processes<'a>(terms: &'a Terms<'_>) -> impl Iterator<Item = EventId> + 'a {
     terms.model.events.iter().positions(|event| !event.env)

@@ -30,7 +30,7 @@ pub struct Terms<'a> {
 
 /// Where an expression is read: a process, and the record that holds its variables.
 #[derive(Clone, Copy)]
-pub struct Scope<'a> {
+pub struct Record<'a> {
     pub me: &'a str,
     pub local: &'a str,
 }
@@ -115,7 +115,7 @@ impl<'a> Terms<'a> {
         }
     }
 
-    pub fn is_in(&self, places: &[Place], scope: Scope<'_>) -> String {
+    pub fn is_in(&self, places: &[Place], scope: Record<'_>) -> String {
         let place = |place: &Place| {
             let at = format!("{}.at = {}", scope.local, self.locations[place.location]);
             format!("({at}{})", place.condition.iter().map(|test| format!(" & {}", self.term(test, scope))).join(""))
@@ -131,7 +131,7 @@ impl<'a> Terms<'a> {
         }
     }
 
-    pub fn term(&self, expr: &Expr, scope: Scope<'_>) -> String {
+    pub fn term(&self, expr: &Expr, scope: Record<'_>) -> String {
         meter::spend(4);
         let term = |expr: &Expr| self.term(expr, scope);
         match &expr.kind {
@@ -146,7 +146,7 @@ impl<'a> Terms<'a> {
             ExprKind::Decided(_, slot) => format!("decided{}", slot + 1),
             ExprKind::In(places) => self.is_in(places, scope),
             ExprKind::Of(bound, inner) => {
-                self.term(inner, Scope { me: &format!("q{}", bound + 1), local: &format!("p[q{}]", bound + 1) })
+                self.term(inner, Record { me: &format!("q{}", bound + 1), local: &format!("p[q{}]", bound + 1) })
             }
             ExprKind::Not(inner) => format!("(!{})", term(inner)),
             ExprKind::And(parts) => joined(" & ", "true", parts.iter().map(term)),

@@ -1,6 +1,6 @@
 //! Agreements are declared by their handlers, which must all describe them alike.
 
-use super::expressions::{Scope, Sort};
+use super::expressions::{NameContext, Sort};
 use super::{Kind, Resolver};
 use crate::model::{Agreement, AgreementId, AgreementKind, ExprKind, Range, Type, VarId, Variable};
 use crate::syntax::tree::{self, Name, Tree};
@@ -83,7 +83,7 @@ impl<'a> Resolver<'a> {
     }
 
     fn group(&mut self, set: &tree::Expr<'a>) -> Option<VarId> {
-        let scope = Scope::Handler { trigger: None, in_guard: true };
+        let scope = NameContext::Handler { trigger: None, in_guard: true };
         match self.expect(set, Sort::IdSet, scope, "the group of an agreement")?.kind {
             ExprKind::Var(variable) => Some(variable),
             _ => self.fail(Diagnostic::new(Code::TypeMismatch, set.span, "the group of an agreement must be an idset")),

@@ -43,14 +43,14 @@ impl Sort {
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Scope<'s, 'a> {
+pub(super) enum NameContext<'s, 'a> {
     /// `trigger` is `None` where it is already in error.
     Handler { trigger: Option<Trigger>, in_guard: bool },
     /// `has_owner` within a place, where plain variables are those of the process in it.
     Property { bound: &'s [Name<'a>], has_owner: bool },
 }
 
-impl Scope<'_, '_> {
+impl NameContext<'_, '_> {
     fn bound(self, name: Name<'_>) -> Option<usize> {
         let Self::Property { bound, .. } = self else { return None };
         bound.iter().position(|known| known.text == name.text)
@@ -76,7 +76,7 @@ pub(super) fn field(name: Name<'_>) -> Option<&'static str> {
 }
 
 impl<'a> Resolver<'a> {
-    pub(super) fn condition(&mut self, expr: &tree::Expr<'a>, scope: Scope<'_, 'a>) -> Option<Expr> {
+    pub(super) fn condition(&mut self, expr: &tree::Expr<'a>, scope: NameContext<'_, 'a>) -> Option<Expr> {
         self.expect(expr, Sort::Bool, scope, "a condition")
     }
 
@@ -85,7 +85,7 @@ impl<'a> Resolver<'a> {
         &mut self,
         expr: &tree::Expr<'a>,
         wanted: Sort,
-        scope: Scope<'_, 'a>,
+        scope: NameContext<'_, 'a>,
         role: &str,
     ) -> Option<Expr> {
         let (resolved, sort) = self.expression(expr, scope)?;
@@ -96,7 +96,7 @@ impl<'a> Resolver<'a> {
         self.fail(Diagnostic::new(Code::TypeMismatch, expr.span, message))
     }
 
-    pub(super) fn expression(&mut self, expr: &tree::Expr<'a>, scope: Scope<'_, 'a>) -> Option<(Expr, Sort)> {
+    pub(super) fn expression(&mut self, expr: &tree::Expr<'a>, scope: NameContext<'_, 'a>) -> Option<(Expr, Sort)> {
         let span = expr.span;
         let (kind, sort) = match &expr.kind {
             tree::ExprKind::Number(value) => (ExprKind::Int(*value), Sort::Int),
@@ -110,7 +110,7 @@ impl<'a> Resolver<'a> {
             tree::ExprKind::Default(name) => self.default_of(*name)?,
             tree::ExprKind::Path { names, index, argument } => self.path(names, *index, argument.as_deref(), scope)?,
             tree::ExprKind::In(name, places) => {
-                let (Some(process), Scope::Property { bound, .. }) = (scope.bound(*name), scope) else {
+                let (Some(process), NameContext::Property { bound, .. }) = (scope.bound(*name), scope) else {
                     let message = format!("`in` needs a process that a `forall` binds, and `{}` is none", name.text);
                     return self.fail(Diagnostic::new(Code::OutOfScope, name.span, message));
                 };
@@ -133,7 +133,7 @@ impl<'a> Resolver<'a> {
     }
 
     pub(super) fn places(&mut self, places: &[tree::Place<'a>], bound: &[Name<'a>]) -> Option<Vec<Place>> {
-        let scope = Scope::Property { bound, has_owner: true };
+        let scope = NameContext::Property { bound, has_owner: true };
         let resolve = |place: &tree::Place<'a>| {
             let location = self.lookup(Kind::Location, place.location);
             let condition = place.condition.as_ref().map_or(Some(None), |test| self.condition(test, scope).map(Some));
@@ -159,7 +159,7 @@ impl<'a> Resolver<'a> {
         &mut self,
         first: &tree::Expr<'a>,
         rest: &[(&str, tree::Expr<'a>)],
-        scope: Scope<'_, 'a>,
+        scope: NameContext<'_, 'a>,
     ) -> Option<Typed> {
         let operator = rest[0].0;
         if let "==" | "!=" = operator {
@@ -213,7 +213,7 @@ impl<'a> Resolver<'a> {
         left: &tree::Expr<'a>,
         operator: &str,
         right: &tree::Expr<'a>,
-        scope: Scope<'_, 'a>,
+        scope: NameContext<'_, 'a>,
     ) -> Option<Typed> {
         let span = left.span.to(right.span);
         let (left, right) = (self.expression(left, scope), self.expression(right, scope));
@@ -232,7 +232,7 @@ impl<'a> Resolver<'a> {
         names: &[Name<'a>],
         index: Option<tree::Number>,
         argument: Option<&tree::Expr<'a>>,
-        scope: Scope<'_, 'a>,
+        scope: NameContext<'_, 'a>,
     ) -> Option<Typed> {
         let (last, before) = names.split_last()?;
         let Some(argument) = argument else { return self.operand(names, index, scope) };
@@ -250,7 +250,12 @@ impl<'a> Resolver<'a> {
         Some((ExprKind::Contains(Box::new(Expr { kind, span }), Box::new(member?)), Sort::Bool))
     }
 
-    fn operand(&mut self, names: &[Name<'a>], index: Option<tree::Number>, scope: Scope<'_, 'a>) -> Option<Typed> {
+    fn operand(
+        &mut self,
+        names: &[Name<'a>],
+        index: Option<tree::Number>,
+        scope: NameContext<'_, 'a>,
+    ) -> Option<Typed> {
         let span = names[0].span.to(names.last()?.span);
         let side = |name: &Name<'a>| ["winS", "loseS"].into_iter().position(|side| field(*name) == Some(side));
         // `p.winS` stays the partition's where `forall` binds a process of the same name.
@@ -259,7 +264,7 @@ impl<'a> Resolver<'a> {
         if let (Some(process), false, None) = (scope.bound(names[0]), names_partition, index) {
             let (kind, sort) = match &names[1..] {
                 [] => (ExprKind::SelfId, Sort::Id),
-                rest => self.operand(rest, None, Scope::Property { bound: &[], has_owner: true })?,
+                rest => self.operand(rest, None, NameContext::Property { bound: &[], has_owner: true })?,
             };
             return Some((ExprKind::Of(process, Box::new(Expr { kind, span })), sort));
         }
@@ -273,7 +278,7 @@ impl<'a> Resolver<'a> {
         match scope {
             _ if scope.has_owner() => Some((kind, sort)),
             _ if self.model.is_common_set(variable) => Some((ExprKind::Of(0, Box::new(Expr { kind, span })), sort)),
-            Scope::Property { bound: [first, ..], .. } => {
+            NameContext::Property { bound: [first, ..], .. } => {
                 let name = &self.model.variables[variable].name;
                 let error =
                     Diagnostic::new(Code::OutOfScope, span, format!("under `forall`, say whose `{name}` this is"));
@@ -289,7 +294,7 @@ impl<'a> Resolver<'a> {
         base: Name<'a>,
         last: Name<'a>,
         index: Option<tree::Number>,
-        scope: Scope<'_, 'a>,
+        scope: NameContext<'_, 'a>,
     ) -> Option<Typed> {
         let (span, name) = (base.span.to(last.span), base.text);
         match (field(last), index) {
@@ -321,7 +326,7 @@ impl<'a> Resolver<'a> {
             (None, _) => {
                 let error = Diagnostic::new(Code::UnknownName, span, format!("unknown name `{name}.{}`", last.text));
                 self.fail(match scope {
-                    Scope::Property { bound: bound @ [_, ..], .. } => {
+                    NameContext::Property { bound: bound @ [_, ..], .. } => {
                         error.offer(name, bound.iter().map(|name| name.text))
                     }
                     _ => error.offer(last.text, FIELDS.into_iter()),
@@ -330,9 +335,16 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    fn decided(&mut self, base: Name<'a>, index: tree::Number, span: Span, scope: Scope<'_, 'a>) -> Option<Typed> {
+    fn decided(
+        &mut self,
+        base: Name<'a>,
+        index: tree::Number,
+        span: Span,
+        scope: NameContext<'_, 'a>,
+    ) -> Option<Typed> {
         let (id, name) = (self.lookup(Kind::Agreement, base)?, base.text);
-        let in_body = scope.handles(Trigger::Agreement(id)) && matches!(scope, Scope::Handler { in_guard: false, .. });
+        let in_body =
+            scope.handles(Trigger::Agreement(id)) && matches!(scope, NameContext::Handler { in_guard: false, .. });
         let agreement = &mut self.model.agreements[id];
         let (AgreementKind::Consensus { ty, slots }, true) = (&mut agreement.kind, in_body) else {
             let message = format!("`{name}.decVar` is known only in the body of a handler `on consensus<{name}>`");

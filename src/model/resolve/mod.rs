@@ -181,7 +181,7 @@ impl<'a> Resolver<'a> {
             tree::Trigger::Consensus(_, Some(variable)) => self.find(Kind::Variable, variable),
             _ => None,
         };
-        let scope = |in_guard| expressions::Scope::Handler { trigger, in_guard };
+        let scope = |in_guard| expressions::NameContext::Handler { trigger, in_guard };
         let guard = handler.guard.as_ref().and_then(|guard| self.condition(guard, scope(true)));
         let bodies = handler.bodies.iter().map(|body| self.body(body, scope(false), &mut Some(false))).collect();
         let (trigger, head, span) = (trigger.unwrap_or(Trigger::Internal), handler.head, handler.span);

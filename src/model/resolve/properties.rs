@@ -1,6 +1,6 @@
 //! Names and types in properties.
 
-use super::expressions::Scope;
+use super::expressions::NameContext;
 use super::{Kind, Resolver};
 use crate::model::{Formula, IN_RANGE, Property};
 use crate::syntax::tree::{self, Name, Tree};
@@ -46,7 +46,10 @@ impl<'a> Resolver<'a> {
             }
             tree::Property::Forall(bound, body) => {
                 self.check_bound(bound)?;
-                Some(Formula::Forall(bound.len(), self.condition(body, Scope::Property { bound, has_owner: false })?))
+                Some(Formula::Forall(
+                    bound.len(),
+                    self.condition(body, NameContext::Property { bound, has_owner: false })?,
+                ))
             }
             tree::Property::Any(parts) => self.formulas(parts).map(Formula::Any),
             tree::Property::All(parts) => self.formulas(parts).map(Formula::All),

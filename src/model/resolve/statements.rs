@@ -1,6 +1,6 @@
 //! Names and types in statements, and the rules on where a send may stand.
 
-use super::expressions::{Scope, Sort, field};
+use super::expressions::{NameContext, Sort, field};
 use super::{Kind, Resolver};
 use crate::model::{Body, EventId, Expr, Statement, Trigger, Type};
 use crate::syntax::tree::{self, Name, StatementKind};
@@ -10,14 +10,14 @@ use crate::syntax::{Code, Diagnostic, Span};
 type Sent = Option<bool>;
 
 impl<'a> Resolver<'a> {
-    pub(super) fn body(&mut self, body: &[tree::Statement<'a>], scope: Scope<'_, 'a>, sent: &mut Sent) -> Body {
+    pub(super) fn body(&mut self, body: &[tree::Statement<'a>], scope: NameContext<'_, 'a>, sent: &mut Sent) -> Body {
         body.iter().filter_map(|statement| self.statement(statement, scope, sent)).collect()
     }
 
     fn statement(
         &mut self,
         statement: &tree::Statement<'a>,
-        scope: Scope<'_, 'a>,
+        scope: NameContext<'_, 'a>,
         sent: &mut Sent,
     ) -> Option<Statement> {
         match &statement.kind {
@@ -71,7 +71,7 @@ impl<'a> Resolver<'a> {
         set: Name<'a>,
         method: Name<'a>,
         member: &tree::Expr<'a>,
-        scope: Scope<'_, 'a>,
+        scope: NameContext<'_, 'a>,
     ) -> Option<Statement> {
         let member = self.expect(member, Sort::Id, scope, "a member of a set");
         let variable = self.lookup(Kind::Variable, set)?;
@@ -87,10 +87,10 @@ impl<'a> Resolver<'a> {
         Some(Statement::Change { set: variable, insert: method.text == "add", member: member? })
     }
 
-    fn check_send(&mut self, event: EventId, broadcast: bool, span: Span, scope: Scope<'_, 'a>, sent: &mut Sent) {
+    fn check_send(&mut self, event: EventId, broadcast: bool, span: Span, scope: NameContext<'_, 'a>, sent: &mut Sent) {
         let event = &self.model.events[event];
         let name = &event.name;
-        let is_internal = matches!(scope, Scope::Handler { trigger: None | Some(Trigger::Internal), .. });
+        let is_internal = matches!(scope, NameContext::Handler { trigger: None | Some(Trigger::Internal), .. });
         let misplaced = |message: &str| {
             let hint = "move the send to a location of its own, in a handler `on _`, and `goto` that location";
             Diagnostic::new(Code::MisplacedSend, span, message).hint(hint)
@@ -119,7 +119,7 @@ impl<'a> Resolver<'a> {
         event: EventId,
         span: Span,
         payload: Option<&tree::Expr<'a>>,
-        scope: Scope<'_, 'a>,
+        scope: NameContext<'_, 'a>,
     ) -> Option<Expr> {
         let name = self.model.events[event].name.clone();
         match (self.model.events[event].payload, payload) {
@@ -135,7 +135,7 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    fn target(&mut self, event: EventId, target: &tree::Expr<'a>, scope: Scope<'_, 'a>) -> Option<Expr> {
+    fn target(&mut self, event: EventId, target: &tree::Expr<'a>, scope: NameContext<'_, 'a>) -> Option<Expr> {
         let (to_environment, is_broadcast) = (self.model.events[event].env, self.model.events[event].broadcast);
         if is_broadcast {
             return self.fail(Diagnostic::new(

@@ -1,12 +1,22 @@
 //! The methods that the strategy takes turns between.
 
-mod saturating;
-mod search;
+mod attempt;
+mod erased_views;
+mod exact_search;
+mod saturating_counters;
+mod small_instances;
+mod view_loop;
 mod views;
+mod views_and_counters;
+mod widened_views;
 
-pub(super) use saturating::Saturating;
-pub(super) use search::Search;
-pub(super) use views::{Precision, Views};
+pub(super) use erased_views::ErasedViews;
+pub(super) use exact_search::ExactSearch;
+pub(super) use saturating_counters::SaturatingCounters;
+pub(super) use view_loop::ViewLoop;
+pub(super) use views::Views;
+pub(super) use views_and_counters::ViewsAndCounters;
+pub(super) use widened_views::WidenedViews;
 
 use super::Activity;
 use super::board::{Board, Finding};
@@ -17,6 +27,10 @@ pub(super) trait Method: Send {
     fn advance(&mut self, board: &Board, findings: &mut Vec<Finding>) -> bool;
 
     fn activity(&self) -> Activity;
+    /// Whether this is the method that can decide every instance that fits, so that its refusal is the answer's reason.
+    fn is_complete(&self) -> bool {
+        false
+    }
 
     /// How much work it gets for each unit that a method of last resort gets.
     fn share(&self) -> u64 {

@@ -10,7 +10,7 @@ use caloris_encodings::counters::Counter;
 use caloris_encodings::meter;
 
 use super::{Fixpoint, Growth};
-use crate::blast::{Blocks, Library, LocalState, Table};
+use crate::blast::{Blaster, Blocks, LocalState, Table};
 use crate::prove::Coverage;
 
 /// Each needs three BDD variables for each bit of n.
@@ -26,7 +26,7 @@ pub struct Alphabet {
 impl Alphabet {
     /// Advances `fixpoint` by one unit, and returns the alphabet once it is done. Refuses too many
     /// states through the meter, as soon as they appear.
-    pub fn grow(library: &Library, fixpoint: &mut Fixpoint) -> Option<Self> {
+    pub fn grow(blaster: &Blaster, fixpoint: &mut Fixpoint) -> Option<Self> {
         let blocks = Arc::clone(&fixpoint.blocks);
         let growth = fixpoint.grow();
         if matches!(&growth, Growth::New(new) if new.is_false()) {
@@ -39,7 +39,7 @@ impl Alphabet {
         }
         let Growth::Done = growth else { return None };
 
-        let block = library.blocks(&blocks.shape.abstraction, 1);
+        let block = blaster.blocks(&blocks.shape.abstraction, 1);
         let translate = |ones: Vec<Var>| {
             let mut ones: LocalState =
                 ones.into_iter().map(|var| blocks.layout.translate(var, &block.layout, |_| 0)).collect();
@@ -50,7 +50,7 @@ impl Alphabet {
         let possible = Bdd::any(states.iter().map(|state| cube(&block, state, &block, 0)));
         Some(Self {
             table: Table::new(block, &possible, states),
-            source: (blocks, fixpoint.reached.clone(), fixpoint.coverage()),
+            source: (blocks, fixpoint.reached.clone(), fixpoint.coverage),
         })
     }
 

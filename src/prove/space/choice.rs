@@ -6,7 +6,7 @@ use caloris_encodings::blocks::Layout;
 use caloris_encodings::meter::{self, Stop};
 
 use super::{Alphabet, CounterSpace, CounterSystem, Fixpoint, ProcessSpace, Space};
-use crate::blast::{Abstraction, Library, Shape};
+use crate::blast::{Abstraction, Blaster, Shape};
 use crate::prove::{Encoding, describe_stop};
 
 /// Below this many processes, finding the local states costs more than counters save.
@@ -16,22 +16,22 @@ const WELL_FILLED: usize = 30;
 /// For views of two processes, which say which local states hold at most one.
 const PAIRS_BUDGET: u64 = 10_000_000;
 
-/// Opens the state spaces of one subject, and keeps what they have in common.
+/// Opens the state spaces of one slice, and keeps what they have in common.
 pub struct Chooser {
-    library: Arc<Library>,
+    blaster: Arc<Blaster>,
     alphabets: Vec<(Abstraction, bool, Result<Arc<Alphabet>, Stop>)>,
 }
 
 impl Chooser {
-    pub fn new(library: &Arc<Library>) -> Self {
-        Self { library: Arc::clone(library), alphabets: Vec::new() }
+    pub fn new(blaster: &Arc<Blaster>) -> Self {
+        Self { blaster: Arc::clone(blaster), alphabets: Vec::new() }
     }
 
     /// Refuses, through the meter, an instance that does not fit, and says what to try instead.
     pub fn open(&mut self, encoding: Encoding, abstraction: &Abstraction, processes: u64) -> Box<dyn Space> {
-        let subject = Arc::clone(&self.library.subject);
-        let no_blocks = Layout::variables_needed(&Shape::new(&subject, abstraction, processes).groups, processes).err();
-        let ids = subject.use_of_ids().map(|cause| format!("counters cannot tell processes apart, but {cause}"));
+        let slice = Arc::clone(&self.blaster.slice);
+        let no_blocks = Layout::variables_needed(&Shape::new(&slice, abstraction, processes).groups, processes).err();
+        let ids = slice.use_of_ids().map(|cause| format!("counters cannot tell processes apart, but {cause}"));
         let counters = match (encoding, &ids) {
             (Encoding::Process, _) => Err(None),
             (Encoding::Auto, _) if no_blocks.is_none() && processes < FEW_PROCESSES => Err(None),
@@ -42,7 +42,7 @@ impl Chooser {
             (Ok(system), no_blocks)
                 if encoding == Encoding::Counter || no_blocks.is_some() || is_sparse(&system.alphabet) =>
             {
-                return Box::new(CounterSpace::new(&self.library, system));
+                return Box::new(CounterSpace::new(&self.blaster, system));
             }
             (Err(Some(cause)), _) if encoding == Encoding::Counter && ids.is_some() => {
                 format!("{cause}; use --encoding process")
@@ -50,7 +50,7 @@ impl Chooser {
             (Err(Some(cause)), _) if encoding == Encoding::Counter => {
                 format!("{cause}; try --encoding process, or a smaller --domain")
             }
-            (_, None) => return Box::new(ProcessSpace::new(&self.library, abstraction, processes)),
+            (_, None) => return Box::new(ProcessSpace::new(&self.blaster, abstraction, processes)),
             (Err(Some(cause)), Some(size)) => format!("{size}; and {cause}; try a smaller -n"),
             (_, Some(size)) if ids.is_some() => format!("{size}; try a smaller -n"),
             (_, Some(size)) => format!("{size}; try --encoding counter, or a smaller -n"),
@@ -72,14 +72,14 @@ impl Chooser {
     fn alphabet(&self, abstraction: &Abstraction, is_alone: bool) -> Result<Arc<Alphabet>, Stop> {
         let from = |budget: u64, kept: usize| {
             meter::attempt(budget, || {
-                let library = &self.library;
+                let blaster = &self.blaster;
                 let mut fixpoint = if is_alone {
-                    Fixpoint::exact(library, abstraction, 1)
+                    Fixpoint::exact(blaster, abstraction, 1)
                 } else {
-                    Fixpoint::views(library, abstraction, kept, 0)
+                    Fixpoint::views(blaster, abstraction, kept, 0)
                 };
                 loop {
-                    if let Some(alphabet) = Alphabet::grow(library, &mut fixpoint) {
+                    if let Some(alphabet) = Alphabet::grow(blaster, &mut fixpoint) {
                         return Arc::new(alphabet);
                     }
                 }

@@ -8,7 +8,7 @@ use itertools::Itertools;
 
 use super::{Alphabet, CounterSystem};
 use crate::analysis::property::{reads, witnesses};
-use crate::blast::Library;
+use crate::blast::Blaster;
 use crate::model::Formula;
 
 /// Each class of local states that must be present, with how many processes it needs.
@@ -23,9 +23,9 @@ pub enum Errors {
 }
 
 impl Errors {
-    pub fn new(library: &Library, system: &CounterSystem, formula: &Formula) -> Self {
+    pub fn new(blaster: &Blaster, system: &CounterSystem, formula: &Formula) -> Self {
         let alphabet = &system.alphabet;
-        let each = |parts: &[Formula]| parts.iter().map(|part| Self::new(library, system, part)).collect();
+        let each = |parts: &[Formula]| parts.iter().map(|part| Self::new(blaster, system, part)).collect();
         match formula {
             Formula::All(parts) => Self::Union(each(parts)),
             Formula::Any(parts) => Self::Intersection(each(parts)),
@@ -36,7 +36,7 @@ impl Errors {
             }
             atom => {
                 let classes = classes(alphabet, atom);
-                Self::Patterns { patterns: patterns(library, alphabet, atom, &classes), classes }
+                Self::Patterns { patterns: patterns(blaster, alphabet, atom, &classes), classes }
             }
         }
     }
@@ -83,9 +83,9 @@ fn classes(alphabet: &Alphabet, atom: &Formula) -> Vec<Vec<Counter>> {
 }
 
 /// The least multisets of classes that break `atom`.
-fn patterns(library: &Library, alphabet: &Alphabet, atom: &Formula, classes: &[Vec<Counter>]) -> Vec<Pattern> {
-    let most = witnesses(library.subject.model(), atom);
-    let blocks = library.blocks(&alphabet.table.block.shape.abstraction, most);
+fn patterns(blaster: &Blaster, alphabet: &Alphabet, atom: &Formula, classes: &[Vec<Counter>]) -> Vec<Pattern> {
+    let most = witnesses(blaster.slice.model(), atom);
+    let blocks = blaster.blocks(&alphabet.table.block.shape.abstraction, most);
     let mut found: Vec<Pattern> = Vec::new();
     for processes in 1..=most as usize {
         let mut stack = vec![(Vec::new(), blocks.violation(atom, processes))];

@@ -8,7 +8,7 @@ use caloris_encodings::meter;
 
 use super::block_trace::Cast;
 use super::{CounterSystem, DISAGREEMENT};
-use crate::blast::{Label, Role, TableRule};
+use crate::blast::{StepKind, StepRole, TableRule};
 use crate::interpret::{Action, Crowd, Local, ProcessId, Trace};
 
 /// Entries of a trace, each of which may stand for any number of like steps.
@@ -65,7 +65,7 @@ struct Teller<'a> {
 /// Processes that have been given a move.
 struct Casting {
     members: Range<ProcessId>,
-    role: Role,
+    role: StepRole,
     to: Counter,
 }
 
@@ -113,7 +113,8 @@ impl Teller<'_> {
         let times = moving().map(supply).fold(most, u64::min).max(1);
         let mut cast = Vec::new();
         for (index, lead) in firing.leads.iter().enumerate() {
-            let role = if index == 1 && matches!(rule.rule, Rule::Moves(_)) { Role::Follow } else { Role::Lead };
+            let role =
+                if index == 1 && matches!(rule.rule, Rule::Moves(_)) { StepRole::Follow } else { StepRole::Lead };
             cast.push(Casting {
                 members: pool.draw(lead.from, if lead.from == lead.to { 1 } else { times })?,
                 role,
@@ -121,7 +122,8 @@ impl Teller<'_> {
             });
         }
         if let Rule::Sync(sync) = &rule.rule {
-            let role = |state: Counter| if sync.bystanders.contains(&state) { Role::Bystander } else { Role::Follow };
+            let role =
+                |state: Counter| if sync.bystanders.contains(&state) { StepRole::Bystander } else { StepRole::Follow };
             for flow in &firing.follows {
                 let mut left = flow.processes;
                 while left > 0 {
@@ -149,7 +151,8 @@ impl Teller<'_> {
         let first = pool.draw(head.from, 1)?;
         let hops = most.min(pool.longest(tail.from, 1));
         let rest = pool.draw(tail.from, hops).filter(|_| hops > 2)?;
-        let [head_role, tail_role] = if forwards { [Role::Lead, Role::Follow] } else { [Role::Follow, Role::Lead] };
+        let [head_role, tail_role] =
+            if forwards { [StepRole::Lead, StepRole::Follow] } else { [StepRole::Follow, StepRole::Lead] };
         let cast = [
             Casting { members: first, role: head_role, to: head.to },
             Casting { members: rest.end - 1..rest.end, role: tail_role, to: tail.to },
@@ -164,7 +167,7 @@ impl Teller<'_> {
         let state = self.trace.last().split(ends.iter().copied());
         let mut targets = vec![table.fault(); state.crowds.len()];
         cast.iter().for_each(|casting| targets[state.crowd_of(casting.members.start)] = casting.to);
-        let in_role = |role: Role| {
+        let in_role = |role: StepRole| {
             let mut crowds: Vec<_> = cast
                 .iter()
                 .filter(|casting| casting.role == role)
@@ -175,7 +178,7 @@ impl Teller<'_> {
         };
 
         let mut cause = None;
-        if rule.label == Label::Local {
+        if rule.kind == StepKind::Local {
             let Move { from, to } = firing.leads[0];
             let next = table.states.get(to).into_iter().flatten().map(|var| var + 1);
             let mut ones: Vec<_> = table.states[from].iter().copied().chain(next).collect();
@@ -183,10 +186,10 @@ impl Teller<'_> {
             let Some(found) = table.block.local_cause(&ones, 0, to == table.fault()) else { return false };
             cause = found;
         }
-        let cast = Cast { leads: in_role(Role::Lead), follows: in_role(Role::Follow) };
+        let cast = Cast { leads: in_role(StepRole::Lead), follows: in_role(StepRole::Follow) };
         let mut trace = std::mem::replace(&mut self.trace, Trace::new(table.block.model(), []));
         let taken =
-            cast.actions(&table.block, &state, rule.label, &rule.parameters, cause).into_iter().any(|mut action| {
+            cast.actions(&table.block, &state, rule.kind, &rule.parameters, cause).into_iter().any(|mut action| {
                 if let Action::Message { relay: through, .. } = &mut action {
                     *through = relay.as_ref().map(|members| state.crowd_of(members.start));
                 }

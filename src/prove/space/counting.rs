@@ -12,7 +12,7 @@ use caloris_encodings::counters::{Arithmetic, Counter, Counters, Pace, Rule};
 use super::counter_errors::Errors;
 use super::{Alphabet, Growth, Space, counter_trace};
 use crate::analysis::scalarset::DomainId;
-use crate::blast::{Label, Library, TableRule};
+use crate::blast::{Blaster, StepKind, TableRule};
 use crate::interpret::Trace;
 use crate::prove::{Encoding, Invariant, PropertyId};
 
@@ -96,15 +96,15 @@ impl CounterSystem {
         self.faulty_rules.iter().map(|rule| (rule, image(rule))).find(|(_, image)| !image.is_false())
     }
 
-    /// The labels of broadcasts and agreements that happen in none of `states`.
-    pub fn blocked_labels(&self, states: &Bdd) -> BTreeSet<Label> {
+    /// The kinds of broadcasts and agreements that happen in none of `states`.
+    pub fn blocked_kinds(&self, states: &Bdd) -> BTreeSet<StepKind> {
         let occupied = self.counters.occupied(states);
         let synchronised =
             self.rules.iter().chain(&self.faulty_rules).filter(|rule| matches!(rule.rule, Rule::Sync(_)));
-        let mut blocked: BTreeSet<Label> = synchronised.clone().map(|rule| rule.label).collect();
-        for TableRule { label, rule, .. } in synchronised {
-            if blocked.contains(label) && !self.counters.image(states, &occupied, rule, Pace::Single).is_false() {
-                blocked.remove(label);
+        let mut blocked: BTreeSet<StepKind> = synchronised.clone().map(|rule| rule.kind).collect();
+        for TableRule { kind, rule, .. } in synchronised {
+            if blocked.contains(kind) && !self.counters.image(states, &occupied, rule, Pace::Single).is_false() {
+                blocked.remove(kind);
             }
         }
         blocked
@@ -113,7 +113,7 @@ impl CounterSystem {
 
 pub struct CounterSpace {
     system: Arc<CounterSystem>,
-    library: Arc<Library>,
+    blaster: Arc<Blaster>,
     reached: Bdd,
     pending: VecDeque<Bdd>,
     iterations: u64,
@@ -121,10 +121,10 @@ pub struct CounterSpace {
 }
 
 impl CounterSpace {
-    pub fn new(library: &Arc<Library>, system: CounterSystem) -> Self {
+    pub fn new(blaster: &Arc<Blaster>, system: CounterSystem) -> Self {
         let pending = VecDeque::from([system.initial()]);
-        let (system, library) = (Arc::new(system), Arc::clone(library));
-        Self { system, library, reached: Bdd::FALSE, pending, iterations: 0, errors: BTreeMap::new() }
+        let (system, blaster) = (Arc::new(system), Arc::clone(blaster));
+        Self { system, blaster, reached: Bdd::FALSE, pending, iterations: 0, errors: BTreeMap::new() }
     }
 
     /// Closes `start` under local moves and rendezvous. Returns the states whose moves have all been
@@ -191,11 +191,11 @@ impl Space for CounterSpace {
 
     fn breaking(&mut self, property: PropertyId, states: &Bdd) -> Bdd {
         let system = &self.system;
-        match &self.library.subject.model().properties[property].formula {
+        match &self.blaster.slice.model().properties[property].formula {
             Some(formula) => self
                 .errors
                 .entry(property)
-                .or_insert_with(|| Errors::new(&self.library, system, formula))
+                .or_insert_with(|| Errors::new(&self.blaster, system, formula))
                 .among(system, states),
             // The trace finds the faulting state among these.
             None => system.fault(states).map_or(Bdd::FALSE, |_| states.clone()),
@@ -215,13 +215,13 @@ impl Space for CounterSpace {
         self.system.initial()
     }
 
-    fn successors(&mut self, states: &Bdd, leaps: bool) -> Bdd {
-        let (counters, pace) = (&self.system.counters, if leaps { Pace::Accelerated } else { Pace::Single });
+    fn successors(&mut self, states: &Bdd, pace: Pace) -> Bdd {
+        let counters = &self.system.counters;
         let occupied = counters.occupied(states);
         Bdd::any(self.system.rules.iter().map(|rule| counters.image(states, &occupied, &rule.rule, pace)))
     }
 
-    fn trace(&mut self, layers: &[Bdd], leaps: bool, ends: &Bdd, faults: bool) -> Result<Trace, String> {
-        counter_trace::trace(&self.system, layers, if leaps { Pace::Accelerated } else { Pace::Single }, ends, faults)
+    fn trace(&mut self, layers: &[Bdd], pace: Pace, ends: &Bdd, faults: bool) -> Result<Trace, String> {
+        counter_trace::trace(&self.system, layers, pace, ends, faults)
     }
 }

@@ -2,20 +2,22 @@
 
 use caloris_encodings::bdd::Bdd;
 
+use caloris_encodings::counters::Pace;
+
 use super::Space;
 use crate::interpret::Trace;
 
 pub struct Layers {
     layers: Vec<Bdd>,
     seen: Bdd,
-    /// Whether a layer may be many steps from the one before, so that runs need not be shortest.
-    pub leaps: bool,
+    /// An accelerated layer may be many steps from the one before, so that runs need not be shortest.
+    pub pace: Pace,
 }
 
 impl Layers {
-    pub fn new(space: &dyn Space, leaps: bool) -> Self {
+    pub fn new(space: &dyn Space, pace: Pace) -> Self {
         let initial = space.initial();
-        Self { layers: vec![initial.clone()], seen: initial, leaps }
+        Self { layers: vec![initial.clone()], seen: initial, pace }
     }
 
     pub fn all(&self) -> &[Bdd] {
@@ -24,7 +26,7 @@ impl Layers {
 
     /// Adds a layer, or returns false if every state has been seen.
     pub fn deepen(&mut self, space: &mut dyn Space) -> bool {
-        let layer = space.successors(&self.layers[self.layers.len() - 1], self.leaps).minus(&self.seen);
+        let layer = space.successors(&self.layers[self.layers.len() - 1], self.pace).minus(&self.seen);
         if !layer.is_false() {
             self.seen = self.seen.or(&layer);
             self.layers.push(layer);
@@ -35,6 +37,6 @@ impl Layers {
 
     /// A run to one of `ends`, which lie in the layer at `depth`.
     pub fn trace(&self, space: &mut dyn Space, depth: usize, ends: &Bdd, faults: bool) -> Result<Trace, String> {
-        space.trace(&self.layers[..=depth], self.leaps, ends, faults)
+        space.trace(&self.layers[..=depth], self.pace, ends, faults)
     }
 }

@@ -6,21 +6,27 @@ mod choice;
 mod counter_errors;
 mod counter_trace;
 mod counting;
+mod exact;
 mod fixpoint;
 mod layers;
-mod premise;
+mod presence;
 mod process;
+mod values;
+mod views;
 mod widening;
 
 use caloris_encodings::bdd::Bdd;
+use caloris_encodings::counters::Pace;
 
 pub use alphabet::Alphabet;
 pub use choice::Chooser;
 pub use counting::{CounterSpace, CounterSystem};
-pub use fixpoint::{Fixpoint, extend, for_views, sights};
+pub use fixpoint::Fixpoint;
 pub use layers::Layers;
-pub use premise::{Informer, Premise};
+pub use presence::{Presence, PresenceSearch};
 pub use process::ProcessSpace;
+pub use views::{extend, extensions, for_views};
+pub use widening::Widening;
 
 use super::{Encoding, Invariant, PropertyId};
 use crate::analysis::scalarset::DomainId;
@@ -61,12 +67,12 @@ pub trait Space: Send {
 
     fn initial(&self) -> Bdd;
 
-    /// The states one step from `states`, or with `leaps` also some that are many steps away.
-    fn successors(&mut self, states: &Bdd, leaps: bool) -> Bdd;
+    /// The states one step from `states`, or at an accelerated pace also some that are many steps away.
+    fn successors(&mut self, states: &Bdd, pace: Pace) -> Bdd;
 
     /// A run through `layers` to one of `ends` in the last of them, and then with `faults` a step that
     /// faults. It has been replayed by the interpreter.
-    fn trace(&mut self, layers: &[Bdd], leaps: bool, ends: &Bdd, faults: bool) -> Result<Trace, String>;
+    fn trace(&mut self, layers: &[Bdd], pace: Pace, ends: &Bdd, faults: bool) -> Result<Trace, String>;
 }
 
 /// Said in place of a verdict that the interpreter does not bear out.

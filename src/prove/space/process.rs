@@ -5,39 +5,41 @@ use std::sync::Arc;
 
 use caloris_encodings::bdd::{Bdd, VarSet};
 
+use caloris_encodings::counters::Pace;
+
 use super::{Fixpoint, Growth, Space, block_trace};
 use crate::analysis::scalarset::DomainId;
-use crate::blast::{Abstraction, Blocks, Label, Library, Sight};
+use crate::blast::{Abstraction, Blaster, Blocks, Extension, StepKind};
 use crate::interpret::Trace;
 use crate::prove::{Encoding, Invariant, PropertyId};
 
 pub struct ProcessSpace {
     fixpoint: Fixpoint,
-    labels: Vec<Label>,
+    kinds: Vec<StepKind>,
     /// Single steps, which only the search for a trace needs.
-    relations: Vec<(Label, Bdd)>,
+    relations: Vec<(StepKind, Bdd)>,
     quantified: VarSet,
     errors: BTreeMap<PropertyId, Vec<Bdd>>,
 }
 
 impl ProcessSpace {
-    pub fn new(library: &Library, abstraction: &Abstraction, processes: u64) -> Self {
-        let fixpoint = Fixpoint::exact(library, abstraction, processes);
-        let (labels, quantified) = (fixpoint.blocks.labels(fixpoint.kept), fixpoint.blocks.all_but_next(fixpoint.kept));
-        Self { fixpoint, labels, relations: Vec::new(), quantified, errors: BTreeMap::new() }
+    pub fn new(blaster: &Blaster, abstraction: &Abstraction, processes: u64) -> Self {
+        let fixpoint = Fixpoint::exact(blaster, abstraction, processes);
+        let (kinds, quantified) = (fixpoint.blocks.kinds(fixpoint.kept), fixpoint.blocks.all_but_next(fixpoint.kept));
+        Self { fixpoint, kinds, relations: Vec::new(), quantified, errors: BTreeMap::new() }
     }
 
     pub fn blocks(&self) -> &Arc<Blocks> {
         &self.fixpoint.blocks
     }
 
-    fn sight(&self) -> Sight {
-        Sight::exactly(self.fixpoint.kept)
+    fn extension(&self) -> Extension {
+        Extension::exactly(self.fixpoint.kept)
     }
 
     fn build_relations(&mut self) {
-        while let Some(&label) = self.labels.get(self.relations.len()) {
-            self.relations.push((label, self.blocks().relation(label, self.sight())));
+        while let Some(&kind) = self.kinds.get(self.relations.len()) {
+            self.relations.push((kind, self.blocks().relation(kind, self.extension())));
         }
     }
 }
@@ -68,11 +70,11 @@ impl Space for ProcessSpace {
     }
 
     fn breaking(&mut self, property: PropertyId, states: &Bdd) -> Bdd {
-        let (blocks, sight) = (&self.fixpoint.blocks, self.sight());
+        let (blocks, extension) = (&self.fixpoint.blocks, self.extension());
         let errors =
             self.errors.entry(property).or_insert_with(|| match &blocks.model().properties[property].formula {
-                Some(formula) => vec![blocks.violation(formula, sight.kept)],
-                None => self.labels.iter().map(|&label| blocks.faults(label, sight)).collect(),
+                Some(formula) => vec![blocks.violation(formula, extension.kept)],
+                None => self.kinds.iter().map(|&kind| blocks.faults(kind, extension)).collect(),
             });
         let error = errors.iter().find(|error| states.meets(error));
         error.map_or(Bdd::FALSE, |error| states.and_exists(error, &blocks.parameters()))
@@ -86,12 +88,12 @@ impl Space for ProcessSpace {
         self.blocks().initial(self.fixpoint.kept)
     }
 
-    fn successors(&mut self, states: &Bdd, _leaps: bool) -> Bdd {
+    fn successors(&mut self, states: &Bdd, _: Pace) -> Bdd {
         self.build_relations();
         Bdd::any(self.relations.iter().map(|(_, relation)| self.blocks().image(states, relation, &self.quantified)))
     }
 
-    fn trace(&mut self, layers: &[Bdd], _leaps: bool, ends: &Bdd, faults: bool) -> Result<Trace, String> {
+    fn trace(&mut self, layers: &[Bdd], _: Pace, ends: &Bdd, faults: bool) -> Result<Trace, String> {
         self.build_relations();
         block_trace::trace(self.blocks(), &self.relations, layers, ends, faults)
             .ok_or_else(|| super::DISAGREEMENT.to_owned())

@@ -29,7 +29,7 @@ impl Widening {
             facts.extend(gaps.iter().map(|&gap| a.less_than(&b.add(&Word::constant(gap)))));
         };
         let mut variables = BTreeSet::new();
-        for cluster in shape.wide_numbers().map(|id| &shape.subject.program.data.clusters[id]) {
+        for cluster in shape.wide_numbers().map(|id| &shape.slice.program.data.clusters[id]) {
             let (mut words, mut literals) = (Vec::new(), cluster.literals.clone());
             for (block, &member) in (0..kept).cartesian_product(&cluster.members) {
                 if let Carrier::Var(variable) = member

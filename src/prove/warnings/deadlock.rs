@@ -2,20 +2,22 @@
 
 use caloris_encodings::bdd::Bdd;
 use caloris_encodings::blocks::Automaton;
+use caloris_encodings::counters::Pace;
 use itertools::Itertools;
 
-use super::{Warning, WarningCode, blocked_broadcast, processes};
-use crate::blast::{Blocks, Library, Sight};
+use super::{Warning, WarningCode, blocked_broadcast};
+use crate::blast::{Blaster, Blocks, Extension};
 use crate::interpret::{Breadth, Obstacle, State, actions, obstacles, openings, payloads, take};
 use crate::model::{LocationId, Model};
 use crate::prove::space::{Layers, ProcessSpace};
+use crate::syntax::english::counted;
 
 /// `reached` must be the exact reachable set of `blocks`.
-pub fn find(library: &Library, blocks: &Blocks, reached: &Bdd) -> Option<Warning> {
+pub fn find(blaster: &Blaster, blocks: &Blocks, reached: &Bdd) -> Option<Warning> {
     let (count, model) = (blocks.layout.blocks(), blocks.model());
     let mut stuck = reached.clone();
-    for label in blocks.labels(count) {
-        stuck = stuck.minus(&blocks.guard(label, Sight::exactly(count)).exists(&blocks.parameters()));
+    for kind in blocks.kinds(count) {
+        stuck = stuck.minus(&blocks.guard(kind, Extension::exactly(count)).exists(&blocks.parameters()));
         if stuck.is_false() {
             return None;
         }
@@ -28,8 +30,8 @@ pub fn find(library: &Library, blocks: &Blocks, reached: &Bdd) -> Option<Warning
     });
     let stuck = Some(stuck.minus(&all_finished)).filter(|stuck| !stuck.is_false())?;
 
-    let mut space = ProcessSpace::new(library, &blocks.shape.abstraction, count as u64);
-    let mut layers = Layers::new(&space, false);
+    let mut space = ProcessSpace::new(blaster, &blocks.shape.abstraction, count as u64);
+    let mut layers = Layers::new(&space, Pace::Single);
     while !layers.all().last()?.meets(&stuck) {
         layers.deepen(&mut space).then_some(())?;
     }
@@ -44,17 +46,16 @@ pub fn find(library: &Library, blocks: &Blocks, reached: &Bdd) -> Option<Warning
         .sorted_by_key(|obstacle| rank(obstacle))
         .map(|obstacle| explain(model, &state, obstacle))
         .next()?;
-    let when = match depth {
-        0 => "at the start".to_owned(),
-        1 => "after 1 step".to_owned(),
-        _ => format!("after {depth} steps"),
-    };
+    let when = if depth == 0 { "at the start".to_owned() } else { format!("after {}", counted(depth as u64, "step")) };
     let location = &model.locations[culprit];
     Some(Warning {
         code: WarningCode::Deadlock,
         subject: location.name.clone(),
         span: location.span,
-        message: format!("with {}, and no fewer, the system can be stuck {when}: {cause}", processes(count as u64)),
+        message: format!(
+            "with {}, and no fewer, the system can be stuck {when}: {cause}",
+            counted(count as u64, "process")
+        ),
         processes: Some(count as u64),
         trace: Some(trace),
     })

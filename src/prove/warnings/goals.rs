@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 
 use caloris_encodings::bdd::Bdd;
 
-use crate::blast::{Blocks, Label, Role, Sight};
+use crate::blast::{Blocks, Extension, StepKind, StepRole};
 use crate::model::{Formula, HandlerId, LocationId, Model, Place, Statement, Trigger};
 use crate::prove::problem::Problem;
-use crate::prove::space::{extend, sights};
+use crate::prove::space::{extend, extensions};
 use crate::prove::{CounterSystem, Coverage, Evidence, Invariant, PropertyId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -44,18 +44,18 @@ fn premises(formula: &Formula) -> Vec<&Place> {
     }
 }
 
-/// The labels of the steps that a handler can take part in.
-fn labels(model: &Model, id: HandlerId) -> Vec<Label> {
+/// The kinds of the steps that a handler can take part in.
+fn kinds(model: &Model, id: HandlerId) -> Vec<StepKind> {
     let handler = &model.handlers[id];
     match handler.trigger {
-        Trigger::Agreement(agreement) => vec![Label::Agreement(agreement)],
-        Trigger::Receive(event) if model.events[event].env && !model.events[event].broadcast => vec![Label::Local],
-        Trigger::Receive(event) => vec![Label::Message(event)],
+        Trigger::Agreement(agreement) => vec![StepKind::Agreement(agreement)],
+        Trigger::Receive(event) if model.events[event].env && !model.events[event].broadcast => vec![StepKind::Local],
+        Trigger::Receive(event) => vec![StepKind::Message(event)],
         Trigger::Internal => {
             let sent = |statement: &Statement| {
-                if let Statement::Send { event, .. } = statement { Some(Label::Message(*event)) } else { None }
+                if let Statement::Send { event, .. } = statement { Some(StepKind::Message(*event)) } else { None }
             };
-            handler.statements().into_iter().filter_map(sent).chain([Label::Local]).collect()
+            handler.statements().into_iter().filter_map(sent).chain([StepKind::Local]).collect()
         }
     }
 }
@@ -118,15 +118,15 @@ impl<'a> Goals<'a> {
         let mut allowed: BTreeSet<Goal> = goals.iter().copied().filter(is_occupied).collect();
         let mut waiting: BTreeSet<HandlerId> =
             allowed.iter().filter_map(|goal| if let Goal::Handler(id) = goal { Some(*id) } else { None }).collect();
-        for label in waiting.iter().flat_map(|&id| labels(self.model, id)).collect::<BTreeSet<_>>() {
-            let seen_by = |sight: &Sight| sight.witnesses == 0 || matches!(coverage, Coverage::From(_));
-            for sight in sights(self.model, label, kept).filter(seen_by) {
-                let states = if sight.witnesses == 0 {
+        for kind in waiting.iter().flat_map(|&id| kinds(self.model, id)).collect::<BTreeSet<_>>() {
+            let seen_by = |extension: &Extension| extension.witnesses == 0 || matches!(coverage, Coverage::From(_));
+            for extension in extensions(self.model, kind, kept).filter(seen_by) {
+                let states = if extension.witnesses == 0 {
                     set.clone()
                 } else {
-                    extend(blocks, set, kept, &blocks.guard(label, sight), sight.blocks())
+                    extend(blocks, set, kept, &blocks.guard(kind, extension), extension.blocks())
                 };
-                blocks.handlers_taken(label, sight, &states).iter().for_each(|id| _ = waiting.remove(id));
+                blocks.handlers_taken(kind, extension, &states).iter().for_each(|id| _ = waiting.remove(id));
             }
         }
         waiting.into_iter().for_each(|id| _ = allowed.remove(&Goal::Handler(id)));
@@ -138,18 +138,18 @@ impl<'a> Goals<'a> {
     fn allowed_by_counters(&self, system: &CounterSystem, set: &Bdd, goals: &BTreeSet<Goal>) -> BTreeSet<Goal> {
         let (alphabet, table, occupied) = (&system.alphabet, &system.alphabet.table, system.counters.occupied(set));
         let location = |state: usize| table.block.location(&table.states[state], 0);
-        let blocked = system.blocked_labels(set);
+        let blocked = system.blocked_kinds(set);
         let mut moving = BTreeSet::new();
-        for ((label, _), roles) in table.moves.iter().filter(|((label, _), _)| !blocked.contains(label)) {
-            let moves = roles.iter().filter(|(role, _)| **role != Role::Bystander).flat_map(|(_, moves)| moves);
-            moving.extend(moves.filter(|change| occupied[change.from]).map(|change| (*label, location(change.from))));
+        for ((kind, _), roles) in table.moves.iter().filter(|((kind, _), _)| !blocked.contains(kind)) {
+            let moves = roles.iter().filter(|(role, _)| **role != StepRole::Bystander).flat_map(|(_, moves)| moves);
+            moving.extend(moves.filter(|change| occupied[change.from]).map(|change| (*kind, location(change.from))));
         }
         let is_allowed = |goal: &Goal| {
             let mut present = alphabet.states().filter(|&state| occupied[state]);
             match *goal {
                 Goal::Location(at) => present.any(|state| location(state) == at),
                 Goal::Handler(id) => {
-                    labels(self.model, id).into_iter().any(|label| moving.contains(&(label, self.location(*goal))))
+                    kinds(self.model, id).into_iter().any(|kind| moving.contains(&(kind, self.location(*goal))))
                 }
                 Goal::Place(place) => {
                     let inside = table.block.first_in(std::slice::from_ref(self.places[place].1), 1);

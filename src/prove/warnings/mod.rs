@@ -52,10 +52,6 @@ pub(super) fn find(problem: &Problem, board: &Board) -> Vec<Warning> {
     warnings
 }
 
-fn processes(count: u64) -> String {
-    if count == 1 { "1 process".to_owned() } else { format!("{count} processes") }
-}
-
 /// Says who blocks a broadcast, and offers the fix.
 fn blocked_broadcast(model: &Model, event: EventId, blocker: LocationId) -> String {
     let (event, location) = (&model.events[event].name, &model.locations[blocker].name);

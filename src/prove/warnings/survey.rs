@@ -6,14 +6,15 @@ use std::sync::Arc;
 use caloris_encodings::meter;
 
 use super::goals::{Goal, Goals};
-use super::{Warning, WarningCode, blocked_broadcast, deadlock, processes};
-use crate::blast::{Abstraction, Sizing};
+use super::{Warning, WarningCode, blocked_broadcast, deadlock};
+use crate::blast::Sizing;
 use crate::model::{HandlerId, Statement, Trigger};
 use crate::prove::board::{Board, KEPT_PROCESSES};
 use crate::prove::problem::Problem;
 use crate::prove::sizes::Sizes;
 use crate::prove::space::{Alphabet, CounterSpace, CounterSystem, Fixpoint, Growth, Space};
 use crate::prove::{Coverage, Evidence, Invariant};
+use crate::syntax::english::counted;
 
 /// The work for the instances that are always looked at.
 const BUDGET: u64 = 3_000_000;
@@ -96,7 +97,7 @@ impl<'a> Survey<'a> {
                 if let (Invariant::Blocks(blocks, reached), true, true) =
                     (&evidence.invariant, evidence.is_exact, std::mem::take(&mut self.seeks_deadlock))
                 {
-                    self.deadlock = deadlock::find(&self.problem.library, blocks, reached);
+                    self.deadlock = deadlock::find(&self.problem.blaster, blocks, reached);
                     self.seeks_deadlock = self.deadlock.is_none();
                 }
             }
@@ -114,9 +115,9 @@ impl<'a> Survey<'a> {
         }
         let exact = meter::attempt(if known.is_some() { PROOF_BUDGET } else { u64::MAX }, || {
             loop {
-                let mut fixpoint = Fixpoint::exact(&self.problem.library, &self.sizes.abstraction(), processes);
+                let mut fixpoint = Fixpoint::exact(&self.problem.blaster, &self.sizes.abstraction(), processes);
                 let reached = fixpoint.finish().clone();
-                if !self.sizes.widen(|domain, free| fixpoint.values_needed(domain, free)) {
+                if !self.sizes.enlarge(|domain, free| fixpoint.values_needed(domain, free)) {
                     return self.evidence(Coverage::Exactly(processes), Invariant::Blocks(fixpoint.blocks, reached));
                 }
             }
@@ -128,7 +129,7 @@ impl<'a> Survey<'a> {
         Evidence {
             coverage,
             invariant,
-            premise: None,
+            presence: None,
             is_exact: matches!(coverage, Coverage::Exactly(_)),
             domains: Vec::new(),
         }
@@ -140,20 +141,20 @@ impl<'a> Survey<'a> {
         }
     }
 
-    /// Views of two processes, and then counters, which see more, with any unconfirmed data blurred.
+    /// Views of two processes, and then counters, which see more, with any unconfirmed data erased.
     fn prove(&mut self) {
         let mut abstraction = self.sizes.abstraction();
-        let blurred = Abstraction::blurred(&self.problem.subject.program, self.problem.has_wide_numbers());
-        abstraction.erase_numbers = blurred.erase_numbers;
-        self.sizes.clone().widen(|domain, free| {
-            abstraction.domains[domain] = Sizing::Blurred;
+        let erased = self.problem.erased_for_counters();
+        abstraction.erase_numbers = erased.erase_numbers;
+        self.sizes.clone().enlarge(|domain, free| {
+            abstraction.domains[domain] = Sizing::Erased;
             free
         });
-        let mut views = Fixpoint::views(&self.problem.library, &abstraction, 2, 0);
+        let mut views = Fixpoint::views(&self.problem.blaster, &abstraction, 2, 0);
         let reached = views.finish().clone();
         self.exclude(&self.evidence(Coverage::From(2), Invariant::Blocks(Arc::clone(&views.blocks), reached)));
-        if let Some(alphabet) = self.has_doubts().then(|| Alphabet::grow(&self.problem.library, &mut views)).flatten() {
-            let mut space = CounterSpace::new(&self.problem.library, CounterSystem::saturating(&Arc::new(alphabet), 3));
+        if let Some(alphabet) = self.has_doubts().then(|| Alphabet::grow(&self.problem.blaster, &mut views)).flatten() {
+            let mut space = CounterSpace::new(&self.problem.blaster, CounterSystem::saturating(&Arc::new(alphabet), 3));
             while let Growth::New(_) = space.grow() {}
             self.exclude(&self.evidence(Coverage::From(2), space.invariant()));
         }
@@ -183,8 +184,9 @@ impl<'a> Survey<'a> {
         let mut warnings = Vec::from_iter(self.deadlock.clone());
         for &goal in self.unmet.iter().filter(|_| self.searched > 0) {
             let bound = (!self.impossible.contains(&goal)).then_some(self.searched);
-            let shown = bound
-                .map_or("with any number of processes".to_owned(), |most| format!("with up to {}", processes(most)));
+            let shown = bound.map_or("with any number of processes".to_owned(), |most| {
+                format!("with up to {}", counted(most, "process"))
+            });
             let location = &model.locations[self.goals.location(goal)];
             let (code, subject, span, message) = match goal {
                 Goal::Location(_) => (

@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use caloris_encodings::bdd::Bdd;
+use caloris_encodings::counters::Pace;
 use caloris_encodings::meter;
 
 use super::Method;
@@ -26,16 +27,16 @@ const PATIENCE: (u64, usize) = (8_000_000, 2_000);
 const SCOUTED_STEPS: usize = 32;
 const SCOUTING: u64 = 100_000;
 
-pub struct Search {
+pub struct ExactSearch {
     problem: Arc<Problem>,
     chooser: Chooser,
     sizes: Sizes,
     is_wide: bool,
     processes: u64,
-    run: Option<Run>,
+    instance: Option<Instance>,
 }
 
-struct Run {
+struct Instance {
     space: Box<dyn Space>,
     /// The properties that no state so far breaks.
     unbroken: Vec<PropertyId>,
@@ -50,16 +51,16 @@ struct Run {
     is_crowded: bool,
 }
 
-impl Search {
+impl ExactSearch {
     pub fn new(problem: &Arc<Problem>) -> Self {
-        let chooser = Chooser::new(&problem.library);
+        let chooser = Chooser::new(&problem.blaster);
         Self {
             problem: Arc::clone(problem),
             chooser,
             sizes: problem.sizes.clone(),
             is_wide: problem.has_wide_numbers(),
             processes: 1,
-            run: None,
+            instance: None,
         }
     }
 
@@ -74,7 +75,7 @@ impl Search {
         findings.extend(job.processes.map(|_| Finding::Chose(space.encoding())));
         let (unchecked, broken) = Default::default();
         let is_crowded = space.encoding() == Encoding::Counter && job.processes > Some(MANY_PROCESSES);
-        self.run = Some(Run {
+        self.instance = Some(Instance {
             space,
             unbroken: board.unsearched(processes),
             unchecked,
@@ -88,123 +89,135 @@ impl Search {
     }
 
     /// Where some state uses every value of a domain, one more value could lead elsewhere.
-    fn widen(sizes: &mut Sizes, space: &dyn Space, states: &[Bdd]) -> bool {
-        sizes.widen(|domain, free| {
+    fn enlarge(sizes: &mut Sizes, space: &dyn Space, states: &[Bdd]) -> bool {
+        sizes.enlarge(|domain, free| {
             free + u128::from(states.iter().any(|states| space.holds_values(domain, free, states)))
         })
     }
 
     /// Looks one layer further for the run to a broken property. Returns whether the instance goes on.
     fn pursue(&mut self, property: PropertyId, depth: usize, findings: &mut Vec<Finding>) -> bool {
-        let Some(run) = &mut self.run else { return false };
-        let space = &mut *run.space;
-        let layers = run.layers.get_or_insert_with(|| Layers::new(space, false));
+        let Some(instance) = &mut self.instance else { return false };
+        let space = &mut *instance.space;
+        let layers = instance.layers.get_or_insert_with(|| Layers::new(space, Pace::Single));
         let Some(layer) = layers.all().get(depth) else {
             let start = meter::work();
-            if run.is_crowded && !layers.leaps && (run.layer_work > PATIENCE.0 || depth > PATIENCE.1) {
-                *layers = Layers::new(space, true);
-                run.broken.values_mut().for_each(|depth| *depth = 0);
+            if instance.is_crowded
+                && layers.pace == Pace::Single
+                && (instance.layer_work > PATIENCE.0 || depth > PATIENCE.1)
+            {
+                *layers = Layers::new(space, Pace::Accelerated);
+                instance.broken.values_mut().for_each(|depth| *depth = 0);
             } else if depth > DEEPEST || !layers.deepen(space) {
                 let reason = format!(
                     "a violation is reachable at n = {}, but no run of up to {DEEPEST} steps shows it",
                     self.processes
                 );
                 findings.push(Finding::Undecidable(property, reason));
-                run.broken.remove(&property);
+                instance.broken.remove(&property);
             }
-            run.layer_work += meter::work() - start;
+            instance.layer_work += meter::work() - start;
             return true;
         };
         let ends = space.breaking(property, layer);
         if ends.is_false() {
-            run.broken.insert(property, depth + 1);
+            instance.broken.insert(property, depth + 1);
             return true;
         }
         // A run stays the shortest for all data if a value was to spare before each of its steps.
         let faults = self.problem.formula(property).is_none();
         let mut sizes = self.sizes.clone();
-        let is_final = layers.leaps || !Self::widen(&mut sizes, space, &layers.all()[..depth + usize::from(faults)]);
+        let is_final = layers.pace == Pace::Accelerated
+            || !Self::enlarge(&mut sizes, space, &layers.all()[..depth + usize::from(faults)]);
         let replayed = layers.trace(space, depth, &ends, faults).and_then(|trace| {
             let culprits = trace.culprits(&self.problem.model().properties[property]);
             let culprits = culprits.ok_or(
                 "internal error: the interpreter finds no violation at the end of a run; please report this model",
             )?;
-            Ok(Counterexample { trace, culprits, is_shortest: is_final && !layers.leaps })
+            Ok(Counterexample { trace, culprits, is_shortest: is_final && layers.pace == Pace::Single })
         });
         findings.push(match replayed {
             Ok(counterexample) => Finding::Violation { property, counterexample, is_final },
             Err(reason) => Finding::Undecidable(property, reason),
         });
-        run.broken.remove(&property);
+        instance.broken.remove(&property);
         self.sizes = sizes;
         is_final
     }
 
     /// Checks one piece of new states, or finds the next. Returns whether the instance goes on.
     fn explore(&mut self, findings: &mut Vec<Finding>) -> bool {
-        let Some(run) = &mut self.run else { return false };
-        if let Some(new) = run.unchecked.front() {
+        let Some(instance) = &mut self.instance else { return false };
+        if let Some(new) = instance.unchecked.front() {
             let broken: Vec<_> =
-                run.unbroken.iter().copied().filter(|&id| !run.space.breaking(id, new).is_false()).collect();
+                instance.unbroken.iter().copied().filter(|&id| !instance.space.breaking(id, new).is_false()).collect();
             if !broken.is_empty() {
-                run.unbroken.retain(|property| !broken.contains(property));
-                run.broken.extend(broken.into_iter().map(|property| (property, 0)));
+                instance.unbroken.retain(|property| !broken.contains(property));
+                instance.broken.extend(broken.into_iter().map(|property| (property, 0)));
                 return true;
             }
-            let is_confirmed = !Self::widen(&mut self.sizes, &*run.space, std::slice::from_ref(new));
-            run.unchecked.pop_front();
+            let is_confirmed = !Self::enlarge(&mut self.sizes, &*instance.space, std::slice::from_ref(new));
+            instance.unchecked.pop_front();
             return is_confirmed;
         }
         // The fixpoint of a huge instance can be slow where a violation is only a few steps away.
         let start = meter::work();
-        if run.is_crowded && run.layer_work < (SCOUTING + run.fixpoint_work).min(PATIENCE.0) {
-            let layers = run.layers.get_or_insert_with(|| Layers::new(&*run.space, false));
-            if layers.all().len() < SCOUTED_STEPS && layers.deepen(&mut *run.space) {
-                run.unchecked.extend(layers.all().last().cloned());
-                run.layer_work += meter::work() - start;
+        if instance.is_crowded && instance.layer_work < (SCOUTING + instance.fixpoint_work).min(PATIENCE.0) {
+            let layers = instance.layers.get_or_insert_with(|| Layers::new(&*instance.space, Pace::Single));
+            if layers.all().len() < SCOUTED_STEPS && layers.deepen(&mut *instance.space) {
+                instance.unchecked.extend(layers.all().last().cloned());
+                instance.layer_work += meter::work() - start;
                 return true;
             }
         }
-        if let Growth::New(new) = run.space.grow() {
-            run.fixpoint_work += meter::work() - start;
-            run.unchecked.extend((!new.is_false()).then_some(new));
+        if let Growth::New(new) = instance.space.grow() {
+            instance.fixpoint_work += meter::work() - start;
+            instance.unchecked.extend((!new.is_false()).then_some(new));
             return true;
         }
         let (coverage, domains) =
             (Coverage::Exactly(self.processes), self.sizes.confirmations(&self.sizes.abstraction()));
-        let evidence = Evidence { coverage, invariant: run.space.invariant(), premise: None, is_exact: true, domains };
-        findings.push(Finding::Invariant(evidence, run.unbroken.iter().map(|&property| (property, None)).collect()));
+        let evidence =
+            Evidence { coverage, invariant: instance.space.invariant(), presence: None, is_exact: true, domains };
+        findings
+            .push(Finding::Invariant(evidence, instance.unbroken.iter().map(|&property| (property, None)).collect()));
         false
     }
 }
 
-impl Method for Search {
+impl Method for ExactSearch {
     fn advance(&mut self, board: &Board, findings: &mut Vec<Finding>) -> bool {
-        let Some(run) = &mut self.run else { return self.start(board, findings) };
+        let Some(instance) = &mut self.instance else { return self.start(board, findings) };
         let wanted = board.unsearched(self.processes);
-        run.unbroken.retain(|property| wanted.contains(property));
-        let goes_on = match run.broken.iter().min_by_key(|(_, depth)| **depth) {
+        instance.unbroken.retain(|property| wanted.contains(property));
+        let goes_on = match instance.broken.iter().min_by_key(|(_, depth)| **depth) {
             Some((&property, &depth)) => self.pursue(property, depth, findings),
-            None => !run.unbroken.is_empty() && self.explore(findings),
+            None => !instance.unbroken.is_empty() && self.explore(findings),
         };
         if !goes_on {
-            self.run = None;
+            self.instance = None;
         }
         true
     }
 
     /// Every proof needs the smallest instances, and a run that is known to exist is worth finishing.
     fn share(&self) -> u64 {
-        if self.run.as_ref().is_some_and(|run| !run.broken.is_empty()) || (self.processes <= 2 && !self.is_wide) {
+        if self.instance.as_ref().is_some_and(|instance| !instance.broken.is_empty())
+            || (self.processes <= 2 && !self.is_wide)
+        {
             8
         } else {
             2
         }
     }
 
+    fn is_complete(&self) -> bool {
+        true
+    }
+
     fn activity(&self) -> Activity {
-        let (method, iteration, nodes) = match &self.run {
-            Some(Run { layers: Some(layers), broken, .. }) if !broken.is_empty() => {
+        let (method, iteration, nodes) = match &self.instance {
+            Some(Instance { layers: Some(layers), broken, .. }) if !broken.is_empty() => {
                 ("shortest run", layers.all().len() as u64, layers.all().last().map_or(0, Bdd::size))
             }
             Some(run) => ("exact search", run.space.iterations(), run.space.nodes()),

@@ -11,22 +11,22 @@ use caloris_encodings::bdd::Bdd;
 use caloris_encodings::counters::{Counter, Pace, Rule};
 
 use super::{Alphabet, CounterSpace, CounterSystem, Fixpoint, Growth, Space};
-use crate::blast::{Abstraction, Blocks, Label, Library};
+use crate::blast::{Abstraction, Blaster, Blocks, StepKind};
 use crate::prove::Invariant;
 
 /// Holds for two processes or more.
 #[derive(Debug)]
-pub struct Premise {
+pub struct Presence {
     pub system: Arc<CounterSystem>,
     pub reached: Bdd,
     /// For each broadcast and agreement, the local states that can be occupied when it happens.
-    pub present: BTreeMap<Label, BTreeSet<Counter>>,
+    pub present: BTreeMap<StepKind, BTreeSet<Counter>>,
 }
 
-impl Premise {
+impl Presence {
     /// The states of the first `sight` blocks in which the step can happen, as far as is known here.
-    pub fn allows(&self, label: Label, blocks: &Blocks, sight: usize) -> Bdd {
-        let Some(present) = self.present.get(&label) else { return Bdd::TRUE };
+    pub fn allows(&self, kind: StepKind, blocks: &Blocks, sight: usize) -> Bdd {
+        let Some(present) = self.present.get(&kind) else { return Bdd::TRUE };
         Bdd::all(
             (0..sight)
                 .map(|block| Bdd::any(present.iter().map(|&state| self.system.alphabet.at(state, blocks, block)))),
@@ -34,31 +34,31 @@ impl Premise {
     }
 }
 
-/// Works a [`Premise`] out in small units.
+/// Works a [`Presence`] out in small units.
 #[derive(Default)]
-pub struct Informer {
+pub struct PresenceSearch {
     views: Option<Fixpoint>,
     space: Option<CounterSpace>,
-    present: BTreeMap<Label, BTreeSet<Counter>>,
+    present: BTreeMap<StepKind, BTreeSet<Counter>>,
     rules_done: usize,
 }
 
-impl Informer {
-    pub fn advance(&mut self, library: &Arc<Library>, abstraction: &Abstraction) -> Option<Premise> {
+impl PresenceSearch {
+    pub fn advance(&mut self, blaster: &Arc<Blaster>, abstraction: &Abstraction) -> Option<Presence> {
         let Some(space) = &mut self.space else {
             let alphabet =
-                Alphabet::grow(library, self.views.get_or_insert_with(|| Fixpoint::views(library, abstraction, 2, 0)))?;
-            self.space = Some(CounterSpace::new(library, CounterSystem::saturating(&Arc::new(alphabet), 2)));
+                Alphabet::grow(blaster, self.views.get_or_insert_with(|| Fixpoint::views(blaster, abstraction, 2, 0)))?;
+            self.space = Some(CounterSpace::new(blaster, CounterSystem::saturating(&Arc::new(alphabet), 2)));
             return None;
         };
         let (Growth::Done, Invariant::Counters(system, reached)) = (space.grow(), space.invariant()) else {
             return None;
         };
         let Some(rule) = system.rules.get(self.rules_done) else {
-            return Some(Premise { system, reached, present: std::mem::take(&mut self.present) });
+            return Some(Presence { system, reached, present: std::mem::take(&mut self.present) });
         };
         if let Rule::Sync(_) = rule.rule {
-            let (counters, present) = (&system.counters, self.present.entry(rule.label).or_default());
+            let (counters, present) = (&system.counters, self.present.entry(rule.kind).or_default());
             let fires =
                 |states: &Bdd| !counters.image(states, &counters.occupied(states), &rule.rule, Pace::Single).is_false();
             for state in system.alphabet.states().take(if fires(&reached) { usize::MAX } else { 0 }) {

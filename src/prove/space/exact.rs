@@ -1,0 +1,29 @@
+//! The reachable states of exactly n process blocks.
+
+use caloris_encodings::bdd::Bdd;
+
+use super::Fixpoint;
+use super::fixpoint::{Progress, Sources, Step};
+use crate::blast::{Abstraction, Blaster, Blocks, Extension};
+use crate::prove::Coverage;
+
+/// Every process is in sight, so a step starts from the new states themselves.
+struct Whole;
+
+impl Sources for Whole {
+    fn unseen(&mut self, _: &Blocks, _: Step, guard: &Bdd, progress: Progress<'_>) -> Bdd {
+        progress.recent(guard)
+    }
+
+    fn reads_whole_set(&self) -> bool {
+        false
+    }
+}
+
+impl Fixpoint {
+    pub fn exact(blaster: &Blaster, abstraction: &Abstraction, processes: u64) -> Self {
+        let (blocks, kept) = (blaster.blocks(abstraction, processes), processes as usize);
+        let steps = blocks.kinds(kept).into_iter().map(|kind| (kind, Extension::exactly(kept))).collect();
+        Self::new(blocks, Coverage::Exactly(processes), steps, Whole)
+    }
+}
