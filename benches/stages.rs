@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use caloris::internals::{
-    Abstraction, Blaster, Encoding, Extension, Fixpoint, Job, Monitor, Program, Reacher, Sizing, Slice, check, regions,
+    Abstraction, Blaster, Encoding, Extension, Fixpoint, Job, Monitor, Overrides, Program, Reacher, Sizing, Slice,
+    World, check, regions,
 };
 use caloris_encodings::meter::{self, Limits};
 use criterion::Criterion;
@@ -12,13 +13,12 @@ const MODEL: &[u8] = include_bytes!("../models/consortium.mcy");
 const PROCESSES: usize = 100;
 
 fn stages(criterion: &mut Criterion) {
-    let load = || Program::load("consortium.mcy", MODEL, &[]).expect("the model is well formed");
+    let load = || Program::load("consortium.mcy", MODEL, &Overrides::default()).expect("the model is well formed");
     let program = Arc::new(load());
-    let formulas: Vec<_> = program.model.properties.iter().flat_map(|property| &property.formula).collect();
-    let blaster = || Blaster::new(&Slice::new(&program, &formulas, false));
-    let abstraction = Abstraction { domains: vec![Sizing::Values(3)], erase_numbers: false };
+    let blaster = || Blaster::new(&Slice::whole(&program, false));
+    let abstraction = Abstraction { domains: vec![Sizing::Values(3)].into(), erase_numbers: false, copies: 1 };
     let relations = || {
-        let blocks = blaster().blocks(&abstraction, PROCESSES as u64);
+        let blocks = blaster().blocks(&abstraction, World::Whole, PROCESSES as u64);
         blocks
             .kinds(PROCESSES)
             .into_iter()
@@ -43,9 +43,11 @@ fn stages(criterion: &mut Criterion) {
         });
     }
     criterion.bench_function("counters, n = 1e9", |b| {
-        b.iter(|| Reacher::new(&program, Some(3), true).reach(1_000_000_000, Encoding::Counter, &Monitor::default()));
+        b.iter(|| {
+            Reacher::new(&program, Some(3), 1, true).reach(1_000_000_000, Encoding::Counter, &Monitor::default())
+        });
     });
-    let job = Job { properties: vec![0, 1], ..Job::default() };
+    let job = Job { properties: program.model.properties.indices().collect(), ..Job::default() };
     criterion.bench_function("check", |b| b.iter(|| check(&program, &job, &Limits::none())));
 }
 

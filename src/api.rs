@@ -3,44 +3,17 @@
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use anstream::adapter::strip_str;
-use caloris_encodings::meter::{self, Limits};
+use caloris_encodings::meter;
 
-use crate::analysis::{Program, Rejection};
+use crate::analysis::{Overrides, Program, Rejection};
+use crate::machine::limits;
 use crate::prove::{self, Job};
 use crate::report::check::Checked;
 use crate::report::{diagnostics, story};
-
-const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
-/// Any machine has this much to spare, and most checks end without needing to ask for more.
-const SURE_MEMORY: usize = 16 << 20;
-
-/// The limits of a check that began at `start`, with the defaults for those not given.
-pub(crate) fn limits(
-    start: Instant,
-    timeout: Option<Duration>,
-    memory: Option<usize>,
-    interrupt: Arc<AtomicBool>,
-) -> Arc<Limits> {
-    let deadline = start.checked_add(timeout.unwrap_or(DEFAULT_TIMEOUT));
-    match memory {
-        Some(bytes) => Limits::new(deadline, bytes, interrupt),
-        None => Limits::growing(deadline, SURE_MEMORY, default_memory, interrupt),
-    }
-}
-
-/// Three quarters of the machine's memory, or of the container's.
-fn default_memory() -> usize {
-    let mut system = sysinfo::System::new();
-    system.refresh_memory_specifics(sysinfo::MemoryRefreshKind::nothing().with_ram());
-    match system.cgroup_limits().map_or(system.total_memory(), |limits| limits.total_memory) {
-        0 => usize::MAX,
-        total => usize::try_from(total / 4 * 3).unwrap_or(usize::MAX),
-    }
-}
 
 /// A Mercury model that has passed the name and type checks.
 #[derive(Clone, Debug)]
@@ -49,29 +22,43 @@ pub struct Model(Arc<Program>);
 impl Model {
     /// Reads a model from its text.
     pub fn parse(text: &str) -> Result<Self, Error> {
-        Program::load("model", text.as_bytes(), &[]).map(Arc::new).map(Self).map_err(Error)
+        Program::load("model", text.as_bytes(), &Overrides::default()).map(Arc::new).map(Self).map_err(Error)
     }
 
     /// Reads a model from a file, in any of the encodings that the command line accepts.
+    ///
+    /// As there, the path `-` is standard input. A file of that name is `./-`.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
-        Program::open(path.as_ref(), &[]).map(Arc::new).map(Self).map_err(Error)
+        Program::open(path.as_ref(), &Overrides::default()).map(Arc::new).map(Self).map_err(Error)
     }
 
-    /// The name after `process`.
+    /// The name after `system`, or else after the first `process`.
     pub fn name(&self) -> &str {
         &self.0.model.name
     }
 
-    /// Checks every property, and the built-in `in_range`. At a limit, the rest are [`Verdict::Unknown`].
+    /// Checks every property, and the built-in ones. At a limit, the rest are [`Verdict::Unknown`]. So are all,
+    /// if no initial state in the scope meets the model's assumptions.
     pub fn check(&self, options: &Options) -> Report {
         let (start, program) = (Instant::now(), &self.0);
-        let job = Job { properties: (0..program.model.properties.len()).collect(), ..options.job.clone() };
-        let report = prove::check(program, &job, &limits(start, options.timeout, options.memory, Arc::default()));
+        let job = Job { properties: program.model.properties.indices().collect(), ..options.job.clone() };
+        let report = prove::check(
+            program,
+            &job,
+            &limits(start, options.timeout, options.memory, options.canceller.clone().unwrap_or_default().0),
+        );
         let checked = Checked { program, job: &job, report: &report, time: start.elapsed() };
-        meter::with_deep_stack(|| Report {
-            properties: report.answers.iter().map(|answer| Property::new(program, answer)).collect(),
-            text: strip_str(&checked.text()).to_string(),
-            json: checked.json(&[]).to_string(),
+        meter::with_deep_stack(|| {
+            let (mut text, mut json) = (Vec::new(), Vec::new());
+            checked
+                .write_text(&mut text)
+                .and_then(|()| checked.json(&[]).write(&mut json))
+                .expect("writing to memory succeeds");
+            Report {
+                properties: report.answers.iter().map(|answer| Property::new(&checked, answer)).collect(),
+                text: strip_str(&String::from_utf8_lossy(&text)).to_string(),
+                json: String::from_utf8_lossy(&json).into_owned(),
+            }
         })
     }
 }
@@ -83,6 +70,28 @@ pub struct Options {
     job: Job,
     timeout: Option<Duration>,
     memory: Option<usize>,
+    canceller: Option<Canceller>,
+}
+
+/// Stops checks from another thread. Its clones stop the same ones.
+///
+/// ```
+/// use caloris::{Canceller, Model, Options, Verdict};
+///
+/// let canceller = Canceller::default();
+/// let options = Options::default().cancelled_by(&canceller);
+/// canceller.cancel();
+/// assert_eq!(Model::parse("process P initial location A")?.check(&options).verdict(), Verdict::Unknown);
+/// # Ok::<(), caloris::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Canceller(Arc<AtomicBool>);
+
+impl Canceller {
+    /// Makes each check that was given this return soon, with what it has decided. That lasts.
+    pub fn cancel(&self) {
+        self.0.store(true, Relaxed);
+    }
 }
 
 impl Options {
@@ -94,7 +103,20 @@ impl Options {
         self
     }
 
-    /// Gives each scalarset domain this many values, and at least its constants.
+    /// Keeps at most this many copies of a `once` message in flight, and at least one.
+    #[must_use]
+    pub fn copies(mut self, most: u64) -> Self {
+        self.job.copies = Some(most.max(1));
+        self
+    }
+
+    /// Gives up once `canceller` is cancelled.
+    #[must_use]
+    pub fn cancelled_by(self, canceller: &Canceller) -> Self {
+        Self { canceller: Some(canceller.clone()), ..self }
+    }
+
+    /// Gives each domain this many values, and at least its constants.
     #[must_use]
     pub fn domain(mut self, size: u64) -> Self {
         self.job.domain = Some(size.into());
@@ -172,12 +194,13 @@ pub struct Property {
 }
 
 impl Property {
-    fn new(program: &Program, answer: &prove::Answer) -> Self {
+    fn new<'a>(checked: &Checked<'a>, answer: &'a prove::Answer) -> Self {
+        let program = checked.program;
         let (verdict, counterexample, reason) = match &answer.verdict {
             prove::Verdict::Proved(_) => (Verdict::Proved, None, None),
-            prove::Verdict::Unknown { reason, .. } => (Verdict::Unknown, None, Some(reason.clone())),
+            prove::Verdict::Unknown(doubt) => (Verdict::Unknown, None, Some(checked.undecided(doubt).reason())),
             prove::Verdict::Violated(found) => {
-                let steps = found.trace.steps().iter().map(|step| story::headline(&program.model, step)).collect();
+                let steps = found.trace.steps().map(|step| story::headline(&program.model, step)).collect();
                 (
                     Verdict::Violated,
                     Some(Counterexample { processes: found.trace.processes(), steps, is_shortest: found.is_shortest }),
@@ -193,7 +216,7 @@ impl Property {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Counterexample {
-    /// How many processes the system has.
+    /// How many processes the system has, beside the single ones.
     pub processes: u64,
     /// One sentence for each step, or with very many processes for each row of like steps.
     pub steps: Vec<String>,

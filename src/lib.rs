@@ -42,7 +42,7 @@
 //! the steps of a few more, so small *views* stand for systems of every size.
 //!
 //! A proof covers safety only, and takes agreement to be atomic and correct. Limits stop the work by
-//! unwinding, so a program that uses this crate must not set `panic = "abort"`.
+//! unwinding, so the crate does not compile with `panic = "abort"`.
 
 #![cfg_attr(feature = "unstable-internals", allow(missing_docs))]
 
@@ -52,23 +52,28 @@ mod blast;
 mod cli;
 mod export;
 mod interpret;
+mod machine;
 mod model;
 mod prove;
 mod report;
+mod smt;
 mod syntax;
 
-pub use api::{Counterexample, Error, Model, Options, Property, Report, Verdict};
+pub use api::{Canceller, Counterexample, Error, Model, Options, Property, Report, Verdict};
 pub use cli::main as run_command_line;
 
 /// The stages, for this repository's own tests, benchmarks and fuzzers. They change without notice.
 #[cfg(feature = "unstable-internals")]
 #[doc(hidden)]
 pub mod internals {
-    pub use crate::analysis::{Program, scalarset::Carrier};
-    pub use crate::blast::{Abstraction, Blaster, Extension, Sizing, Slice};
-    pub use crate::export::certificate;
-    pub use crate::interpret::Value;
-    pub use crate::interpret::{Breadth, State, actions, culprits, openings, options, payloads, take};
-    pub use crate::prove::{Encoding, Fixpoint, Invariant, Job, Monitor, Reacher, Report, Verdict, check, regions};
+    pub use crate::analysis::domains::Carrier;
+    pub use crate::analysis::{Overrides, Program, Slice};
+    pub use crate::blast::{Abstraction, Blaster, Extension, Sizing, World};
+    pub use crate::export::{certificate, murphi};
+    pub use crate::interpret::*;
+    pub use crate::model::{FaultKind, Model, Plant, Start, Type};
+    pub use crate::prove::{
+        Cause, Encoding, Fixpoint, Invariant, Job, Monitor, Reacher, Report, Verdict, check, domain_sizes, regions,
+    };
     pub use crate::report::{diagnostics, itf};
 }

@@ -6,13 +6,47 @@
 use std::cell::{Cell, RefCell};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 use std::time::Instant;
+
+#[cfg(not(panic = "unwind"))]
+compile_error!(
+    "Caloris ends a turn of work, and stops at a limit, by unwinding. Build it with `panic = \"unwind\"`, not \"abort\"."
+);
 
 /// Work between two looks at the clock: about a third of a millisecond.
 const POLL_EVERY: u64 = 1 << 14;
 /// Operations recurse once or twice for each BDD variable. Untouched stack costs nothing.
 const STACK: usize = 128 << 20;
+/// Work between two looks at the memory that the process holds.
+const WEIGH_EVERY: u64 = 1 << 16;
+
+/// What `ulimit -v` or `ulimit -d` leaves the process.
+pub fn address_space() -> Option<usize> {
+    #[cfg(unix)]
+    {
+        use rustix::process::{Resource, getrlimit};
+        [Resource::As, Resource::Data]
+            .into_iter()
+            .filter_map(|resource| usize::try_from(getrlimit(resource).current?).ok())
+            .min()
+    }
+    #[cfg(not(unix))]
+    None
+}
+
+/// A small address space has no room for the whole stack, even untouched.
+static STACK_SIZE: LazyLock<usize> = LazyLock::new(|| address_space().map_or(STACK, |room| STACK.min(room / 6)));
+
+/// The share of `most` levels of recursion that the stack has room for.
+pub fn depth_within(most: u32) -> u32 {
+    (u64::from(most) * *STACK_SIZE as u64 / STACK as u64) as u32
+}
+
+/// Whether there is room for a second thread's stack and heap.
+pub fn has_room_for_threads() -> bool {
+    *STACK_SIZE == STACK
+}
 
 /// Why a computation ended early.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -25,6 +59,18 @@ pub enum Stop {
     TooLarge(String),
 }
 
+impl std::fmt::Display for Stop {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Timeout => "the time limit was reached (raise --timeout)",
+            Self::Memory => "the memory limit was reached (raise --max-memory)",
+            Self::Interrupt => "the run was interrupted",
+            Self::Budget => "the work budget was used up",
+            Self::TooLarge(reason) => reason,
+        })
+    }
+}
+
 /// The limits of one job, shared by its threads.
 #[derive(Debug)]
 pub struct Limits {
@@ -35,6 +81,8 @@ pub struct Limits {
     interrupt: Arc<AtomicBool>,
     held: AtomicUsize,
     out_of_memory: AtomicBool,
+    /// Weighs the whole process, which may not grow past the second number.
+    scale: OnceLock<(fn() -> usize, usize)>,
 }
 
 impl Limits {
@@ -49,8 +97,21 @@ impl Limits {
         more_memory: fn() -> usize,
         interrupt: Arc<AtomicBool>,
     ) -> Arc<Self> {
-        let (held, out_of_memory) = Default::default();
-        Arc::new(Self { deadline, memory, more_memory: LazyLock::new(more_memory), interrupt, held, out_of_memory })
+        let (held, out_of_memory, scale) = Default::default();
+        Arc::new(Self {
+            deadline,
+            memory,
+            more_memory: LazyLock::new(more_memory),
+            interrupt,
+            held,
+            out_of_memory,
+            scale,
+        })
+    }
+
+    /// Also stops the job once `weigh` gives more than `ceiling`. That catches memory which nothing is charged for.
+    pub fn weigh_with(&self, weigh: fn() -> usize, ceiling: usize) {
+        _ = self.scale.set((weigh, ceiling));
     }
 
     pub fn none() -> Arc<Self> {
@@ -80,7 +141,7 @@ thread_local! {
 
 /// Runs `job` on a stack deep enough for any BDD, and for any model within the nesting limit.
 pub fn with_deep_stack<T>(job: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(STACK / 2, STACK, job)
+    stacker::maybe_grow(*STACK_SIZE / 2, *STACK_SIZE, job)
 }
 
 /// Runs `job` under `limits`, on a deep stack.
@@ -138,6 +199,13 @@ pub fn spend(units: u64) {
     let after = before.saturating_add(units);
     WORK.set(after);
     if before / POLL_EVERY != after / POLL_EVERY {
+        if before / WEIGH_EVERY != after / WEIGH_EVERY {
+            LIMITS.with_borrow(|limits| {
+                let is_heavy =
+                    |limits: &&Arc<Limits>| limits.scale.get().is_some_and(|(weigh, ceiling)| weigh() > *ceiling);
+                limits.iter().filter(is_heavy).for_each(|limits| limits.out_of_memory.store(true, Relaxed));
+            });
+        }
         poll();
     }
     if after > CEILING.get() {

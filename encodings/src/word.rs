@@ -71,6 +71,16 @@ impl Word {
         Self { offset: low.into(), bits: vars.into_iter().map(Bdd::var).collect() }
     }
 
+    /// 1 where `bit` holds, and else 0.
+    pub fn of_bit(bit: Bdd) -> Self {
+        Self::from_bits(0, vec![bit])
+    }
+
+    /// `low` plus the unsigned number in `bits`, least significant first.
+    pub fn from_bits(low: i128, bits: Vec<Bdd>) -> Self {
+        Self { offset: low.into(), bits: trimmed(bits) }
+    }
+
     pub fn as_constant(&self) -> Option<i128> {
         self.bits.is_empty().then(|| i128::try_from(&self.offset).ok())?
     }

@@ -17,7 +17,7 @@ fn stamping_counts_roles_in_linear_space() {
         [(0, false, 0), (0, true, 1), (1, false, 1), (1, true, 2), (2, false, 2)],
     );
     let set = two.stamp(1000, |arena, block, set| {
-        let var = layout.field(block, 0)[0];
+        let var = layout.field(block, 0usize.into())[0];
         if set { arena.node(var, FALSE, 1) } else { arena.node(var, 1, FALSE) }
     });
     assert_eq!(set.count(&layout.state(1000)), 499_500u32.into());
@@ -46,9 +46,10 @@ fn a_census_matches_enumeration() {
             .collect();
         let set = Bdd::any(cubes);
         let members = set.members(&vars, 512).unwrap();
-        for (value, span) in (0..).zip(census(&layout, &set, 0, 4)) {
+        for (value, span) in (0..).zip(census(&layout, &set, 0usize.into(), 4)) {
             let holds = |ones: &Vec<u32>, block| {
-                spell(layout.field(block, 0).iter().copied(), value).all(|(var, bit)| ones.contains(&var) == bit)
+                spell(layout.field(block, 0usize.into()).iter().copied(), value)
+                    .all(|(var, bit)| ones.contains(&var) == bit)
             };
             let counts = members.iter().map(|ones| (0..3).filter(|&block| holds(ones, block)).count() as u64);
             assert_eq!(span, (counts.clone().min().unwrap(), counts.max().unwrap()));
@@ -59,17 +60,17 @@ fn a_census_matches_enumeration() {
 #[test]
 fn the_closure_of_an_increment_is_an_order() {
     let layout = layout(&[32], 1);
-    let vars = layout.field(0, 0);
+    let vars = layout.field(0, 0usize.into());
     let (now, next) = (Word::from_vars(0, vars.iter().copied()), Word::from_vars(0, vars.iter().map(|var| var + 1)));
     let (closed, is_transitive) =
-        closure(&now.add(&Word::constant(1)).equals(&next), &now.equals(&next), &layout.block(0));
+        closure(&now.add(&Word::constant(1)).equals(&next), &now.equals(&next), &layout.state(1));
     assert!(is_transitive && closed.xor(&next.less_than(&now).not()).is_false());
 }
 
 #[test]
 fn every_closure_over_two_bits_matches_enumeration() {
     let layout = layout(&[2], 1);
-    let vars = layout.field(0, 0);
+    let vars = layout.field(0, 0usize.into());
     let edge = |from: usize, to: usize| {
         Bdd::cube(spell(vars.iter().copied(), from as u128).chain(spell(vars.iter().map(|var| var + 1), to as u128)))
     };
@@ -80,7 +81,7 @@ fn every_closure_over_two_bits_matches_enumeration() {
         for (via, from) in (0..4).flat_map(|via| (0..4).map(move |from| (via, from))) {
             expected |= ((expected >> (4 * from + via) & 1) * (expected >> (4 * via) & 15)) << (4 * from);
         }
-        let (closed, is_transitive) = closure(&relation(edges), &relation(0x8421), &layout.block(0));
+        let (closed, is_transitive) = closure(&relation(edges), &relation(0x8421), &layout.state(1));
         assert!(is_transitive && closed.xor(&relation(expected)).is_false(), "{edges:x}");
     }
 }

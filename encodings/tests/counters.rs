@@ -8,13 +8,18 @@ use std::collections::BTreeSet;
 const STATES: usize = 3;
 
 fn moves(pairs: &[(usize, usize)]) -> Vec<Move> {
-    pairs.iter().map(|&(from, to)| Move { from, to }).collect()
+    pairs.iter().map(|&(from, to)| Move { from: from.into(), to: to.into() }).collect()
 }
 
 fn rules() -> Vec<Rule> {
     let sync = |leads: &[&[(usize, usize)]], may_fall_short, follows: &[(usize, usize)], bystanders: &[usize]| {
         let leads = leads.iter().map(|lead| moves(lead)).collect();
-        Rule::Sync(Sync { leads, may_fall_short, follows: moves(follows), bystanders: bystanders.to_vec() })
+        Rule::Sync(Sync {
+            leads,
+            may_fall_short,
+            follows: moves(follows),
+            bystanders: bystanders.iter().map(|&own| own.into()).collect(),
+        })
     };
     vec![
         Rule::Moves(moves(&[(0, 1)])),
@@ -35,7 +40,7 @@ fn successors(rule: &Rule, counts: &[u64]) -> BTreeSet<Vec<u64>> {
         Rule::Sync(sync) => sync,
         Rule::Moves(moves) => Sync {
             leads: moves.into_iter().map(|lead| vec![lead]).collect(),
-            bystanders: vec![0, 1, 2],
+            bystanders: (0..STATES).map(Into::into).collect(),
             ..Sync::default()
         },
     };
@@ -52,10 +57,13 @@ fn successors(rule: &Rule, counts: &[u64]) -> BTreeSet<Vec<u64>> {
                 leads
                     .iter()
                     .filter(|lead| lead.from == state)
-                    .for_each(|lead| add(lead.to, led | 1 << index, *followed));
+                    .for_each(|lead| add(lead.to.index(), led | 1 << index, *followed));
             }
-            sync.follows.iter().filter(|follow| follow.from == state).for_each(|follow| add(follow.to, *led, true));
-            if sync.bystanders.contains(&state) {
+            sync.follows
+                .iter()
+                .filter(|follow| follow.from == state)
+                .for_each(|follow| add(follow.to.index(), *led, true));
+            if sync.bystanders.contains(&state.into()) {
                 add(state, *led, *followed);
             }
         }
@@ -71,13 +79,14 @@ fn configurations(total: u64) -> impl Iterator<Item = Vec<u64>> {
 }
 
 fn singleton(bank: &Counters, counts: &[u64]) -> Bdd {
-    Bdd::cube((0..STATES).flat_map(|state| spell(bank.vars(state).to_vec(), counts[state].into())))
+    Bdd::cube((0..STATES).flat_map(|state| spell(bank.vars(state.into()).to_vec(), counts[state].into())))
 }
 
 fn image(bank: &Counters, counts: &[u64], rule: &Rule, pace: Pace) -> BTreeSet<Vec<u64>> {
     let set = singleton(bank, counts);
     let members = bank.image(&set, &bank.occupied(&set), rule, pace).members(&bank.state(), 999).unwrap();
-    let counts = |ones: &Vec<u32>| (0..STATES).map(|state| read(bank.vars(state).to_vec(), ones) as u64).collect();
+    let counts =
+        |ones: &Vec<u32>| (0..STATES).map(|state| read(bank.vars(state.into()).to_vec(), ones) as u64).collect();
     members.iter().map(counts).collect()
 }
 
@@ -90,12 +99,12 @@ fn single_steps_are_exact_and_can_be_undone() {
         let expected = successors(rule, &counts);
         assert_eq!(image(&bank, &counts, rule, Pace::Single), expected, "{rule:?} from {counts:?}");
         for after in expected {
-            let firing = bank.firing(&singleton(&bank, &counts), rule, Pace::Single, &after).unwrap();
+            let firing = bank.firing(&singleton(&bank, &counts), rule, Pace::Single, &after.clone().into()).unwrap();
             let mut replayed: Vec<i64> = firing.before.iter().map(|&count| count as i64).collect();
             let flows = firing.follows.iter().map(|flow| (flow.change, flow.processes as i64));
             for (change, processes) in flows.chain(firing.leads.iter().map(|&lead| (lead, 1))) {
-                replayed[change.from] -= processes;
-                replayed[change.to] += processes;
+                replayed[change.from.index()] -= processes;
+                replayed[change.to.index()] += processes;
             }
             assert_eq!(firing.before, counts);
             assert_eq!(replayed, after.iter().map(|&count| count as i64).collect::<Vec<_>>());

@@ -3,66 +3,85 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use caloris_encodings::meter;
+use index_vec::{IndexVec, define_index_type};
 
-use super::scalarset::{Carrier, Domain};
-use crate::model::{AgreementId, EventId, Expr, ExprKind, LocationId, Model, Statement, Trigger, VarId};
+use super::domains::{Carrier, Domain};
+use crate::model::{
+    AgreementId, ArgumentId, EventKind, Expr, ExprKind, LocationId, Model, Start, Statement, Trigger, VarId,
+};
 
-/// A location and a variable, numbered by [`Flow::pair`].
-pub type Pair = usize;
+define_index_type! { pub struct PairId = u32; }
+
+/// A location and one of its variables, or `None` and a shared variable.
+pub type Pair = (Option<LocationId>, VarId);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Source {
-    Pair(Pair),
+    Pair(PairId),
     Constant(i128),
-    Environment(EventId),
+    /// A field from the environment, or a parameter of an action.
+    Choice(ArgumentId),
+    /// `:= any`.
+    Any,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Flow {
-    pub variables: Vec<VarId>,
+    /// Ascending.
+    pub pairs: IndexVec<PairId, Pair>,
     /// For each pair, what it gets by assignment, by message, or by keeping a value across a step.
-    pub sources: Vec<BTreeSet<Source>>,
+    pub sources: IndexVec<PairId, BTreeSet<Source>>,
     /// The pairs that hold a decided value where each consensus ends.
-    pub decided: BTreeMap<AgreementId, BTreeSet<Pair>>,
+    pub decided: BTreeMap<AgreementId, BTreeSet<PairId>>,
     /// The pairs whose values are broadcast.
-    pub broadcast: BTreeSet<Pair>,
+    pub broadcast: BTreeSet<PairId>,
 }
 
 /// A source before messages and decisions are followed back to their senders.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Held {
     Direct(Source),
-    Message(EventId),
+    Field(ArgumentId),
     Decision(AgreementId),
 }
 
-type Holdings = Vec<BTreeSet<Held>>;
+type Holdings = BTreeMap<VarId, BTreeSet<Held>>;
 
 struct Tracer<'a> {
     model: &'a Model,
     flow: &'a Flow,
-    arrivals: Holdings,
-    /// What each message or decision can carry.
+    arrivals: IndexVec<PairId, BTreeSet<Held>>,
+    /// What each field or decision can carry.
     carried: BTreeMap<Held, BTreeSet<Held>>,
 }
 
 impl Flow {
     pub fn new(model: &Model, domain: &Domain) -> Self {
-        let variables: Vec<VarId> = domain.variables().collect();
-        let pairs = model.locations.len() * variables.len();
-        meter::spend(8 * pairs as u64);
-        let mut flow = Self { variables, sources: Vec::new(), decided: BTreeMap::new(), broadcast: BTreeSet::new() };
-        let mut tracer =
-            Tracer { model, flow: &flow, arrivals: vec![BTreeSet::new(); pairs], carried: BTreeMap::new() };
+        let shared = domain.variables().filter(|&id| model.is_shared(id)).map(|id| (None, id));
+        let own = model.locations.indices().flat_map(|at| {
+            domain.variables().filter(move |&id| model.role_at(at).has(id)).map(move |id| (Some(at), id))
+        });
+        let mut flow = Self { pairs: shared.chain(own).collect(), ..Self::default() };
+        meter::spend(8 * flow.pairs.len() as u64);
+        let mut tracer = Tracer {
+            model,
+            flow: &flow,
+            arrivals: flow.pairs.iter().map(|_| BTreeSet::new()).collect(),
+            carried: BTreeMap::new(),
+        };
         tracer.trace();
         let Tracer { arrivals, carried, .. } = tracer;
-
-        let follow = |held: &Held| carried.get(held).into_iter().flatten().copied().chain([*held]);
-        let direct = |held: Held| if let Held::Direct(source) = held { Some(source) } else { None };
-        for (pair, arrivals) in arrivals.iter().enumerate() {
-            let sources = arrivals.iter().flat_map(follow).filter_map(direct);
-            flow.sources.push(sources.filter(|&source| source != Source::Pair(pair)).collect());
-            meter::spend(flow.sources[pair].len() as u64);
+        // A message can be passed on without being stored.
+        let origins = |held: &BTreeSet<Held>| {
+            let (mut seen, mut stack): (_, Vec<Held>) = (held.clone(), held.iter().copied().collect());
+            while let Some(next) = stack.pop() {
+                stack.extend(carried.get(&next).into_iter().flatten().filter(|&&earlier| seen.insert(earlier)));
+            }
+            meter::spend(seen.len() as u64);
+            seen.into_iter().filter_map(|held| if let Held::Direct(source) = held { Some(source) } else { None })
+        };
+        for (pair, arrivals) in arrivals.iter_enumerated() {
+            flow.sources.push(origins(arrivals).filter(|&source| source != Source::Pair(pair)).collect());
             for held in arrivals {
                 if let Held::Decision(agreement) = held {
                     flow.decided.entry(*agreement).or_default().insert(pair);
@@ -70,31 +89,32 @@ impl Flow {
             }
         }
         for member in &domain.members {
-            if let &Carrier::Payload(event) = member
-                && model.events[event].broadcast
+            if let &Carrier::Argument(field) = member
+                && model.arguments[field].event.is_some_and(|event| model.events[event].kind == EventKind::Broadcast)
             {
-                flow.broadcast.extend(follow(&Held::Message(event)).filter_map(direct).filter_map(Source::pair));
+                flow.broadcast.extend(origins(&[Held::Field(field)].into()).filter_map(Source::pair));
             }
         }
         flow
     }
 
-    /// `None` for a variable of another domain.
-    pub fn pair(&self, location: LocationId, variable: VarId) -> Option<Pair> {
-        Some(location * self.variables.len() + self.variables.binary_search(&variable).ok()?)
+    /// `None` for a variable of another domain or another role.
+    pub fn pair(&self, location: LocationId, variable: VarId) -> Option<PairId> {
+        self.pairs
+            .binary_search(&(Some(location), variable))
+            .or_else(|_| self.pairs.binary_search(&(None, variable)))
+            .ok()
     }
 
-    pub fn pairs_at(&self, location: LocationId) -> std::ops::Range<Pair> {
-        location * self.variables.len()..(location + 1) * self.variables.len()
-    }
-
-    pub fn parts(&self, pair: Pair) -> (LocationId, VarId) {
-        (pair / self.variables.len(), self.variables[pair % self.variables.len()])
+    pub fn pairs_at(&self, location: Option<LocationId>) -> impl Iterator<Item = PairId> + Clone + use<> {
+        let pairs = self.pairs.as_raw_slice();
+        (pairs.partition_point(|pair| pair.0 < location)..pairs.partition_point(|pair| pair.0 <= location))
+            .map(PairId::new)
     }
 }
 
 impl Source {
-    pub fn pair(self) -> Option<Pair> {
+    pub fn pair(self) -> Option<PairId> {
         if let Self::Pair(pair) = self { Some(pair) } else { None }
     }
 }
@@ -102,9 +122,15 @@ impl Source {
 impl Tracer<'_> {
     fn trace(&mut self) {
         let (model, flow) = (self.model, self.flow);
-        let constant =
-            |&variable: &VarId| BTreeSet::from([Held::Direct(Source::Constant(model.variables[variable].initial))]);
-        self.arrive(model.initial, flow.variables.iter().map(constant).collect());
+        for role in &model.roles {
+            let source = |start| if let Start::Value(value) = start { Source::Constant(value) } else { Source::Any };
+            let starts = model
+                .shared
+                .iter()
+                .chain(&role.variables)
+                .map(|&(id, start)| (id, [Held::Direct(source(start))].into()));
+            self.arrive(role.initial, starts.collect());
+        }
         for handler in &model.handlers {
             let own = |pair| BTreeSet::from([Held::Direct(Source::Pair(pair))]);
             if let (Trigger::Agreement(agreement), Some(variable)) = (handler.trigger, handler.proposal) {
@@ -112,7 +138,8 @@ impl Tracer<'_> {
                 self.carried.entry(Held::Decision(agreement)).or_default().extend(proposed);
             }
             for body in &handler.bodies {
-                if let Some(held) = self.run(body, flow.pairs_at(handler.location).map(own).collect()) {
+                let pairs = flow.pairs_at(None).chain(flow.pairs_at(Some(handler.location)));
+                if let Some(held) = self.run(body, pairs.map(|pair| (flow.pairs[pair].1, own(pair))).collect()) {
                     self.arrive(handler.location, held);
                 }
             }
@@ -120,17 +147,26 @@ impl Tracer<'_> {
     }
 
     fn arrive(&mut self, location: LocationId, held: Holdings) {
-        self.flow.pairs_at(location).zip(held).for_each(|(pair, held)| self.arrivals[pair].extend(held));
+        for (variable, held) in held {
+            self.flow.pair(location, variable).into_iter().for_each(|pair| self.arrivals[pair].extend(&held));
+        }
     }
 
     fn value(&self, expr: &Expr, held: &Holdings) -> BTreeSet<Held> {
         match expr.kind {
             ExprKind::Int(value) => [Held::Direct(Source::Constant(value))].into(),
-            ExprKind::Var(variable) => self.flow.pair(0, variable).map(|index| held[index].clone()).unwrap_or_default(),
-            ExprKind::Payload(event) if self.model.events[event].env => {
-                [Held::Direct(Source::Environment(event))].into()
+            ExprKind::Var(variable) => held.get(&variable).cloned().unwrap_or_default(),
+            ExprKind::Before(variable) | ExprKind::Of(_, variable) => self
+                .flow
+                .pairs
+                .iter_enumerated()
+                .filter(|own| own.1.1 == variable)
+                .map(|own| Held::Direct(Source::Pair(own.0)))
+                .collect(),
+            ExprKind::Argument(id) if Carrier::Argument(id).is_choice(self.model) => {
+                [Held::Direct(Source::Choice(id))].into()
             }
-            ExprKind::Payload(event) => [Held::Message(event)].into(),
+            ExprKind::Argument(id) => [Held::Field(id)].into(),
             ExprKind::Decided(agreement, _) => [Held::Decision(agreement)].into(),
             _ => BTreeSet::new(),
         }
@@ -141,14 +177,14 @@ impl Tracer<'_> {
         for statement in body {
             meter::spend(4 * held.len() as u64);
             match statement {
-                Statement::Assign(variable, value) => {
-                    if let Some(index) = self.flow.pair(0, *variable) {
-                        held[index] = self.value(value, &held);
-                    }
+                Statement::Assign(variable, value) if held.contains_key(variable) => {
+                    _ = held.insert(*variable, self.value(value, &held))
                 }
-                Statement::Send { event, payload: Some(value), .. } => {
-                    let value = self.value(value, &held);
-                    self.carried.entry(Held::Message(*event)).or_default().extend(value);
+                Statement::Send { event, values, .. } => {
+                    for (&field, value) in self.model.events[*event].fields.iter().zip(values) {
+                        let value = self.value(value, &held);
+                        self.carried.entry(Held::Field(field)).or_default().extend(value);
+                    }
                 }
                 Statement::Goto(target) => {
                     self.arrive(*target, held);
@@ -157,11 +193,11 @@ impl Tracer<'_> {
                 Statement::If(arms, otherwise) => {
                     let branches = arms.iter().map(|arm| &arm.1).chain([otherwise]);
                     held = branches.filter_map(|body| self.run(body, held.clone())).reduce(|mut all, branch| {
-                        all.iter_mut().zip(branch).for_each(|(all, branch)| all.extend(branch));
+                        all.values_mut().zip(branch.into_values()).for_each(|(all, branch)| all.extend(branch));
                         all
                     })?;
                 }
-                Statement::Change { .. } | Statement::Send { .. } => {}
+                Statement::Assign(..) | Statement::Change { .. } | Statement::Assert(_) => {}
             }
         }
         Some(held)

@@ -9,10 +9,10 @@ use caloris_encodings::meter;
 use petgraph::algo::tarjan_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 
-use super::flow::{Flow, Pair, Source};
-use super::property::observed;
-use super::scalarset::Domain;
-use crate::model::{AgreementId, LocationId, Model};
+use super::domains::Domain;
+use super::flow::{Flow, PairId, Source};
+use super::remote::observed;
+use crate::model::{AgreementId, LocationId, Model, Start};
 
 /// Choices tried in one search for a merge. Real models need a handful.
 const MERGE_CHOICES: usize = 20_000;
@@ -28,13 +28,15 @@ pub enum Origin {
     Consensus(AgreementId),
     /// At most one process is ever in its location.
     Alone,
+    /// There is one of it in the whole system: it is shared, or belongs to a single role.
+    Unique,
     /// It gets values only from the region.
     Expanded,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Region {
-    pub pairs: BTreeMap<Pair, Origin>,
+    pub pairs: BTreeMap<PairId, Origin>,
     /// The most distinct values that all processes together hold in the region.
     pub rho: u64,
 }
@@ -53,14 +55,15 @@ pub struct Analysis {
     pub flow: Flow,
     /// The minimal region. Else each condition that no region meets, with the pairs that are in no
     /// region at all; no condition is listed if they fail only together.
-    pub region: Result<Region, Vec<(Condition, Vec<Pair>)>>,
+    pub region: Result<Region, Vec<(Condition, Vec<PairId>)>>,
 }
 
 impl Analysis {
     pub fn new(model: &Model, domain: &Domain, together: Occupancy<'_>) -> Self {
         let flow = Flow::new(model, domain);
-        let candidates = expand_regions(&flow, initial_regions(model, &flow, together));
-        let region = minimal_region(model, &flow, &candidates, together);
+        let base = unique_region(model, &flow);
+        let candidates = expand_regions(&flow, &base, initial_regions(model, &flow, together));
+        let region = minimal_region(model, &flow, &base, &candidates, together);
         Self { flow, region }
     }
 
@@ -72,36 +75,56 @@ impl Analysis {
 
 /// The number of variables that have a pair outside the region.
 fn lambda(flow: &Flow, region: &Region) -> u64 {
-    let outside = (0..flow.sources.len()).filter(|pair| !region.pairs.contains_key(pair));
-    outside.map(|pair| flow.parts(pair).1).collect::<BTreeSet<_>>().len() as u64
+    let outside = flow.pairs.indices().filter(|pair| !region.pairs.contains_key(pair));
+    outside.map(|pair| flow.pairs[pair].1).collect::<BTreeSet<_>>().len() as u64
+}
+
+/// What the system holds once, at all times, and what gets values only from that. Every region builds on it.
+fn unique_region(model: &Model, flow: &Flow) -> Region {
+    let is_unique = |pair: &PairId| flow.pairs[*pair].0.is_none_or(|at| model.role_at(at).is_single);
+    let pairs: BTreeMap<PairId, Origin> =
+        flow.pairs.indices().filter(is_unique).map(|pair| (pair, Origin::Unique)).collect();
+    let holders: BTreeSet<_> = pairs
+        .keys()
+        .map(|&pair| flow.pairs[pair])
+        .map(|(at, id)| (at.map(|at| model.locations[at].role), id))
+        .collect();
+    let seed = (!pairs.is_empty()).then(|| (Region { pairs, rho: holders.len() as u64 }, BTreeSet::new()));
+    expand_regions(flow, &Region::default(), Vec::from_iter(seed)).pop().unwrap_or_default()
 }
 
 /// Each with the constants that its expansion may take in.
 fn initial_regions(model: &Model, flow: &Flow, together: Occupancy<'_>) -> Vec<(Region, BTreeSet<i128>)> {
-    let region = |pairs: &mut dyn Iterator<Item = Pair>, origin, rho| Region {
+    let region = |pairs: &mut dyn Iterator<Item = PairId>, origin, rho| Region {
         pairs: pairs.map(|pair| (pair, origin)).collect(),
         rho,
     };
     let mut regions = Vec::new();
 
-    let initial_value = |pair: Pair| model.variables[flow.parts(pair).1].initial;
-    let unchanged = flow.pairs_at(model.initial).filter(|&pair| only_ever_holds(flow, pair, initial_value(pair)));
-    let values: BTreeSet<i128> = unchanged.clone().map(initial_value).collect();
-    regions.push((region(&mut unchanged.clone(), Origin::Initial, values.len() as u64), values));
+    let starts = model
+        .ordinary_roles()
+        .flat_map(|role| flow.pairs_at(Some(role.initial)).map(|pair| (pair, role.start(flow.pairs[pair].1))));
+    let unchanged = starts.filter_map(|(pair, start)| match start {
+        Some(Start::Value(value)) if only_ever_holds(flow, pair, value) => Some((pair, value)),
+        _ => None,
+    });
+    let (unchanged, values): (Vec<PairId>, BTreeSet<i128>) = unchanged.unzip();
+    regions.push((region(&mut unchanged.into_iter(), Origin::Initial, values.len() as u64), values));
 
     for (&agreement, pairs) in &flow.decided {
         let rho = model.agreements[agreement].count;
         regions.push((region(&mut pairs.iter().copied(), Origin::Consensus(agreement), rho), BTreeSet::new()));
     }
-    for location in (0..model.locations.len()).filter(|&location| !together(location, location)) {
-        regions
-            .push((region(&mut flow.pairs_at(location), Origin::Alone, flow.variables.len() as u64), BTreeSet::new()));
+    for location in model.locations.indices().filter(|&at| !model.role_at(at).is_single && !together(at, at)) {
+        let mut pairs = flow.pairs_at(Some(location));
+        let rho = pairs.clone().count() as u64;
+        regions.push((region(&mut pairs, Origin::Alone, rho), BTreeSet::new()));
     }
     regions.retain(|(region, _)| !region.pairs.is_empty());
     regions
 }
 
-fn only_ever_holds(flow: &Flow, pair: Pair, value: i128) -> bool {
+fn only_ever_holds(flow: &Flow, pair: PairId, value: i128) -> bool {
     let (mut seen, mut stack) = (BTreeSet::from([pair]), vec![pair]);
     while let Some(pair) = stack.pop() {
         meter::spend(4);
@@ -118,24 +141,34 @@ fn only_ever_holds(flow: &Flow, pair: Pair, value: i128) -> bool {
 
 /// The initial regions, each followed by its expansion: all strongly connected sets of pairs that get
 /// values only from each other and from the region. No value is new to the region, so ρ stays.
-fn expand_regions(flow: &Flow, initial: Vec<(Region, BTreeSet<i128>)>) -> Vec<Region> {
+fn expand_regions(flow: &Flow, base: &Region, initial: Vec<(Region, BTreeSet<i128>)>) -> Vec<Region> {
     let mut candidates = Vec::new();
     for (seed, constants) in initial {
         meter::spend(8 * flow.sources.len() as u64);
         let mut graph = DiGraph::<(), ()>::new();
         flow.sources.iter().for_each(|_| _ = graph.add_node(()));
-        for (pair, sources) in flow.sources.iter().enumerate().filter(|(pair, _)| !seed.pairs.contains_key(pair)) {
+        for (pair, sources) in flow
+            .sources
+            .iter_enumerated()
+            .filter(|(pair, _)| !seed.pairs.contains_key(pair) && !base.pairs.contains_key(pair))
+        {
             let edges = sources.iter().filter_map(|source| source.pair());
-            graph.extend_with_edges(edges.map(|source| (NodeIndex::new(pair), NodeIndex::new(source))));
+            graph.extend_with_edges(edges.map(|source| (NodeIndex::new(pair.index()), NodeIndex::new(source.index()))));
         }
         let mut region = seed.clone();
         // Components come after all those that they get values from.
         for component in tarjan_scc(&graph) {
-            let component: BTreeSet<Pair> = component.into_iter().map(NodeIndex::index).collect();
+            let component: BTreeSet<PairId> = component
+                .into_iter()
+                .map(|node| PairId::new(node.index()))
+                .filter(|pair| !base.pairs.contains_key(pair))
+                .collect();
             let is_inside = |source: &Source| match source {
-                Source::Pair(pair) => component.contains(pair) || region.pairs.contains_key(pair),
+                Source::Pair(pair) => {
+                    component.contains(pair) || base.pairs.contains_key(pair) || region.pairs.contains_key(pair)
+                }
                 Source::Constant(value) => constants.contains(value),
-                Source::Environment(_) => false,
+                Source::Choice(_) | Source::Any => false,
             };
             if component.iter().all(|&pair| flow.sources[pair].iter().all(is_inside)) {
                 component.into_iter().for_each(|pair| _ = region.pairs.entry(pair).or_insert(Origin::Expanded));
@@ -153,10 +186,11 @@ fn merge_regions(
     flow: &Flow,
     candidates: &[Region],
     rho: u64,
-    wanted: &BTreeSet<Pair>,
+    wanted: &BTreeSet<PairId>,
     together: Occupancy<'_>,
 ) -> Option<Region> {
-    let locations = |region: &Region| region.pairs.keys().map(|&pair| flow.parts(pair).0).collect::<BTreeSet<_>>();
+    let locations =
+        |region: &Region| region.pairs.keys().filter_map(|&pair| flow.pairs[pair].0).collect::<BTreeSet<_>>();
     let mut stack = vec![Region::default()];
     for _ in 0..MERGE_CHOICES {
         let merged = stack.pop()?;
@@ -180,42 +214,54 @@ fn merge_regions(
 fn minimal_region(
     model: &Model,
     flow: &Flow,
+    base: &Region,
     candidates: &[Region],
     together: Occupancy<'_>,
-) -> Result<Region, Vec<(Condition, Vec<Pair>)>> {
-    let formulas = model.properties.iter().flat_map(|property| &property.formula);
-    let read =
-        formulas.flat_map(|formula| observed(model, formula)).filter_map(|(at, variable)| flow.pair(at, variable));
-    let conditions: [(Condition, BTreeSet<Pair>); 4] = [
-        (Condition::InitialLocation, flow.pairs_at(model.initial).collect()),
+) -> Result<Region, Vec<(Condition, Vec<PairId>)>> {
+    let read = model
+        .conditions()
+        .flat_map(|condition| observed(model, condition))
+        .filter_map(|(at, variable)| flow.pair(at, variable));
+    let conditions: [(Condition, BTreeSet<PairId>); 4] = [
+        (Condition::InitialLocation, model.roles.iter().flat_map(|role| flow.pairs_at(Some(role.initial))).collect()),
         (Condition::DecidedValues, flow.decided.values().flatten().copied().collect()),
         (Condition::BroadcastValues, flow.broadcast.clone()),
         (Condition::PropertyValues, read.collect()),
     ];
-    let required: BTreeSet<Pair> = conditions.iter().flat_map(|condition| &condition.1).copied().collect();
-    let merge = |rho, wanted: &BTreeSet<Pair>| merge_regions(flow, candidates, rho, wanted, together);
+    let required: BTreeSet<PairId> = conditions.iter().flat_map(|condition| &condition.1).copied().collect();
+    let merge = |rho, wanted: &BTreeSet<PairId>| {
+        let wanted = wanted.iter().copied().filter(|pair| !base.pairs.contains_key(pair)).collect();
+        let mut merged = merge_regions(flow, candidates, rho, &wanted, together)?;
+        merged.pairs.extend(&base.pairs);
+        Some(merged)
+    };
 
     let bounds: BTreeSet<u64> = candidates.iter().map(|candidate| candidate.rho).chain([0]).collect();
     let Some(mut best) = bounds.into_iter().find_map(|rho| merge(rho, &required)) else {
         let unmet = conditions.into_iter().filter(|(_, pairs)| merge(u64::MAX, pairs).is_none());
-        let is_stray = |pair: &Pair| candidates.iter().all(|candidate| !candidate.pairs.contains_key(pair));
+        let is_stray =
+            |pair: &PairId| candidates.iter().chain([base]).all(|candidate| !candidate.pairs.contains_key(pair));
         return Err(unmet
             .map(|(condition, pairs)| (condition, pairs.into_iter().filter(is_stray).collect()))
             .collect());
     };
     // λ falls by one for each variable that the region covers in every location.
-    let (rho, width) = (best.rho, flow.variables.len());
+    let (rho, variables) = (best.rho, flow.pairs.iter().map(|pair| pair.1).collect::<BTreeSet<_>>());
     let mut stack = vec![(0, required)];
     for _ in 0..MERGE_CHOICES {
         let Some((first, wanted)) = stack.pop().filter(|_| lambda(flow, &best) > 0) else { break };
-        for column in first..width {
-            let wider: BTreeSet<Pair> =
-                (column..flow.sources.len()).step_by(width).chain(wanted.iter().copied()).collect();
+        for (column, &variable) in variables.iter().enumerate().skip(first) {
+            let wider: BTreeSet<PairId> = flow
+                .pairs
+                .indices()
+                .filter(|&pair| flow.pairs[pair].1 == variable)
+                .chain(wanted.iter().copied())
+                .collect();
             if let Some(region) = merge(rho, &wider) {
                 best = std::cmp::min_by_key(best, region, |region| lambda(flow, region));
                 stack.push((column + 1, wider));
             }
         }
     }
-    Ok(best)
+    Ok(Region { rho: best.rho + base.rho, ..best })
 }

@@ -1,35 +1,22 @@
-//! A system of process blocks: templates stamped into relations, one for each kind.
+//! A system of process blocks: templates stamped into relations, one for each kind of step.
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::cell::RefCell;
+use std::sync::{Arc, OnceLock};
 
 use caloris_encodings::bdd::{Arena, Bdd, FALSE, NodeId, Var, VarSet};
-use caloris_encodings::blocks::{Automaton, Group, Kind, Layout};
+use caloris_encodings::blocks::{Automaton, Kind, Layout};
 use caloris_encodings::meter;
 
+use super::blaster::SharedTemplates;
+use super::protocol::{automaton, writer_of};
 use super::templates::{Behaviour, Templates};
-use super::{Abstraction, Frame, Shape, Slice, StepKind, StepRole};
-use crate::model::{HandlerId, Model};
-
-/// Templates on a layout of one block, which serve every block of an anonymous model.
-#[derive(Debug)]
-struct SharedTemplates {
-    abstraction: Abstraction,
-    groups: Vec<Group>,
-    layout: Layout,
-    templates: OnceLock<Templates>,
-}
-
-/// Builds the systems of one slice, and shares templates between them.
-#[derive(Debug)]
-pub struct Blaster {
-    pub slice: Arc<Slice>,
-    shared: Mutex<Vec<Arc<SharedTemplates>>>,
-}
+use super::{Frame, Shape, StepRole, World};
+use crate::model::{FaultKind, HandlerId, Model, StepKind};
 
 /// The blocks that a relation covers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Extension {
-    /// The first blocks, whose next state is wanted.
+    /// The first blocks, single processes included, whose next state is wanted.
     pub kept: usize,
     /// Further blocks, each of which makes the step possible.
     pub witnesses: usize,
@@ -52,41 +39,15 @@ pub struct Blocks {
     pub shape: Shape,
     pub layout: Layout,
     shared: Option<Arc<SharedTemplates>>,
-    /// With ids, templates differ by the number of blocks in sight and then by block.
-    individual: Vec<Vec<OnceLock<Templates>>>,
-}
-
-impl Blaster {
-    pub fn new(slice: &Arc<Slice>) -> Self {
-        Self { slice: Arc::clone(slice), shared: Mutex::default() }
-    }
-
-    /// Refuses, through the meter, a system with too many variables.
-    pub fn blocks(&self, abstraction: &Abstraction, blocks: u64) -> Arc<Blocks> {
-        let shape = Shape::new(&self.slice, abstraction, blocks);
-        let layout = Layout::new(&shape.groups, usize::try_from(blocks).unwrap_or(usize::MAX));
-        let shared = shape.is_anonymous.then(|| {
-            let mut shared = self.shared.lock().unwrap_or_else(PoisonError::into_inner);
-            let known =
-                shared.iter().find(|known| known.abstraction == *abstraction && known.groups == shape.groups).cloned();
-            known.unwrap_or_else(|| {
-                let (groups, layout) = (shape.groups.clone(), Layout::new(&shape.groups, 1));
-                shared.push(Arc::new(SharedTemplates {
-                    abstraction: abstraction.clone(),
-                    groups,
-                    layout,
-                    templates: OnceLock::new(),
-                }));
-                Arc::clone(&shared[shared.len() - 1])
-            })
-        });
-        let extensions = if shape.is_anonymous { 0 } else { layout.blocks() + 1 };
-        let individual = (0..extensions).map(|sight| (0..sight).map(|_| OnceLock::new()).collect()).collect();
-        Arc::new(Blocks { shape, layout, shared, individual })
-    }
+    /// Otherwise templates differ by the number of blocks in sight and then by block.
+    individual: Vec<OnceLock<Vec<OnceLock<Templates>>>>,
 }
 
 impl Blocks {
+    pub(super) fn new(shape: Shape, layout: Layout, shared: Option<Arc<SharedTemplates>>) -> Self {
+        let individual = (0..if shared.is_some() { 0 } else { layout.blocks() + 1 }).map(|_| OnceLock::new()).collect();
+        Self { shape, layout, shared, individual }
+    }
     pub fn model(&self) -> &Model {
         self.shape.model()
     }
@@ -101,7 +62,12 @@ impl Blocks {
             Some(shared) => {
                 shared.templates.get_or_init(|| Templates::new(&Frame::new(&self.shape, &shared.layout, 1), 0))
             }
-            None => self.individual[sight][block].get_or_init(|| Templates::new(&self.frame(sight), block)),
+            None => self.individual[sight].get_or_init(|| (0..sight).map(|_| OnceLock::new()).collect())[block]
+                .get_or_init(|| {
+                    let mut frame = self.frame(sight);
+                    frame.queries = (self.shape.world == World::Census).then(RefCell::default);
+                    Templates::new(&frame, block)
+                }),
         }
     }
 
@@ -111,46 +77,34 @@ impl Blocks {
         self.shared.as_ref().map_or(var, |shared| shared.layout.translate(var, &self.layout, |_| block))
     }
 
-    /// The kinds whose steps some state can start, in the order of their first handlers. Ids
-    /// may point out of sight, so the answer does not depend on `sight`; it names templates to reuse.
-    pub fn kinds(&self, sight: usize) -> Vec<StepKind> {
-        let (model, templates) = (self.model(), self.templates(sight, 0));
-        let kinds =
-            (0..model.events.len()).map(StepKind::Message).chain((0..model.agreements.len()).map(StepKind::Agreement));
-        let first_handler = |kind: StepKind| {
-            let is_input = matches!(kind, StepKind::Message(event) if model.events[event].env);
-            let starters = templates
-                .roles(kind)
-                .filter(|&(role, _)| role != StepRole::Bystander && (role != StepRole::Follow || is_input));
-            starters.flat_map(|(_, template)| &template.pieces).map(|piece| piece.0.unwrap_or(HandlerId::MAX)).min()
-        };
-        let mut kinds: Vec<_> = kinds.filter_map(|kind| Some((first_handler(kind)?, kind))).collect();
-        kinds.sort_unstable();
-        first_handler(StepKind::Local)
-            .map(|_| StepKind::Local)
-            .into_iter()
-            .chain(kinds.into_iter().map(|pair| pair.1))
-            .collect()
+    /// A block of each sort among the first `sight`: each single process, and one ordinary one.
+    pub fn specimens(&self, sight: usize) -> std::ops::Range<usize> {
+        0..sight.min(self.shape.singles() + 1)
     }
 
-    pub fn initial(&self, blocks: usize) -> Bdd {
-        let (frame, model) = (self.frame(if self.shape.is_anonymous { 1 } else { blocks }), self.model());
-        let mut literals = Vec::new();
-        for block in 0..blocks {
-            let location = self.layout.field(block, self.shape.location).iter().copied();
-            literals.extend(caloris_encodings::word::spell(location, model.initial as u128));
-            let own = if self.shape.is_anonymous { 0 } else { block };
-            for (var, bit) in (0..model.variables.len()).flat_map(|id| frame.stored(own, id, &frame.initial(id))) {
-                let var =
-                    if self.shape.is_anonymous { self.layout.translate(var, &self.layout, |_| block) } else { var };
-                literals.push((var, !bit.is_false()));
-            }
-        }
-        Bdd::cube(literals)
+    /// The kinds of step that some state can start, in the order of their first handlers.
+    pub fn kinds(&self, sight: usize) -> Vec<StepKind> {
+        let first_handler = |kind: StepKind| {
+            let starts = |role: StepRole| {
+                role != StepRole::Bystander && (role != StepRole::Follow || matches!(kind, StepKind::EnvBroadcast(_)))
+            };
+            let starters = self
+                .specimens(sight)
+                .flat_map(|block| self.templates(sight, block).roles(kind))
+                .filter(|own| starts(own.0));
+            let first = starters
+                .flat_map(|(_, template)| &template.pieces)
+                .map(|piece| piece.handler.map_or(usize::MAX, HandlerId::index))
+                .min()?;
+            Some((kind != StepKind::Local, first, kind))
+        };
+        let mut kinds: Vec<_> = self.model().step_kinds().filter_map(first_handler).collect();
+        kinds.sort_unstable();
+        kinds.into_iter().map(|own| own.2).collect()
     }
 
     fn behaviour(&self, kind: StepKind, role: StepRole, extension: Extension, block: usize) -> Option<&Behaviour> {
-        let is_allowed = block < extension.kept || kind.is_witness(role, self.model());
+        let is_allowed = block < extension.kept || role.is_witness(kind);
         Some(&self.templates(extension.blocks(), block).get(kind, role).filter(|_| is_allowed)?.whole)
     }
 
@@ -159,19 +113,19 @@ impl Blocks {
     }
 
     pub(super) fn automaton(&self, kind: StepKind, extension: Extension) -> Automaton<StepRole> {
-        kind.automaton(self.model(), extension.blocks(), extension.unseen_winners)
+        automaton(self.model(), kind, extension.blocks(), extension.unseen_winners)
     }
 
     /// One step, over the state in sight, the step's parameters and the next state of the kept blocks.
     pub fn relation(&self, kind: StepKind, extension: Extension) -> Bdd {
-        self.automaton(kind, extension).stamp(extension.blocks(), |arena, block, role| {
-            let behaviour = self.behaviour(kind, role, extension, block);
-            self.import(
-                arena,
-                behaviour.map(|own| if block < extension.kept { &own.moves } else { &own.enabled }),
-                block,
-            )
-        })
+        let writer = writer_of(self.model(), kind);
+        let stamped = self.automaton(kind, extension).stamp(extension.blocks(), |arena, block, role| {
+            let (behaviour, is_wanted) =
+                (self.behaviour(kind, role, extension, block), block < extension.kept || writer == Some(role));
+            self.import(arena, behaviour.map(|own| if is_wanted { &own.moves } else { &own.enabled }), block)
+        });
+        let is_fixed = |&var: &Var| writer.is_none() || self.shape.parameters.contains(&self.layout.describe(var).1);
+        stamped.and(&Bdd::unchanged(self.layout.of_kind(Kind::Global).into_iter().filter(is_fixed)))
     }
 
     /// The states and parameters with which the step happens or faults.
@@ -182,61 +136,73 @@ impl Blocks {
     }
 
     /// The states and parameters with which the step faults in a kept block.
-    pub fn faults(&self, kind: StepKind, extension: Extension) -> Bdd {
-        if self.templates(extension.blocks(), 0).roles(kind).all(|(_, template)| template.whole.faults.is_false()) {
+    pub fn faults(&self, kind: StepKind, extension: Extension, fault: FaultKind) -> Bdd {
+        let (sight, index) = (extension.blocks(), fault as usize);
+        let mut templates = self.specimens(sight).flat_map(|block| self.templates(sight, block).roles(kind));
+        if templates.all(|(_, template)| template.whole.faults[index].is_false()) {
             return Bdd::FALSE;
         }
-        self.automaton(kind, extension).with_one_marked().stamp(extension.blocks(), |arena, block, (role, faults)| {
+        self.automaton(kind, extension).with_one_marked().stamp(sight, |arena, block, (role, faults)| {
             let behaviour = self.behaviour(kind, role, extension, block).filter(|_| !faults || block < extension.kept);
-            self.import(arena, behaviour.map(|own| if faults { &own.faults } else { &own.enabled }), block)
+            self.import(arena, behaviour.map(|own| if faults { &own.faults[index] } else { &own.enabled }), block)
         })
     }
 
-    /// The handlers that the first block takes in steps from `states`.
-    pub fn handlers_taken(&self, kind: StepKind, extension: Extension, states: &Bdd) -> Vec<HandlerId> {
-        let (frame, tag) = (self.frame(1), self.layout.field(0, self.shape.tag));
-        let templates = self.templates(extension.blocks(), 0);
+    /// The handlers that `taker` takes in steps from `states`.
+    pub fn handlers_taken(&self, kind: StepKind, extension: Extension, taker: usize, states: &Bdd) -> Vec<HandlerId> {
+        let (frame, tag, templates) =
+            (self.frame(1), self.layout.field(0, self.shape.tag), self.templates(extension.blocks(), taker));
         let tagged = self.automaton(kind, extension).stamp(extension.blocks(), |arena, block, role| {
-            if block > 0 {
+            if block != taker {
                 return self.import(arena, self.behaviour(kind, role, extension, block).map(|own| &own.enabled), block);
             }
             let pieces = templates.get(kind, role).into_iter().flat_map(|template| &template.pieces);
-            pieces.fold(FALSE, |all, (handler, piece)| {
-                let index = handler.unwrap_or(self.model().handlers.len());
+            pieces.fold(FALSE, |all, piece| {
+                let index = piece.handler.map_or(self.model().handlers.len(), HandlerId::index);
                 let tag = arena.import(&frame.spells(0, self.shape.tag, index, false), |var| var);
-                let piece = self.import(arena, Some(&piece.enabled), 0);
+                let piece = self.import(arena, Some(&piece.behaviour.enabled), taker);
                 let piece = arena.and(tag, piece);
                 arena.or(all, piece)
             })
         });
         let taken = tagged.and_exists(states, &VarSet::all_but(tag.iter().copied()));
-        let is_taken = |&id: &HandlerId| taken.eval(|var| id >> self.layout.describe(var).2 & 1 == 1);
+        let is_taken = |&id: &HandlerId| taken.eval(|var| id.index() >> self.layout.describe(var).2 & 1 == 1);
         templates
             .roles(kind)
             .flat_map(|(_, template)| &template.pieces)
-            .filter_map(|piece| piece.0)
+            .filter_map(|piece| piece.handler)
             .filter(is_taken)
             .collect()
     }
 
     /// Relations to apply in turn for an image, each with the variables to quantify.
     pub fn stages(&self, kind: StepKind, extension: Extension) -> Vec<(Bdd, VarSet)> {
-        match kind {
-            StepKind::Local => self.local_closure(extension.kept),
-            _ => vec![(self.relation(kind, extension), self.all_but_next(extension.kept))],
+        if kind == StepKind::Local && extension.witnesses == 0 {
+            return self.local_closure(extension.kept);
         }
+        vec![(self.relation(kind, extension), self.all_but_next(extension.kept))]
+    }
+
+    /// Whether no block's local moves can affect another's.
+    fn are_independent(&self) -> bool {
+        !self.shape.slice.looks_around && writer_of(self.model(), StepKind::Local).is_none()
     }
 
     /// Relations that, applied in turn, let each of the first `blocks` blocks make any local moves.
     /// Each comes with the variables that it changes.
     pub fn local_closure(&self, blocks: usize) -> Vec<(Bdd, VarSet)> {
         // Block by block, n passes over the set would make the whole quadratic.
-        if self.shared.is_some() && !self.layout.is_spread() {
+        if self.shared.is_some() && !self.layout.is_spread() && self.are_independent() {
             let every = Automaton::new(vec![true], [(0, (), 0)]);
             let product = every.stamp(blocks, |arena, block, ()| {
                 self.import(arena, Some(&self.templates(blocks, 0).closure().0), block)
             });
-            return vec![(product, VarSet::of(self.layout.state(blocks)))];
+            return vec![(
+                product,
+                VarSet::of(
+                    self.layout.of_kind(Kind::State).into_iter().filter(|&var| self.layout.describe(var).0 < blocks),
+                ),
+            )];
         }
         let stage = |block| {
             let templates = self.templates(blocks, block);
@@ -248,7 +214,9 @@ impl Blocks {
 
     /// Whether [`Self::local_closure`] leaves no local move untaken.
     pub fn is_closure_whole(&self, blocks: usize) -> bool {
-        (0..if self.shared.is_some() { 1 } else { blocks }).all(|block| self.templates(blocks, block).closure().1)
+        self.are_independent()
+            && (0..if self.shared.is_some() { 1 } else { blocks })
+                .all(|block| self.templates(blocks, block).closure().1)
     }
 
     /// For each handler, the states in which `block` can fault with it and those that it can leave `block` in.
@@ -263,8 +231,9 @@ impl Blocks {
             .into_iter()
             .flat_map(|kind| templates.roles(kind))
             .flat_map(|(_, template)| &template.pieces);
-        let facts = pieces
-            .flat_map(|(_, piece)| [piece.faults.exists(&current), piece.moves.exists(&next).rename(|var| var - 1)]);
+        let facts = pieces.map(|piece| &piece.behaviour).flat_map(|piece| {
+            [piece.faults[FaultKind::Range as usize].exists(&current), piece.moves.exists(&next).rename(|var| var - 1)]
+        });
         facts.map(|fact| fact.rename(|var| self.place(var, block))).collect()
     }
 
@@ -274,7 +243,7 @@ impl Blocks {
     }
 
     pub fn parameters(&self) -> VarSet {
-        VarSet::of(self.layout.of_kind(Kind::Shared))
+        VarSet::of(self.layout.of_kind(Kind::Step))
     }
 
     pub fn image(&self, states: &Bdd, relation: &Bdd, quantified: &VarSet) -> Bdd {

@@ -3,25 +3,16 @@
 use caloris_encodings::blocks::Automaton;
 use caloris_encodings::meter;
 
-use crate::model::{AgreementId, EventId, Model};
+use crate::model::{AgreementId, Model, Plant, StepKind};
 
 /// A consensus's automaton has a state for each subset of the decided values that handlers read.
 const MOST_SLOTS: usize = 8;
-
-/// One part of the partitioned relation.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum StepKind {
-    /// All that one process does alone, input from the environment included.
-    Local,
-    Message(EventId),
-    Agreement(AgreementId),
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum StepRole {
     /// Stays as it is. In an agreement, it is outside the group.
     Bystander,
-    /// Moves alone, sends, or wins.
+    /// Moves alone, takes a message, sends, or wins.
     Lead,
     /// Receives, loses, or takes part in a consensus.
     Follow,
@@ -38,75 +29,86 @@ pub fn proposed_slots(model: &Model, agreement: AgreementId) -> usize {
     slots.max(1)
 }
 
-impl StepKind {
-    /// The most processes that must be present for the step to happen to a given one.
-    pub fn witnesses(self, model: &Model) -> u64 {
+/// The one role in a step that may write shared variables, if any does.
+pub fn writer_of(model: &Model, kind: StepKind) -> Option<StepRole> {
+    let mut writers = model.handlers.iter().filter(|handler| model.writes_shared(handler));
+    let role = match kind {
+        StepKind::Rendezvous(event) if model.receiver_writes_shared(event) => StepRole::Follow,
+        StepKind::Local | StepKind::Rendezvous(_) | StepKind::Broadcast(_) | StepKind::Delivery(_) => StepRole::Lead,
+        StepKind::EnvBroadcast(_) | StepKind::Partition(_) | StepKind::Consensus(_) => return None,
+    };
+    writers.any(|handler| model.steps_of(handler).contains(&kind)).then_some(role)
+}
+
+/// The most processes out of sight without which a step would not do to those in sight, and to the shared
+/// variables, what it does.
+pub fn witnesses_of(model: &Model, kind: StepKind) -> u64 {
+    let writer = u64::from(writer_of(model, kind).is_some() && !model.has_planted(Plant::UnseenWriter));
+    match kind {
+        StepKind::Local | StepKind::Delivery(_) => writer,
+        _ if model.has_planted(Plant::MissingWitness) => 0,
+        StepKind::Rendezvous(_) => 1 + writer,
+        StepKind::Broadcast(_) => 1,
+        StepKind::EnvBroadcast(_) => 0,
+        StepKind::Partition(agreement) => model.agreements[agreement].count,
+        StepKind::Consensus(agreement) => proposed_slots(model, agreement) as u64,
+    }
+}
+
+impl StepRole {
+    /// Whether the step could not happen without the process in this role.
+    pub fn is_witness(self, kind: StepKind) -> bool {
         match self {
-            Self::Local => 0,
-            Self::Message(event) => (!model.events[event].env).into(),
-            Self::Agreement(agreement) if model.is_partition(agreement) => model.agreements[agreement].count,
-            Self::Agreement(agreement) => proposed_slots(model, agreement) as u64,
+            Self::Bystander => false,
+            Self::Follow => matches!(kind, StepKind::Rendezvous(_)),
+            Self::Lead | Self::Propose(_) => true,
         }
     }
+}
 
-    /// Whether the step could not happen without the process in `role`.
-    pub fn is_witness(self, role: StepRole, model: &Model) -> bool {
-        match role {
-            StepRole::Bystander => false,
-            StepRole::Follow => matches!(self, Self::Message(event) if !model.events[event].broadcast),
-            StepRole::Lead | StepRole::Propose(_) => true,
+/// The ways to hand out roles among `blocks` processes. With `unseen_winners`, a partition may have
+/// more winners out of sight.
+pub fn automaton(model: &Model, kind: StepKind, blocks: usize, unseen_winners: bool) -> Automaton<StepRole> {
+    let looping = |states: usize, role: StepRole| (0..states).map(move |state| (state, role, state));
+    let only_last = |states: usize| (0..states).map(|state| state + 1 == states).collect();
+    let unconcerned = |states: usize| looping(if model.roles.len() > 1 { states } else { 0 }, StepRole::Bystander);
+    match kind {
+        StepKind::Local | StepKind::Delivery(_) => {
+            Automaton::new(only_last(2), looping(2, StepRole::Bystander).chain([(0, StepRole::Lead, 1)]))
         }
-    }
-
-    /// The ways to hand out roles among `blocks` processes. With `unseen_winners`, a partition may have
-    /// more winners out of sight.
-    pub fn automaton(self, model: &Model, blocks: usize, unseen_winners: bool) -> Automaton<StepRole> {
-        let looping = |states: usize, role: StepRole| (0..states).map(move |state| (state, role, state));
-        let only_last = |states: usize| (0..states).map(|state| state + 1 == states).collect();
-        match self {
-            Self::Local => {
-                Automaton::new(only_last(2), looping(2, StepRole::Bystander).chain([(0, StepRole::Lead, 1)]))
-            }
-            Self::Message(event) if model.events[event].env => {
-                Automaton::new(only_last(1), looping(1, StepRole::Follow))
-            }
-            Self::Message(event) if model.events[event].broadcast => {
-                Automaton::new(only_last(2), looping(2, StepRole::Follow).chain([(0, StepRole::Lead, 1)]))
-            }
-            Self::Message(_) => {
-                let parties = [
-                    (0, StepRole::Lead, 1),
-                    (0, StepRole::Follow, 2),
-                    (1, StepRole::Follow, 3),
-                    (2, StepRole::Lead, 3),
-                ];
-                Automaton::new(only_last(4), looping(4, StepRole::Bystander).chain(parties))
-            }
-            Self::Agreement(agreement) if model.is_partition(agreement) => {
-                // State 2w + l: w have won, and l says whether anybody has lost.
-                let count = model.agreements[agreement].count;
-                let states = 2 * count.min(blocks as u64) as usize + 2;
-                let accepts = |state: usize| {
-                    state >= 2 && (state as u64 / 2 == count || state.is_multiple_of(2) || unseen_winners)
-                };
-                let wins = (2..states).map(|state| (state - 2, StepRole::Lead, state));
-                let losses = (0..states).map(|state| (state, StepRole::Follow, state | 1));
-                Automaton::new(
-                    (0..states).map(accepts).collect(),
-                    looping(states, StepRole::Bystander).chain(wins).chain(losses),
-                )
-            }
-            Self::Agreement(agreement) => {
-                // A state is the set of decided values whose proposer has been seen.
-                let states = 1 << proposed_slots(model, agreement);
-                let masks = |seen: usize| (1..states).filter(move |mask| mask & seen == 0);
-                let proposals = (0..states)
-                    .flat_map(|seen| masks(seen).map(move |mask| (seen, StepRole::Propose(mask as u32), seen | mask)));
-                Automaton::new(
-                    only_last(states),
-                    looping(states, StepRole::Bystander).chain(looping(states, StepRole::Follow)).chain(proposals),
-                )
-            }
+        StepKind::EnvBroadcast(_) => Automaton::new(only_last(1), looping(1, StepRole::Follow).chain(unconcerned(1))),
+        StepKind::Broadcast(_) => Automaton::new(
+            only_last(2),
+            looping(2, StepRole::Follow).chain(unconcerned(2)).chain([(0, StepRole::Lead, 1)]),
+        ),
+        StepKind::Rendezvous(_) => {
+            let parties =
+                [(0, StepRole::Lead, 1), (0, StepRole::Follow, 2), (1, StepRole::Follow, 3), (2, StepRole::Lead, 3)];
+            Automaton::new(only_last(4), looping(4, StepRole::Bystander).chain(parties))
+        }
+        StepKind::Partition(agreement) => {
+            // State 2w + l: w have won, and l says whether anybody has lost.
+            let count = model.agreements[agreement].count;
+            let states = 2 * count.min(blocks as u64) as usize + 2;
+            let accepts =
+                |state: usize| state >= 2 && (state as u64 / 2 == count || state.is_multiple_of(2) || unseen_winners);
+            let wins = (2..states).map(|state| (state - 2, StepRole::Lead, state));
+            let losses = (0..states).map(|state| (state, StepRole::Follow, state | 1));
+            Automaton::new(
+                (0..states).map(accepts).collect(),
+                looping(states, StepRole::Bystander).chain(wins).chain(losses),
+            )
+        }
+        StepKind::Consensus(agreement) => {
+            // A state is the set of decided values whose proposer has been seen.
+            let states = 1 << proposed_slots(model, agreement);
+            let masks = |seen: usize| (1..states).filter(move |mask| mask & seen == 0);
+            let proposals = (0..states)
+                .flat_map(|seen| masks(seen).map(move |mask| (seen, StepRole::Propose(mask as u32), seen | mask)));
+            Automaton::new(
+                only_last(states),
+                looping(states, StepRole::Bystander).chain(looping(states, StepRole::Follow)).chain(proposals),
+            )
         }
     }
 }

@@ -1,23 +1,24 @@
 //! `caloris check`.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+
 use std::time::Instant;
 
-use caloris_encodings::meter::Stop;
+use caloris_encodings::meter::{self, Stop};
 use clap::builder::{PathBufValueParser, TypedValueParser};
+use itertools::Itertools;
 
 use super::console::Console;
-use super::files::{self, TraceFile};
-use super::{Encoding, Exit, Outcome, limits, numbers, progress};
+use super::trace::TraceFile;
+use super::{Encoding, Exit, Outcome, files, input, limits, numbers, progress};
 use crate::analysis::{Program, Rejection};
 use crate::export::certificate;
 use crate::model::Model;
-use crate::prove::{self, Job, PropertyId, Report};
+use crate::prove::{self, Job, Report};
 use crate::report::check::Checked;
 use crate::report::html::Caption;
 use crate::report::{diagnostics, json, printable, story};
-use crate::syntax::{Code, Diagnostic, text};
+use crate::syntax::Diagnostic;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -25,11 +26,16 @@ pub struct Arguments {
     #[arg(value_name = "MODEL", required = true)]
     models: Vec<PathBuf>,
     /// Check exactly this many processes [default: every number]
-    #[arg(short = 'n', long, value_name = "N", value_parser = numbers::processes)]
+    #[arg(short = 'n', long, value_name = "N", value_parser = numbers::population)]
     processes: Option<u64>,
-    /// Give each scalarset domain this many values [default: every value]
+    /// Give each domain this many values [default: every value]
     #[arg(long, value_name = "D", value_parser = numbers::domain)]
     domain: Option<u128>,
+    /// Keep at most this many copies of a `once` message in flight [default: any number]
+    #[arg(long, value_name = "C", value_parser = numbers::copies)]
+    copies: Option<u64>,
+    #[command(flatten)]
+    input: input::Arguments,
     /// How to encode the processes
     #[arg(long, value_enum, default_value_t)]
     encoding: Encoding,
@@ -50,10 +56,10 @@ pub struct Arguments {
     /// Print one JSON object for each model
     #[arg(long)]
     json: bool,
-    /// Save the first counterexample as FILE.itf.json or FILE.html
+    /// Save the first counterexample as FILE.itf.json, or all as FILE.html
     #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(TraceFile::parse))]
     trace: Option<TraceFile>,
-    /// Save the proofs as an SMT-LIB script that z3 can check
+    /// Save the proofs as an SMT-LIB script for z3 or cvc5, or print it with -
     #[arg(long, value_name = "FILE.smt2")]
     certificate: Option<PathBuf>,
 }
@@ -62,6 +68,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
     if arguments.models.len() > 1 && !arguments.outputs().is_empty() {
         return Err(console.refuse("--trace and --certificate name one file, so they take one model"));
     }
+    console.is_displaced = arguments.certificate.as_deref().is_some_and(files::is_dash);
     let mut exit = Exit::Done;
     for path in &arguments.models {
         if arguments.models.len() > 1 && !arguments.json {
@@ -80,58 +87,57 @@ impl Arguments {
         self.trace.iter().map(|trace| &*trace.path).chain(self.certificate.as_deref()).collect()
     }
 
-    /// The selected properties, those added with `--safety`, and `in_range`.
-    fn select(&self, model: &Model) -> Result<Vec<PropertyId>, Diagnostic> {
-        let names = model.properties.iter().map(|property| property.name.as_str());
-        let wanted: Vec<String> = self.property.iter().map(|name| text::normalize(name)).collect();
-        if let Some(unknown) = wanted.iter().find(|wanted| names.clone().all(|name| name != *wanted)) {
-            return Err(
-                Diagnostic::new(Code::UnknownName, None, format!("unknown property `{unknown}`")).offer(unknown, names)
-            );
-        }
-        let declared = model.properties.len() - self.safety.len() - 1;
-        let is_selected =
-            |&id: &PropertyId| wanted.is_empty() || id >= declared || wanted.contains(&model.properties[id].name);
-        Ok((0..model.properties.len()).filter(is_selected).collect())
-    }
-
     fn check(&self, path: &Path, console: &mut Console) -> Exit {
         let start = Instant::now();
-        let (processes, domain, max_processes) = (self.processes, self.domain, self.max_processes);
-        let job = Job { processes, domain, max_processes, encoding: self.encoding.into(), ..Job::default() };
+        let (processes, domain, copies, max_processes) = (self.processes, self.domain, self.copies, self.max_processes);
+        let job = Job { processes, domain, copies, max_processes, encoding: self.encoding.into(), ..Job::default() };
         let whole_file = |error| Rejection::of_file(&path.to_string_lossy(), error);
-        let loaded = files::vet(&self.outputs(), path)
-            .map_err(whole_file)
-            .and_then(|()| Program::open(path, &self.safety).map(Arc::new));
-        let (properties, program) =
-            match loaded.and_then(|program| Ok((self.select(&program.model).map_err(whole_file)?, program))) {
-                Ok(selected) => selected,
-                Err(rejection) => {
-                    if self.json {
-                        console.print_json(&json::rejected(
-                            &rejection.source,
-                            &rejection.errors,
-                            &job,
-                            start.elapsed().as_secs_f64(),
-                        ));
-                    }
-                    return console.reject(&rejection);
-                }
-            };
-
+        let reject = |rejection: Rejection, console: &mut Console| {
+            if self.json {
+                console.print_json(json::rejected(
+                    &rejection.source,
+                    &rejection.errors,
+                    &job,
+                    start.elapsed().as_secs_f64(),
+                ));
+            }
+            console.reject(&rejection)
+        };
+        let loaded =
+            files::vet(&self.outputs(), path).map_err(whole_file).and_then(|()| self.input.open(path, &self.safety));
+        let select = |model: &Model| input::select(model, &self.property, self.safety.len()).map_err(whole_file);
+        let (properties, program) = match loaded.and_then(|program| Ok((select(&program.model)?, program))) {
+            Ok(selected) => selected,
+            Err(rejection) => return reject(rejection, console),
+        };
+        let processes = match input::processes(&program.model, processes) {
+            Ok(processes) => processes,
+            Err(problem) => return console.refuse(problem),
+        };
         let bounds = self.limits.begin(start);
-        let job = Job { properties, monitor: bounds.monitor.clone(), ..job };
+        let job = Job { properties, processes, monitor: bounds.monitor.clone(), ..job.clone() };
         let report = progress::shown(&job.monitor, || prove::check(&program, &job, &bounds.limits));
+        if report.has_no_start() {
+            return reject(
+                Rejection {
+                    source: program.model.source.clone(),
+                    errors: vec![program.model.no_initial_state(processes)],
+                },
+                console,
+            );
+        }
         let checked = Checked { program: &program, job: &job, report: &report, time: start.elapsed() };
         let saved = [
-            self.save_trace(&program.model, &report, console),
+            self.save_trace(&program.model, &report, &bounds, console),
             self.save_certificate(&program, &job, &report, &bounds, console),
         ];
         let failures: Vec<Diagnostic> = saved.into_iter().filter_map(Result::err).collect();
+        // From here on Ctrl-C has nothing to save, and ends the command.
+        drop(bounds);
         if self.json {
-            console.print_json(&checked.json(&failures));
+            console.print_json(checked.json(&failures));
         } else {
-            console.print_styled(&checked.text());
+            console.stream_styled(|out| checked.write_text(out));
             report.warnings.iter().for_each(|warning| console.remark(&diagnostics::warning(&program.model, warning)));
         }
         let is_cut_short = matches!(report.stop, Some(Stop::Timeout | Stop::Memory));
@@ -149,25 +155,44 @@ impl Arguments {
         }
     }
 
-    fn save_trace(&self, model: &Model, report: &Report, console: &Console) -> Result<(), Diagnostic> {
+    fn save_trace(
+        &self,
+        model: &Model,
+        report: &Report,
+        bounds: &limits::Bounds,
+        console: &Console,
+    ) -> Result<(), Diagnostic> {
         let Some(file) = &self.trace else { return Ok(()) };
-        // `in_range` is always checked, and comes first only where it was asked for by name.
-        let is_named = |id: PropertyId| self.property.contains(&model.properties[id].name);
-        if let Some((id, found)) = report.counterexamples().min_by_key(|(id, _)| !is_named(*id)) {
-            return file.write(
-                model,
-                &found.trace,
-                &Caption::of_violation(model, &found.trace, id, found.culprits.clone()),
-            );
-        }
+        // A built-in property is always checked, and comes first only where it was asked for by name.
+        let broken =
+            report.counterexamples().sorted_by_key(|(id, _)| !self.property.contains(&model.properties[*id].name));
+        let mut runs = broken
+            .map(|(id, own)| {
+                (&own.trace, Caption::of_violation(model, own.trace.length(), own.trace.end(), id, &own.breach))
+            })
+            .collect_vec();
         let deadlock =
             report.warnings.iter().find_map(|warning| Some((warning.trace.as_ref()?, warning.message.clone())));
-        if let Some((trace, ending)) = deadlock.filter(|_| self.deny_warnings) {
-            let title = format!("{}: deadlock of {}", model.name, story::extent(trace));
-            return file.write(model, trace, &Caption { title, ending, culprits: Vec::new() });
+        if let Some((trace, ending)) = deadlock.filter(|_| self.deny_warnings && runs.is_empty()) {
+            runs.push((
+                trace,
+                Caption {
+                    title: format!("{}: deadlock of {}", model.name, story::extent_of(model, trace)),
+                    ending,
+                    ..Caption::default()
+                },
+            ));
         }
-        console.remark("note: no trace was written, since no property is broken\n");
-        Ok(())
+        if runs.is_empty() {
+            console.remark(
+                "note: no trace was written, since no property is broken
+",
+            );
+            console.note_stale(&file.path);
+            return Ok(());
+        }
+        meter::run(&bounds.for_saving(), || file.save(model, &runs))
+            .map_err(|stop| files::unwritable(&file.path, stop))?
     }
 
     fn save_certificate(
@@ -184,15 +209,11 @@ impl Arguments {
             console.remark(
                 "note: no certificate was written, since not every property is proved; --property selects some\n",
             );
+            console.note_stale(path);
             return Ok(());
         }
-        let script = bounds.run(|| certificate::script(program, job, report)).map_err(|stop| {
-            Diagnostic::new(
-                Code::UnwritableFile,
-                None,
-                format!("cannot write the certificate: {}", prove::describe_stop(&stop)),
-            )
-        })?;
+        let script =
+            bounds.run(|| certificate::script(program, job, report)).map_err(|stop| files::unwritable(path, stop))?;
         files::write(&[(path, script)])
     }
 }

@@ -1,47 +1,56 @@
 //! Standard output and standard error, where a closed pipe or a full disk is no panic.
 
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::Path;
 use std::sync::Arc;
 
 use caloris_encodings::meter::Stop;
 
-use super::Exit;
+use super::{Exit, input};
 use crate::analysis::{Program, Rejection};
-use crate::prove::{Job, describe_stop};
-use crate::report::{diagnostics, json};
+use crate::prove::Job;
+use crate::report::{diagnostics, json, printable};
 use crate::syntax::Diagnostic;
 
 pub struct Console {
     /// The first failure to write a result.
     failure: Option<io::Error>,
+    /// Whether standard output is taken by a file, so that results go to standard error.
+    pub is_displaced: bool,
 }
 
 impl Console {
     pub fn new() -> Self {
-        Self { failure: None }
+        Self { failure: None, is_displaced: false }
     }
 
     /// Prints a result as it is.
     pub fn print(&mut self, text: &str) {
-        self.write(&mut io::stdout().lock(), text);
+        self.stream(|out| out.write_all(text.as_bytes()));
     }
 
-    /// Prints a result, with its colours only on a terminal that wants them.
-    pub fn print_styled(&mut self, text: &str) {
-        match anstream::AutoStream::choice(&io::stdout()) {
-            anstream::ColorChoice::Never => self.print(&anstream::adapter::strip_str(text).to_string()),
-            _ => self.write(&mut anstream::stdout().lock(), text),
+    /// Prints a result as it is made.
+    pub fn stream(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) {
+        if self.is_displaced { self.write(io::stderr().lock(), write) } else { self.write(io::stdout().lock(), write) }
+    }
+
+    /// Likewise, with its colours only on a terminal that wants them.
+    pub fn stream_styled(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) {
+        if self.is_displaced {
+            self.write(anstream::stderr().lock(), write)
+        } else {
+            self.write(anstream::stdout().lock(), write)
         }
     }
 
-    pub fn print_json(&mut self, json: &serde_json::Value) {
-        self.print(&format!("{json}\n"));
+    pub fn print_json<'a>(&mut self, json: impl Into<json::Stream<'a>>) {
+        self.stream(|out| json.into().write(out).and_then(|()| writeln!(out)));
     }
 
-    fn write(&mut self, stream: &mut dyn Write, text: &str) {
+    fn write(&mut self, stream: impl Write, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) {
         if self.failure.is_none() {
-            self.failure = stream.write_all(text.as_bytes()).and_then(|()| stream.flush()).err();
+            let mut stream = BufWriter::new(stream);
+            self.failure = write(&mut stream).and_then(|()| stream.flush()).err();
         }
     }
 
@@ -55,6 +64,16 @@ impl Console {
         _ = anstream::stderr().lock().write_all(text.as_bytes());
     }
 
+    /// Says that a file which was asked for was not written, if one of that name could be taken for it.
+    pub fn note_stale(&self, path: &Path) {
+        if super::files::is_stale(path) {
+            self.remark(&format!(
+                "note: `{}` is left from an earlier run, and says nothing of this one\n",
+                printable(&path.to_string_lossy())
+            ));
+        }
+    }
+
     pub fn reject(&self, rejection: &Rejection) -> Exit {
         rejection.errors.iter().for_each(|error| self.remark(&diagnostics::error(&rejection.source, error)));
         Exit::BadInput
@@ -65,6 +84,11 @@ impl Console {
         self.reject(&Rejection::of_file(&path.to_string_lossy(), error))
     }
 
+    /// Reports an error that a model has only in the scope that was asked for.
+    pub fn blame(&self, program: &Program, error: Diagnostic) -> Exit {
+        self.reject(&Rejection { source: program.model.source.clone(), errors: vec![error] })
+    }
+
     /// Reports a bad command line.
     pub fn refuse(&self, message: &str) -> Exit {
         self.remark(&format!("error: {message}\n"));
@@ -72,15 +96,15 @@ impl Console {
     }
 
     pub fn stopped(&self, stop: &Stop) -> Exit {
-        self.remark(&format!("unknown: {}\n", describe_stop(stop)));
+        self.remark(&format!("unknown: {stop}\n"));
         stop.into()
     }
 
     /// Loads the one model of a command, or reports why not.
-    pub fn load(&mut self, path: &Path, as_json: bool) -> Result<Arc<Program>, Exit> {
-        Program::open(path, &[]).map(Arc::new).map_err(|rejection| {
+    pub fn load(&mut self, path: &Path, input: &input::Arguments, as_json: bool) -> Result<Arc<Program>, Exit> {
+        input.open(path, &[]).map_err(|rejection| {
             if as_json {
-                self.print_json(&json::rejected(&rejection.source, &rejection.errors, &Job::default(), 0.0));
+                self.print_json(json::rejected(&rejection.source, &rejection.errors, &Job::default(), 0.0));
             }
             self.reject(&rejection)
         })

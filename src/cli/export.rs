@@ -4,9 +4,9 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use super::console::Console;
-use super::{Exit, Outcome, limits, numbers};
+use super::{Exit, Outcome, input, limits, numbers};
 use crate::export::murphi;
-use crate::prove::domain_sizes;
+use crate::prove::{Start, domain_sizes, initial_state};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -16,11 +16,16 @@ pub struct Arguments {
     #[arg(long, value_enum)]
     to: Language,
     /// The number of processes
-    #[arg(short = 'n', long, value_name = "N", value_parser = numbers::processes)]
-    processes: u64,
-    /// Give each scalarset domain this many values [default: its cutoff, or its constants plus two]
+    #[arg(short = 'n', long, value_name = "N", value_parser = numbers::population)]
+    processes: Option<u64>,
+    /// Give each domain this many values [default: its cutoff, or its constants plus two]
     #[arg(long, value_name = "D", value_parser = numbers::domain)]
     domain: Option<u128>,
+    /// Keep at most this many copies of a `once` message in flight
+    #[arg(long, value_name = "C", default_value = "1", value_parser = numbers::copies)]
+    copies: u64,
+    #[command(flatten)]
+    input: input::Arguments,
     #[command(flatten)]
     limits: limits::Arguments,
 }
@@ -32,11 +37,15 @@ enum Language {
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
     let start = Instant::now();
-    let program = console.load(&arguments.model, false)?;
-    let text = arguments.limits.begin(start).run(|| match arguments.to {
-        Language::Murphi => murphi::export(&program, arguments.processes, &domain_sizes(&program, arguments.domain)),
+    let program = console.load(&arguments.model, &arguments.input, false)?;
+    let processes = input::instance(&program.model, arguments.processes).map_err(|problem| console.refuse(problem))?;
+    let text = arguments.limits.begin(start).run(|| match (initial_state(&program, processes), arguments.to) {
+        (Start::None, _) => None,
+        (_, Language::Murphi) => {
+            Some(murphi::export(&program, processes, &domain_sizes(&program, arguments.domain), arguments.copies))
+        }
     });
     let text = text.map_err(|stop| console.stopped(&stop))?;
-    console.print(&text);
+    console.print(&text.ok_or_else(|| console.blame(&program, program.model.no_initial_state(Some(processes))))?);
     Ok(Exit::Done)
 }

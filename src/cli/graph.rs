@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::console::Console;
-use super::{Exit, Outcome};
+use super::{Exit, Outcome, input};
 use crate::report::graph;
 
 #[derive(clap::Args)]
@@ -13,6 +13,8 @@ pub struct Arguments {
     /// The language of the drawing
     #[arg(long, value_enum, default_value_t)]
     format: Format,
+    #[command(flatten)]
+    input: input::Arguments,
 }
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
@@ -23,7 +25,7 @@ enum Format {
 }
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
-    let program = console.load(&arguments.model, false)?;
+    let program = console.load(&arguments.model, &arguments.input, false)?;
     console.print(&match arguments.format {
         Format::Dot => graph::dot(&program.model),
         Format::Mermaid => graph::mermaid(&program.model),

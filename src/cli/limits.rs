@@ -1,5 +1,6 @@
 //! `--timeout`, `--max-memory` and Ctrl-C.
 
+use std::io::Write;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
@@ -9,7 +10,7 @@ use signal_hook::consts::SIGINT;
 use signal_hook::flag;
 
 use super::{numbers, progress};
-use crate::api;
+use crate::machine;
 use crate::prove::Monitor;
 
 #[derive(clap::Args)]
@@ -19,9 +20,14 @@ pub struct Arguments {
     #[arg(long, value_name = "TIME", value_parser = numbers::time)]
     timeout: Option<Duration>,
     /// Give up on a model at this much memory, such as 200M or 4G [default: 3/4 of the machine's]
-    #[arg(long, value_name = "SIZE", value_parser = numbers::memory)]
-    max_memory: Option<usize>,
+    #[arg(long, value_name = "SIZE", value_parser = numbers::memory_limit)]
+    max_memory: Option<(usize, bool)>,
 }
+
+/// The least time that saving a result gets, since the work may have used up all of it.
+const GRACE: Duration = Duration::from_secs(2);
+/// What the process needs beside its job.
+const OVERHEAD: usize = 4 << 20;
 
 /// While a job runs, Ctrl-C asks it to stop. At any other time, such as while waiting for standard
 /// input, there is nothing to report, and it ends the process.
@@ -34,6 +40,8 @@ static SIGNALS: LazyLock<Signals> = LazyLock::new(|| {
     let signals = Signals { interrupted: Arc::default(), ends_process: Arc::new(true.into()) };
     // If a handler cannot be set, Ctrl-C keeps its default meaning.
     _ = flag::register_conditional_shutdown(SIGINT, 130, Arc::clone(&signals.ends_process));
+    // A second Ctrl-C ends a command that is stuck, such as on a pipe that nobody reads.
+    _ = flag::register_conditional_shutdown(SIGINT, 130, Arc::clone(&signals.interrupted));
     _ = flag::register(SIGINT, Arc::clone(&signals.interrupted));
     signals
 });
@@ -60,6 +68,7 @@ impl Drop for Shield {
 pub struct Bounds {
     pub limits: Arc<Limits>,
     pub monitor: Monitor,
+    deadline: Option<Instant>,
     _shield: Shield,
 }
 
@@ -67,12 +76,29 @@ impl Arguments {
     /// The time counts from `start`.
     pub fn begin(&self, start: Instant) -> Bounds {
         SIGNALS.ends_process.store(false, Relaxed);
-        let limits = api::limits(start, self.timeout, self.max_memory, Arc::clone(&SIGNALS.interrupted));
-        Bounds { limits, monitor: Monitor::default(), _shield: Shield }
+        if let Some((bytes, true)) = self.max_memory {
+            _ = writeln!(
+                std::io::stderr(),
+                "note: --max-memory {bytes} is {bytes} bytes; did you mean a unit, as in {bytes}M?"
+            );
+        }
+        let memory = self.max_memory.map(|own| own.0).or(meter::address_space().map(|_| machine::mappable()));
+        let limits = machine::limits(start, self.timeout, memory, Arc::clone(&SIGNALS.interrupted));
+        if let Some(bytes) = memory.map(|bytes| bytes.min(machine::mappable())) {
+            // What an earlier model took may not have gone back to the system.
+            limits.weigh_with(machine::resident, (bytes / 2).saturating_add(bytes.max(machine::resident() + OVERHEAD)));
+        }
+        let deadline = start.checked_add(self.timeout.unwrap_or(machine::DEFAULT_TIMEOUT));
+        Bounds { limits, monitor: Monitor::default(), deadline, _shield: Shield }
     }
 }
 
 impl Bounds {
+    /// The limits on saving what the work has found, which takes no more memory than a state.
+    pub fn for_saving(&self) -> Arc<Limits> {
+        let interrupt = if is_interrupted() { Arc::default() } else { Arc::clone(&SIGNALS.interrupted) };
+        Limits::new(self.deadline.map(|deadline| deadline.max(Instant::now() + GRACE)), usize::MAX, interrupt)
+    }
     /// Runs `job` under the limits, showing its progress on a terminal.
     pub fn run<T>(&self, job: impl FnOnce() -> T) -> Result<T, Stop> {
         progress::shown(&self.monitor, || meter::run(&self.limits, job))

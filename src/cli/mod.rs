@@ -5,6 +5,7 @@ mod console;
 mod export;
 mod files;
 mod graph;
+mod input;
 mod limits;
 mod numbers;
 mod progress;
@@ -12,6 +13,7 @@ mod reach;
 mod regions;
 mod replay;
 mod simulate;
+mod trace;
 
 use std::process::ExitCode;
 

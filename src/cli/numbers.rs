@@ -27,6 +27,24 @@ pub fn processes(text: &str) -> Result<u64, String> {
     within(text, 1..=i64::MAX as u128).map(|number| number as u64)
 }
 
+/// Whether 0 will do depends on the model.
+pub fn population(text: &str) -> Result<u64, String> {
+    if whole(text) == Some(0) { Ok(0) } else { processes(text) }
+}
+
+pub fn copies(text: &str) -> Result<u64, String> {
+    within(text, 1..=u32::MAX.into()).map(|number| number as u64)
+}
+
+/// `NAME=VALUE`.
+pub fn setting(text: &str) -> Result<(String, i128), String> {
+    let parsed = text.split_once('=').filter(|(name, _)| !name.trim().is_empty()).and_then(|(name, value)| {
+        let (sign, digits) = value.trim().strip_prefix('-').map_or((1, value), |digits| (-1, digits));
+        Some((name.trim().to_owned(), sign * i128::try_from(whole(digits)?).ok()?))
+    });
+    parsed.ok_or("expected a name, `=` and a whole number, such as t=1".to_owned())
+}
+
 pub fn domain(text: &str) -> Result<u128, String> {
     within(text, 1..=1 << 64)
 }
@@ -39,7 +57,7 @@ pub struct Sweep(pub Vec<RangeInclusive<u64>>);
 pub fn sweep(text: &str) -> Result<Sweep, String> {
     let range = |part: &str| {
         let (first, last) = part.split_once("..=").or(part.split_once("..")).unwrap_or((part, part));
-        let range = processes(first)?..=processes(last)?;
+        let range = population(first)?..=population(last)?;
         if range.is_empty() { Err(format!("the range {part} is empty")) } else { Ok(range) }
     };
     // `1,000` would otherwise be read as 1 and 0, and refused for the wrong reason.
@@ -64,7 +82,12 @@ pub fn time(text: &str) -> Result<Duration, String> {
     Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
 }
 
-pub fn memory(text: &str) -> Result<usize, String> {
+/// A size, and whether it is a bare number that is too small to be meant as bytes.
+pub fn memory_limit(text: &str) -> Result<(usize, bool), String> {
+    memory(text).map(|bytes| (bytes, (1..1 << 20).contains(&bytes) && !text.trim().ends_with(char::is_alphabetic)))
+}
+
+fn memory(text: &str) -> Result<usize, String> {
     let names: [&[&str]; 5] =
         [&["", "b"], &["k", "kb", "kib"], &["m", "mb", "mib"], &["g", "gb", "gib"], &["t", "tb", "tib"]];
     let units: Vec<_> = names.into_iter().zip(0..).map(|(names, power)| (names, 1024f64.powi(power))).collect();

@@ -7,10 +7,10 @@ use caloris_encodings::meter::Stop;
 
 use super::console::Console;
 use super::numbers::{self, Sweep};
-use super::{Encoding, Exit, Outcome, files, limits};
-use crate::prove::{Reach, Reacher, describe_stop};
-use crate::report::plot;
+use super::{Encoding, Exit, Outcome, files, input, limits};
+use crate::prove::{Reach, Reacher};
 use crate::report::reach::{self as report, Row};
+use crate::report::{plot, set};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -18,10 +18,15 @@ pub struct Arguments {
     model: PathBuf,
     /// The numbers of processes: N, A..B or A,B,C
     #[arg(short = 'n', long, value_name = "N", value_parser = numbers::sweep)]
-    processes: Sweep,
-    /// Give each scalarset domain this many values [default: its cutoff, or its constants plus two]
+    processes: Option<Sweep>,
+    /// Give each domain this many values [default: its cutoff, or its constants plus two]
     #[arg(long, value_name = "D", value_parser = numbers::domain)]
     domain: Option<u128>,
+    /// Keep at most this many copies of a `once` message in flight
+    #[arg(long, value_name = "C", default_value = "1", value_parser = numbers::copies)]
+    copies: u64,
+    #[command(flatten)]
+    input: input::Arguments,
     /// How to encode the processes. Counters count states up to the order of the processes
     #[arg(long, value_enum, default_value_t)]
     encoding: Encoding,
@@ -51,29 +56,42 @@ impl Arguments {
     /// The files that hold the set itself.
     fn drawings<'a>(&'a self, names: Option<&'a Path>, reach: &Reach) -> Vec<(&'a Path, String)> {
         let bdd = self.bdd.as_deref().map(|path| (path, reach.set.to_text(&reach.variables)));
-        let names =
-            names.map(|path| (path, report::variable_names(reach).into_iter().map(|name| name + "\n").collect()));
-        [bdd, names, self.dot.as_deref().map(|path| (path, report::dot(reach)))].into_iter().flatten().collect()
+        let names = names.map(|path| (path, set::variable_names(reach).into_iter().map(|name| name + "\n").collect()));
+        [bdd, names, self.dot.as_deref().map(|path| (path, set::dot(reach)))].into_iter().flatten().collect()
     }
 }
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
     let start = Instant::now();
-    let mut names = arguments.bdd.clone();
+    if arguments.bdd.as_deref().is_some_and(files::is_dash) {
+        return Err(console.refuse("--bdd writes two files, so it cannot be -"));
+    }
+    // A device has no neighbour for the names.
+    let mut names = arguments.bdd.clone().filter(|path| !path.exists() || files::is_stale(path));
     names.iter_mut().for_each(|path| path.as_mut_os_string().push(".vars"));
     let outputs: Vec<&Path> = [&arguments.bdd, &names, &arguments.dot, &arguments.plot]
         .into_iter()
         .filter_map(|path| path.as_deref())
         .collect();
     files::vet(&outputs, &arguments.model).map_err(|error| console.fail(&arguments.model, error))?;
-    let program = console.load(&arguments.model, arguments.json)?;
+    console.is_displaced = outputs.iter().any(|path| files::is_dash(path));
+    let program = console.load(&arguments.model, &arguments.input, arguments.json)?;
+    let asked = arguments.processes.iter().flat_map(|sweep| &sweep.0);
+    let sweep = match input::instance(&program.model, asked.clone().map(|range| *range.start()).min())
+        .map_err(|problem| console.refuse(problem))?
+    {
+        0 => vec![0..=0],
+        _ => asked.cloned().collect(),
+    };
     let (model, bounds) = (&program.model, arguments.limits.begin(start));
 
     let (mut reacher, mut rows, mut saved, mut stop) = (None, Vec::new(), Vec::new(), None);
-    let mut instances = arguments.processes.0.iter().cloned().flatten().peekable();
+    let mut instances = sweep.iter().cloned().flatten().peekable();
+    let is_one_instance = instances.clone().nth(1).is_none();
     while let Some(processes) = instances.next().filter(|_| !console.is_closed() || !outputs.is_empty()) {
         let reached = bounds.run(|| {
-            let reacher = reacher.get_or_insert_with(|| Reacher::new(&program, arguments.domain, arguments.keep_dead));
+            let reacher = reacher
+                .get_or_insert_with(|| Reacher::new(&program, arguments.domain, arguments.copies, arguments.keep_dead));
             let reach = reacher.reach(processes, arguments.encoding.into(), &bounds.monitor);
             if instances.peek().is_none() {
                 saved = arguments.drawings(names.as_deref(), &reach);
@@ -81,8 +99,20 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
             Row::new(&reach, arguments.domain)
         });
         let Ok(row) = reached.map_err(|limit| stop = Some((processes, limit))) else { break };
+        if is_one_instance && row.states == "0" {
+            let error = model.no_initial_state(Some(processes));
+            if arguments.json {
+                console.print_json(crate::report::json::rejected(
+                    &model.source,
+                    std::slice::from_ref(&error),
+                    &crate::prove::Job::default(),
+                    0.0,
+                ));
+            }
+            return Err(console.blame(&program, error));
+        }
         if arguments.json {
-            console.print_json(&row.json(model));
+            console.print_json(row.json(model));
         } else if arguments.csv {
             console.print(&row.csv(model, rows.is_empty()));
         }
@@ -96,13 +126,16 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
     );
     files::write(&saved).map_err(|error| console.fail(&arguments.model, error))?;
     let Some((processes, limit)) = stop else { return Ok(Exit::Done) };
-    let mut reason = describe_stop(&limit);
+    let mut reason = limit.to_string();
     if let (Some(activity), false) = (bounds.monitor.latest(), matches!(limit, Stop::TooLarge(_))) {
         reason += &format!(" in iteration {}, with {} nodes reached", activity.iteration, activity.nodes);
     }
     if arguments.json {
-        console.print_json(&report::unfinished(processes, &reason));
+        console.print_json(report::unfinished(processes, &reason));
     }
     console.remark(&format!("unknown at n = {processes}: {reason}\n"));
+    for path in outputs.iter().filter(|&path| files::is_stale(path) && saved.iter().all(|own| own.0 != *path)) {
+        console.note_stale(path);
+    }
     Ok(Exit::from(&limit))
 }

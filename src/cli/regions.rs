@@ -6,8 +6,8 @@ use std::time::Instant;
 use serde_json::json;
 
 use super::console::Console;
-use super::{Exit, Outcome, limits};
-use crate::prove::{describe_stop, regions};
+use super::{Exit, Outcome, input, limits};
+use crate::prove::regions;
 use crate::report::{json::FORMAT, regions as report};
 
 #[derive(clap::Args)]
@@ -21,22 +21,24 @@ pub struct Arguments {
     #[arg(long)]
     dot: bool,
     #[command(flatten)]
+    input: input::Arguments,
+    #[command(flatten)]
     limits: limits::Arguments,
 }
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
     let start = Instant::now();
-    let program = console.load(&arguments.model, arguments.json)?;
+    let program = console.load(&arguments.model, &arguments.input, arguments.json)?;
     let analyses = arguments.limits.begin(start).run(|| regions(&program)).map_err(|stop| {
         if arguments.json {
             console.print_json(
-                &json!({"format": FORMAT, "verdict": "unknown", "domains": null, "reason": describe_stop(&stop)}),
+                json!({"format": FORMAT, "verdict": "unknown", "domains": null, "reason": stop.to_string()}),
             );
         }
         console.stopped(&stop)
     })?;
     match (arguments.json, arguments.dot) {
-        (true, _) => console.print_json(&report::json(&program, &analyses)),
+        (true, _) => console.print_json(report::json(&program, &analyses)),
         (_, true) => console.print(&report::dot(&program, &analyses)),
         _ => console.print(&report::text(&program, &analyses)),
     }

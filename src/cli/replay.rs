@@ -4,9 +4,10 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use super::console::Console;
-use super::{Exit, Outcome, limits};
+use super::{Exit, Outcome, input, limits};
+use crate::interpret::breach;
 use crate::report::itf::{self, Replay};
-use crate::report::{counted, story};
+use crate::report::{counted, printable, story};
 use crate::syntax::text;
 
 #[derive(clap::Args)]
@@ -17,31 +18,34 @@ pub struct Arguments {
     #[arg(value_name = "TRACE.itf.json")]
     trace: PathBuf,
     #[command(flatten)]
+    input: input::Arguments,
+    #[command(flatten)]
     limits: limits::Arguments,
 }
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
     let start = Instant::now();
-    let program = console.load(&arguments.model, false)?;
+    let program = console.load(&arguments.model, &arguments.input, false)?;
     let model = &program.model;
-    let bytes = text::read(&arguments.trace, itf::FILE_BYTES).map_err(|error| console.fail(&arguments.trace, error))?;
+    let file = text::open(&arguments.trace).map_err(|error| console.fail(&arguments.trace, error))?;
     let replayed = arguments.limits.begin(start).run(|| {
-        itf::replay(model, &bytes).map(|replay| match replay {
+        itf::replay(model, file).map(|replay| match replay {
             Replay::Broken(0, reason) => {
                 (Exit::Violated, format!("the trace does not replay: at the start (state 0), {reason}\n"))
             }
             Replay::Broken(step, reason) => {
                 (Exit::Violated, format!("step {step} is not a step of the model: {reason}\n"))
             }
-            Replay::Whole(trace) => {
+            Replay::Whole(length, state, step) => {
                 let broken = model.properties.iter().filter_map(|property| {
+                    let breach = breach(model, &state, step.as_deref(), property)?;
                     Some(format!(
                         "  it breaks {}: {}\n",
                         property.name,
-                        story::ending(model, &trace, property, &trace.culprits(property)?)
+                        printable(&story::ending(model, (&state, step.as_deref()), property, &breach))
                     ))
                 });
-                let (steps, processes) = (counted(trace.length(), "step"), counted(trace.processes(), "process"));
+                let (steps, processes) = (counted(length, "step"), story::population(model, state.processes()));
                 (Exit::Done, format!("the trace replays: {steps} of {processes}\n{}", broken.collect::<String>()))
             }
         })

@@ -3,31 +3,24 @@
 pub mod certificate;
 pub mod murphi;
 
-use crate::analysis::Program;
-use crate::model::{Expr, ExprKind, Range};
+use crate::analysis::domains::Carrier;
+use crate::model::{Arithmetic, Expr, ExprKind, Model, Range};
 
-/// A range that holds 0, every bounded declaration, every literal and every partial result.
-fn span_of_integers(program: &Program) -> Range {
-    let (model, mut span) = (&program.model, Range { low: 0, high: 0 });
-    let mut include = |range: Range| span = Range { low: span.low.min(range.low), high: span.high.max(range.high) };
-    let types =
-        model.variables.iter().map(|variable| variable.ty).chain(model.events.iter().filter_map(|event| event.payload));
-    types.filter_map(|ty| ty.range()).for_each(&mut include);
-    let formulas =
-        model.properties.iter().flat_map(|property| &property.formula).flat_map(|formula| formula.expressions());
-    for expr in model.handlers.iter().flat_map(|handler| handler.expressions()).chain(formulas) {
-        expr.walk(&mut |expr: &Expr| match &expr.kind {
-            ExprKind::Int(value) => include(Range { low: *value, high: *value }),
-            ExprKind::Arithmetic(first, rest) => {
-                let partial = |left: &mut Option<Range>, (op, right): &(crate::model::Arithmetic, Expr)| {
-                    *left = op.bounds((*left)?, right.bounds(model)?);
-                    *left
-                };
-                rest.iter().scan(first.bounds(model), partial).for_each(&mut include);
-            }
-            _ => {}
-        });
-    }
+/// A range that holds 0, every bounded declaration, every literal and every partial result, where no tally is
+/// above `tallies`.
+fn span_of_integers(model: &Model, tallies: i128) -> Range {
+    let mut span = Carrier::all(model).filter_map(|carrier| carrier.ty(model)?.range()).fold(Range::of(0), Range::join);
+    let mut include = |expr: &Expr| match &expr.kind {
+        ExprKind::Arithmetic(first, rest) => {
+            let partial = |left: &mut Option<Range>, (op, right): &(Arithmetic, Expr)| {
+                *left = op.bounds((*left)?, right.bounds_given(model, tallies)?);
+                *left
+            };
+            span = rest.iter().scan(first.bounds_given(model, tallies), partial).fold(span, Range::join);
+        }
+        _ => span = expr.bounds_given(model, tallies).into_iter().fold(span, Range::join),
+    };
+    model.expressions().for_each(|expr| expr.walk(&mut include));
     span
 }
 

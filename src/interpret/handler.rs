@@ -1,32 +1,38 @@
 //! One process running one handler.
 
-use super::{IdSet, Local, ProcessId, Value};
-use crate::model::{Arithmetic, Comparison, EventId, Expr, ExprKind, HandlerId, Model, Place, Statement, VarId};
+use std::sync::Arc;
+
+use caloris_encodings::meter;
+use index_vec::IndexVec;
+
+use super::evaluate::{Context, Reader};
+use super::{Letter, Local, ProcessId, State, Value};
+use crate::analysis::domains::Carrier;
+use crate::model::{EventId, EventKind, Expr, FaultKind, HandlerId, Model, Statement, VarId};
 use crate::syntax::Span;
 
-/// What a step tells its participants.
-#[derive(Clone, Copy, Default)]
-pub struct Context<'a> {
-    pub payload: Option<&'a Value>,
-    pub sender: Option<ProcessId>,
-    pub decided: &'a [Value],
-    /// The processes that a `forall` binds.
-    pub bound: &'a [(ProcessId, &'a Local)],
-}
-
-/// A value outside its range, which ends the run.
+/// What ends the run in the middle of a handler.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Fault {
-    /// The variable or the event that could not take it.
-    pub target: Result<VarId, EventId>,
-    pub value: Value,
-    pub span: Span,
+pub enum Fault {
+    /// A value that the variable or the field cannot take.
+    Range(Carrier, Value, Span),
+    Assertion(Span),
 }
 
+impl Fault {
+    pub fn kind(&self) -> FaultKind {
+        match self {
+            Self::Range(..) => FaultKind::Range,
+            Self::Assertion(_) => FaultKind::Assertion,
+        }
+    }
+}
+
+/// A `sendrz` or a `sendbr`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Message {
     pub event: EventId,
-    pub payload: Option<Value>,
+    pub values: Vec<Value>,
     /// The target, if the send names one, which may be `none`.
     pub target: Option<Option<ProcessId>>,
 }
@@ -36,134 +42,130 @@ pub struct Outcome {
     /// `None` for a passive receiver.
     pub handler: Option<HandlerId>,
     /// After a fault, the state at the fault, with the value stored.
-    pub local: Local,
+    pub local: Arc<Local>,
+    pub shared: IndexVec<VarId, Value>,
     pub sent: Option<Message>,
     /// Sends to the environment.
     pub outputs: Vec<Message>,
+    /// What it puts in the network.
+    pub posted: Vec<Letter>,
     pub fault: Option<Fault>,
 }
 
-impl Outcome {
-    pub fn unchanged(handler: Option<HandlerId>, local: &Local) -> Self {
-        Self { handler, local: local.clone(), sent: None, outputs: Vec::new(), fault: None }
+/// A process that runs a handler, and all that it can see.
+#[derive(Clone, Copy)]
+pub struct Runner<'a> {
+    pub model: &'a Model,
+    pub state: &'a State,
+    pub id: ProcessId,
+    pub context: Context<'a>,
+}
+
+impl<'a> Runner<'a> {
+    pub fn unchanged(&self, handler: Option<HandlerId>) -> Outcome {
+        let (local, shared) = (Arc::clone(self.state.local(self.id)), self.state.shared.clone());
+        Outcome { handler, local, shared, sent: None, outputs: Vec::new(), posted: Vec::new(), fault: None }
+    }
+
+    fn reader(&self, local: &'a Local, shared: &'a IndexVec<VarId, Value>) -> Reader<'a> {
+        Reader {
+            model: self.model,
+            state: self.state,
+            runner: Some((self.id, &local.values, shared)),
+            context: self.context,
+            bound: &[],
+        }
+    }
+
+    pub fn allows(&self, guard: Option<&Expr>) -> bool {
+        guard.is_none_or(|guard| self.reader(self.state.local(self.id), &self.state.shared).holds(guard))
     }
 
     /// Runs `body`, and returns whether it ran to its end.
-    pub fn run(&mut self, model: &Model, body: &[Statement], id: ProcessId, context: Context<'_>) -> bool {
+    pub fn run(&self, body: &[Statement], outcome: &mut Outcome) -> bool {
+        let model = self.model;
         for statement in body {
-            let reader = Reader { id, local: &self.local, context };
+            let reader = Runner { ..*self }.reader(&outcome.local, &outcome.shared);
             match statement {
                 Statement::Assign(variable, expr) => {
                     let value = reader.value(expr);
                     if !value.has_type(model.variables[*variable].ty) {
-                        self.fault = Some(Fault { target: Ok(*variable), value: value.clone(), span: expr.span });
+                        outcome.fault = Some(Fault::Range(Carrier::Var(*variable), value.clone(), expr.span));
                     }
-                    self.local.values[*variable] = value;
+                    self.store(outcome, *variable, value);
                 }
                 Statement::Change { set, insert, member } => {
-                    if let (Value::Set(old), Value::Id(Some(member))) = (&self.local.values[*set], reader.value(member))
-                    {
-                        self.local.values[*set] = Value::Set(old.with(member, *insert));
+                    let old = if model.is_shared(*set) { &outcome.shared[*set] } else { &outcome.local.values[*set] };
+                    if let (Value::Set(old), Some(member)) = (old, reader.id(member)) {
+                        self.store(outcome, *set, Value::Set(old.with(member, *insert)));
                     }
                 }
+                Statement::Assert(condition) if reader.holds(condition) => {}
+                Statement::Assert(condition) => outcome.fault = Some(Fault::Assertion(condition.span)),
                 Statement::Goto(target) => {
-                    self.local.location = *target;
+                    Arc::make_mut(&mut outcome.local).location = *target;
                     return false;
                 }
                 Statement::If(arms, otherwise) => {
                     let branch = arms.iter().find(|arm| reader.holds(&arm.0)).map_or(otherwise, |arm| &arm.1);
-                    if !self.run(model, branch, id, context) {
+                    if !self.run(branch, outcome) {
                         return false;
                     }
                 }
-                Statement::Send { event, payload, target } => {
-                    let target = target.as_ref().map(|target| reader.id(target));
-                    let message =
-                        Message { event: *event, payload: payload.as_ref().map(|expr| reader.value(expr)), target };
-                    let declared = &model.events[*event];
-                    match (&message.payload, declared.payload, payload) {
-                        (Some(value), Some(ty), Some(expr)) if !value.has_type(ty) => {
-                            self.fault = Some(Fault { target: Err(*event), value: value.clone(), span: expr.span });
+                Statement::Send { event, values: written, target } => {
+                    let (values, target): (Vec<Value>, _) = (
+                        written.iter().map(|expr| reader.value(expr)).collect(),
+                        target.as_ref().map(|own| reader.value(own)),
+                    );
+                    let mut fields = model.events[*event].fields.iter().zip(&values).zip(written);
+                    match fields.find(|((field, value), _)| !value.has_type(model.arguments[**field].ty)) {
+                        Some(((&field, value), expr)) => {
+                            outcome.fault = Some(Fault::Range(Carrier::Argument(field), value.clone(), expr.span))
                         }
-                        _ if declared.env => self.outputs.push(message),
-                        _ => self.sent = Some(message),
+                        None => self.send(outcome, *event, values, target),
                     }
                 }
             }
-            if self.fault.is_some() {
+            if outcome.fault.is_some() {
                 return false;
             }
         }
         true
     }
-}
 
-/// Evaluates expressions in one process. The resolver has checked their types and their bounds.
-#[derive(Clone, Copy)]
-pub struct Reader<'a> {
-    pub id: ProcessId,
-    pub local: &'a Local,
-    pub context: Context<'a>,
-}
-
-impl Reader<'_> {
-    pub fn holds(&self, expr: &Expr) -> bool {
-        self.value(expr) == Value::Bool(true)
+    fn store(&self, outcome: &mut Outcome, variable: VarId, value: Value) {
+        let values = if self.model.is_shared(variable) {
+            &mut outcome.shared
+        } else {
+            &mut Arc::make_mut(&mut outcome.local).values
+        };
+        values[variable] = value;
     }
 
-    pub fn is_in(&self, places: &[Place]) -> bool {
-        let is_at = |place: &Place| place.location == self.local.location;
-        places.iter().any(|place| is_at(place) && place.condition.as_ref().is_none_or(|test| self.holds(test)))
-    }
-
-    fn int(&self, expr: &Expr) -> i128 {
-        if let Value::Int(value) = self.value(expr) { value } else { unreachable!("the expression is typed as an int") }
-    }
-
-    fn id(&self, expr: &Expr) -> Option<ProcessId> {
-        if let Value::Id(id) = self.value(expr) { id } else { unreachable!("the expression is typed as an id") }
-    }
-
-    pub fn value(&self, expr: &Expr) -> Value {
-        match &expr.kind {
-            ExprKind::Int(value) => Value::Int(*value),
-            ExprKind::Bool(value) => Value::Bool(*value),
-            ExprKind::SelfId => Value::Id(Some(self.id)),
-            ExprKind::NoId => Value::Id(None),
-            ExprKind::EmptySet => Value::Set(IdSet::default()),
-            ExprKind::Var(variable) => self.local.values[*variable].clone(),
-            ExprKind::Payload(_) => self.context.payload.expect("the action has been checked to carry one").clone(),
-            ExprKind::Sender(_) => Value::Id(self.context.sender),
-            ExprKind::Decided(_, slot) => self.context.decided[*slot].clone(),
-            ExprKind::In(places) => Value::Bool(self.is_in(places)),
-            ExprKind::Of(bound, inner) => {
-                let (id, local) = self.context.bound[*bound];
-                Reader { id, local, context: self.context }.value(inner)
+    fn send(&self, outcome: &mut Outcome, event: EventId, values: Vec<Value>, target: Option<Value>) {
+        let named = if let Some(Value::Id(id)) = target { Some(id) } else { None };
+        match self.model.events[event].kind {
+            EventKind::Input | EventKind::EnvBroadcast => outcome.outputs.push(Message { event, values, target: None }),
+            EventKind::Rendezvous | EventKind::Broadcast => {
+                outcome.sent = Some(Message { event, values, target: named })
             }
-            ExprKind::Not(inner) => Value::Bool(!self.holds(inner)),
-            ExprKind::And(parts) => Value::Bool(parts.iter().all(|part| self.holds(part))),
-            ExprKind::Or(parts) => Value::Bool(parts.iter().any(|part| self.holds(part))),
-            ExprKind::Compare(comparison, left, right) => Value::Bool(match comparison {
-                Comparison::Equal => self.value(left) == self.value(right),
-                Comparison::Unequal => self.value(left) != self.value(right),
-                Comparison::Less => self.int(left) < self.int(right),
-                Comparison::AtMost => self.int(left) <= self.int(right),
-                Comparison::Greater => self.int(left) > self.int(right),
-                Comparison::AtLeast => self.int(left) >= self.int(right),
-            }),
-            ExprKind::Arithmetic(first, rest) => Value::Int(rest.iter().fold(self.int(first), |left, (op, right)| {
-                let right = self.int(right);
-                match op {
-                    Arithmetic::Add => left + right,
-                    Arithmetic::Subtract => left - right,
-                    Arithmetic::Multiply => left * right,
-                    Arithmetic::Divide => left.div_euclid(right),
-                    Arithmetic::Remainder => left.rem_euclid(right),
-                }
-            })),
-            ExprKind::Contains(set, member) => Value::Bool(
-                matches!((self.value(set), self.id(member)), (Value::Set(set), Some(id)) if set.contains(id)),
-            ),
+            EventKind::Message { .. } => {
+                let receivers: Box<dyn Iterator<Item = ProcessId>> = match &target {
+                    Some(Value::Set(set)) => Box::new(set.members()),
+                    Some(_) => Box::new(named.flatten().into_iter()),
+                    None => Box::new((0..self.state.population()).filter(|&other| other != self.id)),
+                };
+                let takes = |&receiver: &ProcessId| {
+                    meter::spend(4);
+                    self.model.takes(self.model.locations[self.state.local(receiver).location].role, event)
+                };
+                outcome.posted.extend(receivers.filter(takes).map(|receiver| Letter {
+                    event,
+                    sender: self.id,
+                    receiver,
+                    values: values.clone(),
+                }));
+            }
         }
     }
 }

@@ -1,18 +1,31 @@
 //! The reference semantics, on concrete states. It uses no BDDs and no reduction, and every
 //! counterexample is replayed here before it is shown.
 
+mod action;
 mod choices;
+mod evaluate;
 mod handler;
+mod initial;
+mod obstacles;
+mod options;
 mod property;
+mod repeats;
 mod simulate;
 mod state;
 mod step;
 mod trace;
+mod value;
 
-pub use choices::{Breadth, Obstacle, actions, obstacles, openings, payloads};
+pub use action::{Action, Refusal};
+pub use choices::{Breadth, actions, candidates, openings};
+pub use evaluate::holds_in;
 pub use handler::{Fault, Outcome};
-pub use property::culprits;
-pub use simulate::{Ending, simulate};
-pub use state::{Crowd, IdSet, Local, ProcessId, State, Value};
-pub use step::{Action, Refusal, Step, options, proposals, take};
-pub use trace::{Claim, Trace};
+pub use initial::{is_initial, plain_initial, plain_local, random_initial};
+pub use obstacles::{Obstacle, has_step, obstacles};
+pub use options::{options, proposals};
+pub use property::{Breach, breach, culprits};
+pub use simulate::random_step;
+pub use state::{Crowd, Letter, Local, State};
+pub use step::{Step, take};
+pub use trace::{Account, Trace, replay};
+pub use value::{IdSet, ProcessId, Value};

@@ -1,87 +1,29 @@
-//! Concrete values and states.
+//! Concrete states.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
+use index_vec::IndexVec;
 use itertools::Itertools;
 
-use crate::model::{LocationId, Model, Type, Variable};
+use super::{IdSet, ProcessId, Value};
+use crate::model::{EventId, LocationId, ParameterId, Type, VarId};
+use crate::syntax::limits;
 
-/// Processes count from 0 here, and from 1 for people.
-pub type ProcessId = u64;
-
-/// A set of processes, as ascending ranges that neither touch nor overlap.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct IdSet(Arc<[Range<ProcessId>]>);
-
-impl IdSet {
-    pub fn new(ranges: impl IntoIterator<Item = Range<ProcessId>>) -> Self {
-        let sorted = ranges.into_iter().filter(|range| !range.is_empty()).sorted_by_key(|range| range.start);
-        Self(
-            sorted
-                .coalesce(|a, b| if b.start <= a.end { Ok(a.start..a.end.max(b.end)) } else { Err((a, b)) })
-                .collect(),
-        )
-    }
-
-    pub fn ranges(&self) -> &[Range<ProcessId>] {
-        &self.0
-    }
-
-    pub fn size(&self) -> u64 {
-        self.0.iter().map(|range| range.end - range.start).sum()
-    }
-
-    pub fn contains(&self, id: ProcessId) -> bool {
-        self.0.get(self.0.partition_point(|range| range.end <= id)).is_some_and(|range| range.contains(&id))
-    }
-
-    pub fn with(&self, id: ProcessId, member: bool) -> Self {
-        let others =
-            self.0.iter().flat_map(|range| [range.start..range.end.min(id), range.start.max(id + 1)..range.end]);
-        Self::new(others.chain(member.then_some(id..id + 1)))
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Value {
-    Int(i128),
-    Bool(bool),
-    Id(Option<ProcessId>),
-    Set(IdSet),
-}
-
-impl Value {
-    pub fn initial(variable: &Variable) -> Self {
-        match variable.ty {
-            Type::Int(_) => Self::Int(variable.initial),
-            Type::Bool => Self::Bool(variable.initial != 0),
-            Type::Id => Self::Id(None),
-            Type::IdSet => Self::Set(IdSet::default()),
-        }
-    }
-
-    pub fn has_type(&self, ty: Type) -> bool {
-        match (self, ty) {
-            (Self::Int(value), Type::Int(range)) => range.is_none_or(|range| range.holds(*value)),
-            (Self::Bool(_), Type::Bool) | (Self::Id(_), Type::Id) | (Self::Set(_), Type::IdSet) => true,
-            _ => false,
-        }
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Local {
     pub location: LocationId,
-    /// One for each of the model's variables.
-    pub values: Vec<Value>,
+    /// One for each of the model's variables. Those that the role lacks hold their plain start.
+    pub values: IndexVec<VarId, Value>,
 }
 
 /// Consecutive processes in one local state. Below a large n, each process is a crowd of its own.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Crowd {
     pub members: Range<ProcessId>,
-    pub local: Local,
+    /// Shared with the states before and after, until it changes.
+    pub local: Arc<Local>,
 }
 
 impl Crowd {
@@ -90,22 +32,36 @@ impl Crowd {
     }
 }
 
-/// The crowds cover the processes in order.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+/// A message in flight.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Letter {
+    pub event: EventId,
+    pub sender: ProcessId,
+    pub receiver: ProcessId,
+    pub values: Vec<Value>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct State {
+    /// They cover the processes in order.
     pub crowds: Vec<Crowd>,
+    /// How many of the processes are single ones.
+    pub singles: u64,
+    pub shared: IndexVec<VarId, Value>,
+    pub parameters: IndexVec<ParameterId, u64>,
+    /// Each message with its copies, of which a `msg` has one.
+    pub network: BTreeMap<Letter, u64>,
 }
 
 impl State {
-    /// The initial state, with a crowd ending at each of the ascending `ends`.
-    pub fn initial(model: &Model, ends: impl IntoIterator<Item = ProcessId>) -> Self {
-        let local = Local { location: model.initial, values: model.variables.iter().map(Value::initial).collect() };
-        let bounds = [0].into_iter().chain(ends).tuple_windows();
-        Self { crowds: bounds.map(|(start, end)| Crowd { members: start..end, local: local.clone() }).collect() }
+    /// The number of all processes.
+    pub fn population(&self) -> u64 {
+        self.crowds.last().map_or(0, |crowd| crowd.members.end)
     }
 
+    /// The number of ordinary processes: n.
     pub fn processes(&self) -> u64 {
-        self.crowds.last().map_or(0, |crowd| crowd.members.end)
+        self.population().saturating_sub(self.singles)
     }
 
     pub fn ends(&self) -> impl Iterator<Item = ProcessId> + '_ {
@@ -117,18 +73,26 @@ impl State {
         self.crowds.partition_point(|crowd| crowd.members.end <= id)
     }
 
-    pub fn local(&self, id: ProcessId) -> &Local {
+    pub fn local(&self, id: ProcessId) -> &Arc<Local> {
         &self.crowds[self.crowd_of(id)].local
     }
 
     /// The same state with a crowd also ending at each of `ends`.
     pub fn split(&self, ends: impl IntoIterator<Item = ProcessId>) -> Self {
-        let ends = ends.into_iter().filter(|&end| end <= self.processes()).chain(self.ends()).chain([0]);
+        let ends = ends.into_iter().filter(|&end| end <= self.population()).chain(self.ends()).chain([0]);
         let bounds = ends.sorted_unstable().dedup().tuple_windows();
+        let crowds =
+            bounds.map(|(start, end)| Crowd { members: start..end, local: Arc::clone(self.local(start)) }).collect();
+        self.with_crowds(crowds)
+    }
+
+    pub fn with_crowds(&self, crowds: Vec<Crowd>) -> Self {
         Self {
-            crowds: bounds
-                .map(|(start, end)| Crowd { members: start..end, local: self.local(start).clone() })
-                .collect(),
+            crowds,
+            singles: self.singles,
+            shared: self.shared.clone(),
+            parameters: self.parameters.clone(),
+            network: self.network.clone(),
         }
     }
 
@@ -136,19 +100,41 @@ impl State {
         IdSet::new(crowds.into_iter().map(|crowd| self.crowds[crowd].members.clone()))
     }
 
+    /// What the variables and the messages hold.
     pub fn values(&self) -> impl Iterator<Item = &Value> {
-        self.crowds.iter().flat_map(|crowd| &crowd.local.values)
+        let sent = self.network.keys().flat_map(|letter| &letter.values);
+        self.crowds.iter().flat_map(|crowd| &crowd.local.values).chain(&self.shared).chain(sent)
     }
 
-    /// Whether no id and no set tells two members of a crowd apart. Then what one can do, each can.
+    /// Whether a choice of type `ty` can have this value. `floor` is the least one of an ordered domain.
+    pub fn allows_choice(&self, value: &Value, ty: Type, floor: Option<i128>) -> bool {
+        value.has_type(ty)
+            && match *value {
+                // The limit keeps later sums exact.
+                Value::Int(value) => floor.is_none_or(|floor| (floor..=limits::RESULT).contains(&value)),
+                Value::Id(id) => id.is_some_and(|id| (self.singles..self.population()).contains(&id)),
+                Value::Bool(_) => true,
+                Value::Set(_) => false,
+            }
+    }
+
+    /// Whether `value` names only processes that exist, and tells no two members of a crowd apart.
+    pub fn respects_crowds(&self, value: &Value) -> bool {
+        let is_boundary = |at: ProcessId| {
+            self.crowds.get(self.crowd_of(at)).map_or(self.population(), |crowd| crowd.members.start) == at
+        };
+        match value {
+            Value::Id(Some(id)) => is_boundary(*id) && is_boundary(id + 1),
+            Value::Set(set) => set.ranges().iter().all(|range| is_boundary(range.start) && is_boundary(range.end)),
+            Value::Id(None) | Value::Int(_) | Value::Bool(_) => true,
+        }
+    }
+
+    /// Whether nothing tells two members of a crowd apart. Then what one can do, each can.
     pub fn is_uniform(&self) -> bool {
-        let is_boundary =
-            |at: ProcessId| self.crowds.get(self.crowd_of(at)).is_none_or(|crowd| crowd.members.start == at);
-        self.crowds.len() as u64 == self.processes()
-            || self.values().all(|value| match value {
-                Value::Id(Some(id)) => is_boundary(*id) && is_boundary(id + 1),
-                Value::Set(set) => set.ranges().iter().all(|range| is_boundary(range.start) && is_boundary(range.end)),
-                _ => true,
-            })
+        let parties = self.network.keys().flat_map(|letter| [letter.sender, letter.receiver]);
+        self.crowds.len() as u64 == self.population()
+            || (self.values().all(|value| self.respects_crowds(value))
+                && parties.into_iter().all(|id| self.respects_crowds(&Value::Id(Some(id)))))
     }
 }

@@ -1,45 +1,98 @@
-//! Runs. The only way to extend one is through the interpreter, so every trace has been replayed.
+//! Runs. The only way to start or extend one is through the interpreter, so every trace has been replayed.
 
+use std::sync::Arc;
+
+use caloris_encodings::meter::Charge;
 use itertools::Itertools;
 
-use super::{Action, Outcome, ProcessId, Refusal, State, Step, culprits, take};
+use super::action::require;
+use super::{Action, Breach, Crowd, Letter, Outcome, ProcessId, Refusal, State, Step, Value, breach, is_initial, take};
 use crate::model::{Model, Property};
 
 /// Above this many processes, a trace shows those that behave alike as one crowd.
 const LISTED_PROCESSES: u64 = 16;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug)]
 pub struct Trace {
     initial: State,
-    steps: Vec<Step>,
+    steps: Vec<Arc<(Step, Charge)>>,
 }
 
 /// A step as somebody else tells it.
 #[derive(Clone, Debug)]
-pub struct Claim {
+pub struct Account {
     pub action: Action,
+    /// Of the action that is taken. One with another name may stand in for it.
+    pub name: Option<String>,
     pub after: State,
     pub faults: bool,
 }
 
+/// The step from `state` that `account` tells of, if it is one of the model and leads to exactly that state.
+pub fn replay(model: &Model, state: &State, account: &Account) -> Result<Step, Refusal> {
+    let (claimed, before) = (&account.after, state.split(account.after.ends()));
+    require(
+        claimed.population() == state.population() && before.crowds.len() == claimed.crowds.len(),
+        "the state lists other processes than the one before it",
+    )?;
+    let posts_as_claimed = |crowd: usize, outcome: &Outcome| {
+        let is_own = |letter: &&Letter| letter.sender == before.crowds[crowd].members.start;
+        let mut grown = claimed.network.iter().filter(|own| is_own(&own.0) && before.network.get(own.0) < Some(own.1));
+        outcome.posted.iter().all(|letter| claimed.network.contains_key(letter))
+            && grown.all(|own| outcome.posted.contains(own.0))
+    };
+    let mut last = Err(Refusal::Malformed("the step leaves other shared variables or messages than are recorded"));
+    // Several handlers can leave a process alike, and differ only in how many copies they send.
+    for skipped in 0..MOST_ALIKE {
+        let mut has_more = false;
+        let step = take(model, &before, account.action.clone(), |crowd, outcomes| {
+            outcomes.retain(|outcome| {
+                outcome.local == claimed.crowds[crowd].local && (account.faults || outcome.fault.is_none())
+            });
+            outcomes.sort_by_cached_key(|outcome| {
+                let name = outcome.handler.and_then(|id| model.handlers[id].name.as_ref());
+                let differs = !posts_as_claimed(crowd, outcome)
+                    || (outcome.shared != claimed.shared && outcome.shared != before.shared);
+                (differs, outcome.fault.is_none(), outcome.shared != claimed.shared, name != account.name.as_ref())
+            });
+            has_more |= outcomes.len() > skipped + 1;
+            outcomes.drain(..skipped.min(outcomes.len().saturating_sub(1)));
+        })?;
+        match step.after.crowds.iter().zip(&claimed.crowds).position(|(own, claimed)| own != claimed) {
+            Some(crowd) => return Err(Refusal::OtherOutcome(crowd)),
+            None if step.after != *claimed => {}
+            None if step.is_last() != account.faults => {
+                last = Err(Refusal::Malformed("no value leaves its range and no assertion fails in this step"))
+            }
+            None => return Ok(step),
+        }
+        if !has_more {
+            break;
+        }
+    }
+    last
+}
+
+const MOST_ALIKE: usize = 64;
+
 impl Trace {
-    /// A run of no steps, with a crowd ending at each of the ascending `ends`.
-    pub fn new(model: &Model, ends: impl IntoIterator<Item = ProcessId>) -> Self {
-        Self { initial: State::initial(model, ends), steps: Vec::new() }
+    /// A run of no steps, if `initial` is an initial state.
+    pub fn new(model: &Model, initial: State) -> Option<Self> {
+        is_initial(model, &initial).then_some(Self { initial, steps: Vec::new() })
     }
 
-    /// A run of no steps in which many processes start as one crowd.
-    pub fn of(model: &Model, processes: u64) -> Self {
-        Self::new(model, if processes > LISTED_PROCESSES { processes } else { 1 }..=processes)
+    /// Whether a run of this many processes shows each of them.
+    pub fn lists_each(processes: u64) -> bool {
+        processes <= LISTED_PROCESSES
     }
 
-    pub fn steps(&self) -> &[Step] {
-        &self.steps
+    pub fn steps(&self) -> impl ExactSizeIterator<Item = &Step> + DoubleEndedIterator + Clone {
+        self.steps.iter().map(|own| &own.0)
     }
 
     /// The state after this many entries of [`Self::steps`].
     pub fn state(&self, index: usize) -> &State {
-        index.checked_sub(1).map_or(&self.initial, |last| &self.steps[last].after)
+        index.checked_sub(1).map_or(&self.initial, |last| &self.steps[last].0.after)
     }
 
     pub fn last(&self) -> &State {
@@ -52,7 +105,19 @@ impl Trace {
 
     /// The number of steps of the model, counting each repeat.
     pub fn length(&self) -> u128 {
-        self.steps.iter().map(|step| u128::from(step.times)).sum()
+        self.steps().map(|step| u128::from(step.times)).sum()
+    }
+
+    fn push(&mut self, step: impl FnOnce(&State) -> Result<Step, Refusal>) -> Result<(), Refusal> {
+        require(!self.steps().next_back().is_some_and(Step::is_last), "no step follows one that faults")?;
+        let step = step(self.last())?;
+        let (after, values) = (&step.after, step.after.crowds[0].local.values.len() + step.after.shared.len());
+        let bytes = size_of::<Step>()
+            + after.crowds.len() * size_of::<Crowd>()
+            + after.network.len() * 3 * size_of::<Letter>()
+            + step.parts.len() * (size_of::<Outcome>() + 64 + values * size_of::<Value>());
+        self.steps.push(Arc::new((step, Charge::of(bytes))));
+        Ok(())
     }
 
     /// Takes `action` in the last state, split so that crowds also end at `ends`. See [`take`].
@@ -63,61 +128,41 @@ impl Trace {
         action: Action,
         accept: impl FnMut(usize, &mut Vec<Outcome>),
     ) -> Result<(), Refusal> {
-        if self.steps.last().is_some_and(|last| last.fault().is_some()) {
-            return Err(Refusal::Malformed("no step follows one that faults"));
-        }
-        let step = match ends {
-            [] => take(model, self.last(), action, accept),
-            _ => take(model, &self.last().split(ends.iter().copied()), action, accept),
-        };
-        self.steps.push(step?);
-        Ok(())
+        self.push(|last| match ends {
+            [] => take(model, last, action, accept),
+            _ => take(model, &last.split(ends.iter().copied()), action, accept),
+        })
     }
 
-    /// Appends a claimed step, if it is a step of the model that leads to exactly the claimed state.
-    pub fn replay(&mut self, model: &Model, claim: &Claim) -> Result<(), Refusal> {
-        let ends: Vec<ProcessId> = claim.after.ends().collect();
-        if claim.after.processes() != self.processes()
-            || self.last().split(ends.iter().copied()).crowds.len() != ends.len()
-        {
-            return Err(Refusal::Malformed("the state lists other processes than the one before it"));
-        }
-        self.extend(model, &ends, claim.action.clone(), |crowd, outcomes| {
-            outcomes.retain(|outcome| {
-                outcome.local == claim.after.crowds[crowd].local && (claim.faults || outcome.fault.is_none())
-            });
-            outcomes.sort_by_key(|outcome| outcome.fault.is_none());
-        })?;
-        let step = &self.steps[self.steps.len() - 1];
-        let refusal = match step.after.crowds.iter().zip(&claim.after.crowds).position(|(own, claimed)| own != claimed)
-        {
-            Some(crowd) => Refusal::OtherOutcome(crowd),
-            None if step.fault().is_some() != claim.faults => {
-                Refusal::Malformed("no value leaves its range in this step")
-            }
-            None => return Ok(()),
-        };
-        self.steps.pop();
-        Err(refusal)
+    /// See [`replay`].
+    pub fn replay(&mut self, model: &Model, account: &Account) -> Result<(), Refusal> {
+        self.push(|last| replay(model, last, account))
     }
 
-    /// The crowds of the last state that break `property`, or `None` if this run does not break it.
-    pub fn culprits(&self, property: &Property) -> Option<Vec<usize>> {
-        let fault = self.steps.last().and_then(Step::fault);
-        match &property.formula {
-            None => fault.map(|(crowd, _)| vec![crowd]),
-            Some(formula) => fault.is_none().then(|| culprits(self.last(), formula))?,
-        }
+    /// The last state, and the step that led to it.
+    pub fn end(&self) -> (&State, Option<&Step>) {
+        (self.last(), self.steps().next_back())
+    }
+
+    /// `None` if this run does not break `property`.
+    pub fn breach(&self, model: &Model, property: &Property) -> Option<Breach> {
+        breach(model, self.last(), self.steps().next_back(), property)
     }
 
     /// A run of single processes with neighbours that behave alike joined, if they are many.
     pub fn grouped(self, model: &Model) -> Self {
-        let processes = self.processes();
-        if processes <= LISTED_PROCESSES || self.initial.crowds.len() as u64 != processes {
+        let population = self.initial.population();
+        if Self::lists_each(self.processes()) || self.initial.crowds.len() as u64 != population {
             return self;
         }
-        let mut ends = vec![processes];
-        for step in &self.steps {
+        let mut ends = vec![population];
+        ends.extend(
+            (1..)
+                .zip(self.initial.crowds.iter().tuple_windows())
+                .filter(|(_, (a, b))| a.local != b.local)
+                .map(|own| own.0),
+        );
+        for step in self.steps() {
             let mut roles: Vec<_> = step.after.crowds.iter().map(|crowd| (&crowd.local, None, 0)).collect();
             step.parts.iter().for_each(|part| roles[part.crowd].1 = Some(part.outcome.handler));
             match &step.action {
@@ -127,15 +172,31 @@ impl Trace {
             }
             ends.extend((1..).zip(roles.iter().tuple_windows()).filter(|(_, (a, b))| a != b).map(|(end, _)| end));
         }
-        let mut grouped = Self::new(model, ends.into_iter().sorted_unstable().dedup());
-        let shape = grouped.initial.clone();
-        let replayed = self.steps.iter().try_for_each(|step| {
-            let mut after = shape.clone();
-            after.crowds.iter_mut().for_each(|crowd| crowd.local = step.after.local(crowd.members.start).clone());
-            let action = step.action.renumbered(|process| shape.crowd_of(process as ProcessId));
-            grouped.replay(model, &Claim { action, after, faults: step.fault().is_some() })
+        let ranges = [0]
+            .into_iter()
+            .chain(ends)
+            .sorted_unstable()
+            .dedup()
+            .tuple_windows()
+            .map(|(start, end)| start..end)
+            .collect_vec();
+        let joined = |state: &State| {
+            state.with_crowds(
+                ranges
+                    .iter()
+                    .map(|members| Crowd { members: members.clone(), local: Arc::clone(state.local(members.start)) })
+                    .collect(),
+            )
+        };
+        let replayed = Self::new(model, joined(&self.initial)).and_then(|mut grouped| {
+            for step in self.steps() {
+                let (after, name) = (joined(&step.after), step.name(model).map(str::to_owned));
+                let action = step.action.renumbered(|process| after.crowd_of(process as ProcessId));
+                grouped.replay(model, &Account { action, name, after, faults: step.is_last() }).ok()?;
+            }
+            Some(grouped)
         });
         // Ids, or proposals that are then overwritten, can tell apart processes that look alike.
-        if replayed.is_ok() { grouped } else { self }
+        replayed.unwrap_or(self)
     }
 }

@@ -1,97 +1,152 @@
-//! The resolved, typed model, and what can be wrong with one.
+//! The core language: a resolved, typed model, to which every surface form has been lowered.
 
-mod code;
-mod resolve;
+mod expr;
+mod formula;
+mod lower;
+mod planted;
+mod statement;
+mod step;
+mod symbols;
+mod types;
 
-pub use code::{Arithmetic, Body, Comparison, Expr, ExprKind, Formula, Place, Statement};
-pub use resolve::resolve;
+pub use expr::{Arithmetic, Comparison, Expr, ExprKind, Fold, Place, Quantified, Sort};
+pub use formula::Formula;
+use index_vec::{IndexVec, define_index_type};
+pub use lower::{Additions, lower};
+pub use planted::Plant;
+pub use statement::{Body, Statement};
+pub use step::StepKind;
+pub use symbols::{Reference, Symbol};
+pub use types::{Range, Type};
 
-use crate::syntax::{Source, Span};
+use crate::syntax::{Diagnostic, Source, Span};
 
-pub type VarId = usize;
-pub type EventId = usize;
-pub type AgreementId = usize;
-pub type LocationId = usize;
-pub type HandlerId = usize;
-
-/// The name of the built-in property that no step stores or sends a value outside its range.
-pub const IN_RANGE: &str = "in_range";
+define_index_type! { pub struct RoleId = u32; }
+define_index_type! { pub struct VarId = u32; }
+define_index_type! { pub struct ParameterId = u32; }
+define_index_type! { pub struct EnumId = u32; }
+define_index_type! { pub struct EventId = u32; }
+define_index_type! { pub struct ArgumentId = u32; }
+define_index_type! { pub struct AgreementId = u32; }
+define_index_type! { pub struct LocationId = u32; }
+define_index_type! { pub struct HandlerId = u32; }
+define_index_type! { pub struct PropertyId = u32; }
 
 #[derive(Clone, Debug, Default)]
 pub struct Model {
     pub name: String,
     pub source: Source,
-    /// The declared variables, then `winS` and `loseS` of each partition that has either mentioned.
-    pub variables: Vec<Variable>,
-    pub events: Vec<Event>,
-    pub agreements: Vec<Agreement>,
-    pub locations: Vec<Location>,
-    pub handlers: Vec<Handler>,
+    pub roles: IndexVec<RoleId, Role>,
+    /// The single roles. Their processes have the first ids, in this order.
+    pub singles: Vec<RoleId>,
+    /// The shared variables, those of the roles, and then `winS` and `loseS` of each partition that has
+    /// either mentioned. A process holds the plain start in each that its role lacks.
+    pub variables: IndexVec<VarId, Variable>,
+    pub shared: Vec<(VarId, Start)>,
+    pub parameters: IndexVec<ParameterId, String>,
+    pub constants: Vec<(String, i128)>,
+    pub enums: IndexVec<EnumId, Enum>,
+    pub events: IndexVec<EventId, Event>,
+    pub arguments: IndexVec<ArgumentId, Argument>,
+    pub agreements: IndexVec<AgreementId, Agreement>,
+    pub locations: IndexVec<LocationId, Location>,
+    pub handlers: IndexVec<HandlerId, Handler>,
+    /// Those of the model, those of the command line, and the parameters that it fixes.
+    pub assumptions: Vec<Assumption>,
+    /// What `--set` gave to constants and parameters.
+    pub settings: Vec<(String, i128)>,
+    /// The declared properties, those added on the command line, and the built-in ones, `in_range` last.
+    pub properties: IndexVec<PropertyId, Property>,
+    /// The literals that were written as arithmetic, in a model of the language's first version. There they
+    /// make ordinary numbers of the bounded integers that they meet.
+    pub computed_literals: Vec<Span>,
+    pub oddities: Vec<(Oddity, Span)>,
+    pub references: Vec<Reference>,
+    pub planted: Option<Plant>,
+}
+
+/// Text that is valid, and likely a slip.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Oddity {
+    /// A `/*` inside the comment that starts here.
+    NestedComment(Span),
+    /// A statement that no path leads to, in a handler of this location.
+    UnreachableCode(LocationId),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Start {
+    /// 0 or 1 for a `bool`, and 0 for `none` and the empty set.
+    Value(i128),
+    Any,
+}
+
+#[derive(Clone, Debug)]
+pub struct Role {
+    pub name: String,
+    pub is_single: bool,
+    pub variables: Vec<(VarId, Start)>,
+    pub locations: Vec<LocationId>,
     pub initial: LocationId,
-    /// The declared properties, those added on the command line, and last `in_range`.
-    pub properties: Vec<Property>,
-}
-
-/// Both ends belong.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Range {
-    pub low: i128,
-    pub high: i128,
-}
-
-impl Range {
-    pub fn holds(self, value: i128) -> bool {
-        (self.low..=self.high).contains(&value)
-    }
-
-    pub fn size(self) -> u128 {
-        self.high.abs_diff(self.low) + 1
-    }
+    /// What it has a handler or a `passive` for, somewhere. Ascending.
+    pub triggers: Vec<Trigger>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Type {
-    /// `None` is unbounded.
-    Int(Option<Range>),
-    Bool,
-    Id,
-    IdSet,
-}
-
-impl Type {
-    pub fn range(self) -> Option<Range> {
-        if let Self::Int(range) = self { range } else { None }
-    }
-}
-
-impl std::fmt::Display for Type {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Self::Int(Some(Range { low, high })) => write!(f, "int[{low}, {high}]"),
-            Self::Int(None) => f.write_str("int"),
-            Self::Bool => f.write_str("bool"),
-            Self::Id => f.write_str("id"),
-            Self::IdSet => f.write_str("idset"),
-        }
-    }
+pub enum Holder {
+    Process,
+    Shared,
+    /// `winS` or `loseS`.
+    Partition(AgreementId),
 }
 
 #[derive(Clone, Debug)]
 pub struct Variable {
     pub name: String,
     pub ty: Type,
-    /// 0 or 1 for a `bool`. Ids start as `none` and sets as empty.
-    pub initial: i128,
-    /// The partition whose `winS` or `loseS` this is.
-    pub partition: Option<AgreementId>,
+    pub holder: Holder,
+    /// The least value, in an ordered domain.
+    pub floor: Option<i128>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Enum {
+    pub name: String,
+    pub values: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EventKind {
+    Rendezvous,
+    Broadcast,
+    /// `env rz`: from the environment to one process, or from a process to the environment.
+    Input,
+    EnvBroadcast,
+    Message {
+        once: bool,
+    },
 }
 
 #[derive(Clone, Debug)]
 pub struct Event {
     pub name: String,
-    pub broadcast: bool,
-    pub env: bool,
-    pub payload: Option<Type>,
+    pub kind: EventKind,
+    pub fields: Vec<ArgumentId>,
+}
+
+/// A field of an event, or a parameter of an action.
+#[derive(Clone, Debug)]
+pub struct Argument {
+    pub name: String,
+    pub ty: Type,
+    /// `None` for a parameter.
+    pub event: Option<EventId>,
+    /// Among the fields or the parameters.
+    pub position: usize,
+    /// As reports name it: the event for its only field, and else the event or the action, a dot and the name.
+    pub title: String,
+    /// The least value, in an ordered domain.
+    pub floor: Option<i128>,
 }
 
 #[derive(Clone, Debug)]
@@ -116,14 +171,15 @@ pub enum AgreementKind {
 #[derive(Clone, Debug)]
 pub struct Location {
     pub name: String,
+    pub role: RoleId,
     pub span: Span,
-    pub handlers: std::ops::Range<HandlerId>,
+    pub handlers: Vec<HandlerId>,
     pub passive: Vec<EventId>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Trigger {
-    Internal,
+    Action,
     Receive(EventId),
     Agreement(AgreementId),
 }
@@ -132,27 +188,187 @@ pub enum Trigger {
 pub struct Handler {
     pub location: LocationId,
     pub trigger: Trigger,
+    /// Of an action.
+    pub name: Option<String>,
+    pub parameters: Vec<ArgumentId>,
     pub proposal: Option<VarId>,
     pub guard: Option<Expr>,
     /// The body, or the `win` and the `lose` body.
     pub bodies: Vec<Body>,
-    /// From `on` to the end of the trigger.
+    /// From `on` to the end of the trigger. The copies of a handler for every location have the same.
     pub head: Span,
     pub span: Span,
 }
 
 #[derive(Clone, Debug)]
+pub struct Assumption {
+    /// `None` for a parameter that `--set` fixes.
+    pub text: Option<String>,
+    pub condition: Expr,
+}
+
+/// What ends a run in the middle of a handler. Each kind breaks one built-in property.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum FaultKind {
+    Range,
+    Assertion,
+}
+
+#[derive(Clone, Debug)]
 pub struct Property {
     pub name: String,
-    /// `None` for `in_range`.
-    pub formula: Option<Formula>,
+    pub claim: Claim,
+    /// Of the name, or of the whole property if it comes from the command line.
+    pub span: Option<Span>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Claim {
+    /// A condition that holds in every reachable state, and the same as a formula.
+    Always(Expr, Formula),
+    /// No step faults so.
+    Never(FaultKind),
+}
+
+impl FaultKind {
+    pub const ALL: [Self; 2] = [Self::Range, Self::Assertion];
+
+    pub fn property(self) -> &'static str {
+        match self {
+            Self::Range => "in_range",
+            Self::Assertion => "assertions",
+        }
+    }
+}
+
+impl Property {
+    pub fn formula(&self) -> Option<&Formula> {
+        match &self.claim {
+            Claim::Always(_, formula) => Some(formula),
+            Claim::Never(_) => None,
+        }
+    }
+
+    pub fn condition(&self) -> Option<&Expr> {
+        match &self.claim {
+            Claim::Always(condition, _) => Some(condition),
+            Claim::Never(_) => None,
+        }
+    }
+
+    pub fn fault(&self) -> Option<FaultKind> {
+        match self.claim {
+            Claim::Always(..) => None,
+            Claim::Never(kind) => Some(kind),
+        }
+    }
+}
+
+impl EventKind {
+    pub fn is_from_environment(self) -> bool {
+        match self {
+            Self::Input | Self::EnvBroadcast => true,
+            Self::Rendezvous | Self::Broadcast | Self::Message { .. } => false,
+        }
+    }
+
+    pub fn is_message(self) -> bool {
+        matches!(self, Self::Message { .. })
+    }
+
+    /// Whether a send of it makes one step of the sender and its receivers.
+    pub fn is_synchronous(self) -> bool {
+        match self {
+            Self::Rendezvous | Self::Broadcast => true,
+            Self::Input | Self::EnvBroadcast | Self::Message { .. } => false,
+        }
+    }
+
+    /// The statement that sends it.
+    pub fn verb(self) -> &'static str {
+        match self {
+            Self::Rendezvous | Self::Input => "sendrz",
+            Self::Broadcast | Self::EnvBroadcast => "sendbr",
+            Self::Message { .. } => "send",
+        }
+    }
+}
+
+impl Role {
+    pub fn start(&self, variable: VarId) -> Option<Start> {
+        self.variables.iter().find(|own| own.0 == variable).map(|own| own.1)
+    }
+
+    pub fn has(&self, variable: VarId) -> bool {
+        self.start(variable).is_some()
+    }
 }
 
 impl Model {
     /// The handlers of `location` for `trigger`.
     pub fn handlers_for(&self, location: LocationId, trigger: Trigger) -> impl Iterator<Item = (HandlerId, &Handler)> {
-        let all = self.locations[location].handlers.clone().map(|id| (id, &self.handlers[id]));
+        let all = self.locations[location].handlers.iter().map(|&id| (id, &self.handlers[id]));
         all.filter(move |(_, handler)| handler.trigger == trigger)
+    }
+
+    pub fn role_at(&self, location: LocationId) -> &Role {
+        &self.roles[self.locations[location].role]
+    }
+
+    pub fn ordinary_roles(&self) -> impl Iterator<Item = &Role> + Clone {
+        self.roles.iter().filter(|role| !role.is_single)
+    }
+
+    /// The fewest ordinary processes that a system has.
+    pub fn fewest_processes(&self) -> u64 {
+        self.ordinary_roles().next().is_some().into()
+    }
+
+    /// The name of a single process, or else `P` and its number among the ordinary ones.
+    pub fn process_name(&self, id: u64) -> String {
+        let single = usize::try_from(id).ok().and_then(|index| self.singles.get(index));
+        single.map_or_else(|| format!("P{}", id - self.singles.len() as u64 + 1), |&role| self.roles[role].name.clone())
+    }
+
+    /// The name of a location, after its role's where another role has one of that name.
+    pub fn location_title(&self, id: LocationId) -> String {
+        let name = &self.locations[id].name;
+        let is_shared = self.roles.len() > 1
+            && self.locations.iter_enumerated().any(|(other, own)| other != id && own.name == *name);
+        if is_shared { format!("{}.{name}", self.role_at(id).name) } else { name.clone() }
+    }
+
+    /// Whether a broadcast, or an agreement over `All`, involves the processes of this role.
+    pub fn concerns(&self, role: RoleId, trigger: Trigger) -> bool {
+        self.roles.len() == 1 || self.roles[role].triggers.binary_search(&trigger).is_ok()
+    }
+
+    /// Whether a message to a process of this role is kept. Else it is dropped.
+    pub fn takes(&self, role: RoleId, event: EventId) -> bool {
+        self.roles[role].triggers.binary_search(&Trigger::Receive(event)).is_ok()
+    }
+
+    /// The events that travel through the network.
+    pub fn messages(&self) -> impl Iterator<Item = EventId> + Clone + '_ {
+        self.events.indices().filter(|&event| self.events[event].kind.is_message())
+    }
+
+    pub fn has_network(&self) -> bool {
+        self.messages().next().is_some()
+    }
+
+    pub fn has_once_messages(&self) -> bool {
+        self.events.iter().any(|event| event.kind == EventKind::Message { once: true })
+    }
+
+    pub fn is_shared(&self, variable: VarId) -> bool {
+        self.variables[variable].holder == Holder::Shared
+    }
+
+    /// How the variable starts, for each that declares it.
+    pub fn starts(&self, variable: VarId) -> impl Iterator<Item = Start> + '_ {
+        let declared = self.shared.iter().chain(self.roles.iter().flat_map(|role| &role.variables));
+        declared.filter(move |own| own.0 == variable).map(|own| own.1)
     }
 
     pub fn partition_sets(&self, agreement: AgreementId) -> Option<[VarId; 2]> {
@@ -176,25 +392,40 @@ impl Model {
         }
     }
 
-    pub fn is_partition(&self, agreement: AgreementId) -> bool {
-        matches!(self.agreements[agreement].kind, AgreementKind::Partition { .. })
-    }
-
-    /// Whether all processes always hold the same set in `variable`: every partition over `All`
+    /// Whether all processes that have `variable` always hold the same set in it: a partition over `All`
     /// gives all of them the same `winS` and `loseS`, and nothing else writes those.
     pub fn is_common_set(&self, variable: VarId) -> bool {
-        self.variables[variable].partition.is_some_and(|partition| self.agreements[partition].set.is_none())
+        matches!(self.variables[variable].holder, Holder::Partition(partition) if self.agreements[partition].set.is_none())
+    }
+
+    /// The error for a scope in which the assumptions leave no initial state.
+    pub fn no_initial_state(&self, processes: Option<u64>) -> Diagnostic {
+        Diagnostic::no_initial_state(
+            processes,
+            self.assumptions.iter().find(|own| own.text.is_some()).map(|own| own.condition.span),
+        )
+    }
+
+    /// The conditions of the declared properties.
+    pub fn conditions(&self) -> impl Iterator<Item = &Expr> {
+        self.properties.iter().filter_map(Property::condition)
+    }
+
+    /// The outermost expressions of all handlers, assumptions and properties.
+    pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
+        let assumed = self.assumptions.iter().map(|own| &own.condition);
+        self.handlers.iter().flat_map(Handler::expressions).chain(assumed).chain(self.conditions())
     }
 
     /// A handler as people refer to it, such as `on recv(inform)`.
     pub fn handler_title(&self, handler: HandlerId) -> String {
         match self.handlers[handler].trigger {
-            Trigger::Internal => "on _".to_owned(),
+            Trigger::Action => format!("on {}", self.handlers[handler].name.as_deref().unwrap_or("_")),
             Trigger::Receive(event) => format!("on recv({})", self.events[event].name),
-            Trigger::Agreement(agreement) => {
-                let kind = if self.is_partition(agreement) { "partition" } else { "consensus" };
-                format!("on {kind}<{}>", self.agreements[agreement].name)
-            }
+            Trigger::Agreement(id) => match self.agreements[id].kind {
+                AgreementKind::Partition { .. } => format!("on partition<{}>", self.agreements[id].name),
+                AgreementKind::Consensus { .. } => format!("on consensus<{}>", self.agreements[id].name),
+            },
         }
     }
 

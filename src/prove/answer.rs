@@ -5,9 +5,14 @@ use std::sync::Arc;
 use caloris_encodings::bdd::Bdd;
 use caloris_encodings::meter::Stop;
 
-use super::{Confirmation, CounterSystem, Encoding, Presence, PropertyId, Warning};
+use index_vec::IndexVec;
+
+use super::sizes::Cutoffs;
+use super::{Activity, Confirmation, CounterSystem, Encoding, Presence, Warning};
+use crate::analysis::domains::DomainId;
 use crate::blast::Blocks;
-use crate::interpret::Trace;
+use crate::interpret::{Breach, Trace};
+use crate::model::{Model, PropertyId};
 
 /// The systems that an invariant speaks of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,7 +46,7 @@ pub struct Evidence {
     /// Whether it holds the reachable states and no others.
     pub is_exact: bool,
     /// For each domain, how many values were kept apart, and why no more are needed.
-    pub domains: Vec<(u128, Confirmation)>,
+    pub domains: IndexVec<DomainId, (u128, Confirmation)>,
 }
 
 impl Evidence {
@@ -68,21 +73,63 @@ pub struct Proof {
 #[derive(Clone, Debug)]
 pub struct Counterexample {
     pub trace: Trace,
-    /// The crowds of the last state that break the property.
-    pub culprits: Vec<usize>,
+    pub breach: Breach,
     /// Whether no run in the scope is known to have fewer processes, or as many and fewer steps.
     pub is_shortest: bool,
+}
+
+impl Counterexample {
+    /// The error is said in place of a verdict that the interpreter does not bear out.
+    pub(super) fn new(model: &Model, property: PropertyId, trace: Trace, is_shortest: bool) -> Result<Self, String> {
+        let breach = trace.breach(model, &model.properties[property]);
+        let breach = breach.ok_or(
+            "internal error: the interpreter finds no violation at the end of a run; please report this model",
+        )?;
+        Ok(Self { trace, breach, is_shortest })
+    }
 }
 
 #[derive(Clone, Debug)]
 pub enum Verdict {
     Proved(Proof),
     Violated(Counterexample),
-    /// No run of up to `searched` processes breaks the property.
-    Unknown {
-        reason: String,
-        searched: u64,
-    },
+    Unknown(Doubt),
+}
+
+/// A search of one instance that kept only some of the values or copies in the scope.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Bounded {
+    pub processes: u64,
+    pub values: Option<u128>,
+    pub copies: Option<u64>,
+}
+
+/// Why a property has no verdict.
+#[derive(Clone, Debug)]
+pub enum Cause {
+    /// A limit, with what was being worked on.
+    Limit(Stop, Option<Activity>),
+    /// Every method has ended.
+    Exhausted,
+    /// The exact search has found a violation that cannot be shown, for this reason.
+    Untold(String),
+    /// No state in the scope meets the assumptions.
+    NoStart,
+    /// The property holds in whatever run there is, but no initial state is known.
+    StartUnknown,
+}
+
+#[derive(Clone, Debug)]
+pub struct Doubt {
+    pub cause: Cause,
+    /// No run of up to this many processes breaks the property.
+    pub searched: u64,
+    /// The furthest searches of larger instances.
+    pub bounded: Vec<Bounded>,
+    /// A state, in the model's terms, that views could not rule out and that breaks the property.
+    pub suspect: Option<String>,
+    /// Whether a method that needs an SMT solver applies, and found none that works.
+    pub lacks_solver: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -94,8 +141,7 @@ pub struct Answer {
 #[derive(Clone, Debug, Default)]
 pub struct Report {
     pub answers: Vec<Answer>,
-    /// ρ and λ of each domain that has a region.
-    pub bounds: Vec<Option<(u64, u64)>>,
+    pub bounds: Cutoffs,
     /// The encoding of the exact search at a given number of processes.
     pub encoding: Option<Encoding>,
     pub warnings: Vec<Warning>,
@@ -118,6 +164,13 @@ impl Report {
         })
     }
 
+    /// Whether no state in the scope meets the assumptions, which is an error in the model.
+    pub fn has_no_start(&self) -> bool {
+        self.answers
+            .iter()
+            .any(|answer| matches!(answer.verdict, Verdict::Unknown(Doubt { cause: Cause::NoStart, .. })))
+    }
+
     pub fn is_proved(&self) -> bool {
         self.proofs().count() == self.answers.len()
     }
@@ -129,8 +182,10 @@ impl Report {
     }
 
     /// The most values of a domain that a proof kept apart, and why they sufficed.
-    pub fn confirmation(&self, domain: usize) -> Option<(u128, Confirmation)> {
+    pub fn confirmation(&self, domain: DomainId) -> Option<(u128, Confirmation)> {
         let used = self.proofs().map(|(_, proof)| proof.evidence.domains[domain]);
-        used.max_by_key(|&(values, reason)| (reason != Confirmation::Erasure, values))
+        used.max_by_key(|&(values, reason)| {
+            (!matches!(reason, Confirmation::Erasure | Confirmation::Arithmetic), values)
+        })
     }
 }

@@ -5,7 +5,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{Counterexample, Coverage, Encoding, Evidence, Job, Proof, PropertyId, Verdict};
+use super::{Bounded, Cause, Counterexample, Coverage, Doubt, Encoding, Evidence, Job, Proof, Verdict};
+use crate::model::PropertyId;
 
 /// Invariants of up to this many processes are kept, for certificates and warnings.
 pub const KEPT_PROCESSES: u64 = 12;
@@ -20,8 +21,14 @@ pub enum Finding {
         counterexample: Counterexample,
         is_final: bool,
     },
-    /// The property can be neither proved nor refuted, for this reason.
-    Undecidable(PropertyId, String),
+    /// A violation is reachable and cannot be shown, for this reason.
+    Untold(PropertyId, String),
+    /// A search that proves nothing found no violation of these properties.
+    Bounded(Bounded, Vec<PropertyId>),
+    /// An abstraction could not rule out this state, which breaks the property.
+    Suspect(PropertyId, String),
+    /// Some instance in the scope has an initial state.
+    Started,
     Chose(Encoding),
 }
 
@@ -34,11 +41,18 @@ struct Status {
     onward: Option<(u64, Arc<Evidence>, Option<u64>)>,
     counterexample: Option<(Counterexample, bool)>,
     obstacle: Option<String>,
+    bounded: BTreeMap<u64, Bounded>,
+    suspect: Option<String>,
 }
 
 #[derive(Default)]
 pub struct Board {
     scope: Option<u64>,
+    /// Whether some instance in the scope is known to have an initial state.
+    pub has_start: bool,
+    lacks_solver: bool,
+    /// No smaller instance has one.
+    pub first_start: u64,
     statuses: BTreeMap<PropertyId, Status>,
     pub invariants: Vec<Arc<Evidence>>,
     pub encoding: Option<Encoding>,
@@ -57,11 +71,30 @@ impl Board {
         match finding {
             Finding::Invariant(evidence, proved) => self.record_invariant(&Arc::new(evidence), proved),
             Finding::Violation { property, counterexample, is_final } => {
-                self.statuses.entry(property).or_default().counterexample = Some((counterexample, is_final));
+                let (known, rank) =
+                    (&mut self.statuses.entry(property).or_default().counterexample, |own: &Counterexample| {
+                        (!own.is_shortest, own.trace.processes(), own.trace.length())
+                    });
+                match known {
+                    Some((known, was_final))
+                        if rank(known) < rank(&counterexample)
+                            || (*was_final && rank(known) == rank(&counterexample)) =>
+                    {
+                        *was_final |= is_final
+                    }
+                    _ => *known = Some((counterexample, is_final)),
+                }
             }
-            Finding::Undecidable(property, reason) => {
-                self.statuses.entry(property).or_default().obstacle = Some(reason)
+            Finding::Untold(property, reason) => self.statuses.entry(property).or_default().obstacle = Some(reason),
+            Finding::Bounded(bounded, properties) => {
+                for property in properties {
+                    let known =
+                        self.statuses.entry(property).or_default().bounded.entry(bounded.processes).or_insert(bounded);
+                    *known = std::cmp::max_by_key(*known, bounded, |own| (own.values, own.copies));
+                }
             }
+            Finding::Suspect(property, state) => self.statuses.entry(property).or_default().suspect = Some(state),
+            Finding::Started => self.has_start = true,
             Finding::Chose(encoding) => self.encoding = Some(encoding),
         }
     }
@@ -77,7 +110,11 @@ impl Board {
                     if is_kept {
                         status.exact.entry(processes).or_insert_with(|| Arc::clone(evidence));
                     }
-                    status.safe_through += u64::from(processes == status.safe_through + 1);
+                    if processes == status.safe_through + 1
+                        || (processes == self.first_start && status.safe_through >= KEPT_PROCESSES)
+                    {
+                        status.safe_through = status.safe_through.max(processes);
+                    }
                     while status.exact.contains_key(&(status.safe_through + 1)) {
                         status.safe_through += 1;
                     }
@@ -111,6 +148,12 @@ impl Board {
         self.open(|_| true).is_empty()
     }
 
+    /// Whether no smaller instance in the scope breaks the property.
+    pub fn is_first(&self, property: PropertyId, processes: u64) -> bool {
+        let status = &self.statuses[&property];
+        self.scope.is_some() || processes <= self.first_start.max(status.safe_through + 1)
+    }
+
     /// The properties that wait for a proof for large systems.
     pub fn unproved(&self) -> Vec<PropertyId> {
         self.open(|status| status.onward.is_none() && status.counterexample.is_none())
@@ -120,7 +163,7 @@ impl Board {
     pub fn unsearched(&self, processes: u64) -> Vec<PropertyId> {
         self.open(|status| {
             let is_covered = status.onward.as_ref().is_some_and(|onward| onward.0 <= processes);
-            status.safe_through < processes && !status.exact.contains_key(&processes) && !is_covered
+            (processes == 0 || status.safe_through < processes) && !status.exact.contains_key(&processes) && !is_covered
         })
     }
 
@@ -129,26 +172,34 @@ impl Board {
         let through =
             self.statuses.values().filter(|status| self.is_open(status)).map(|status| status.safe_through).min()?;
         let first = self.scope.unwrap_or(from.max(through + 1));
+        // Proofs need evidence for the smallest instances, even if those have no initial state.
+        let first = if self.scope.is_none() && first > KEPT_PROCESSES { first.max(self.first_start) } else { first };
         let last = self.scope.unwrap_or(first.max(KEPT_PROCESSES + 1));
         (first..=last).find(|&processes| processes >= from && !self.unsearched(processes).is_empty())
     }
 
-    /// `why` says what ended the work.
-    pub fn verdict(&self, property: PropertyId, why: &str) -> Verdict {
+    /// `cause` says what ended the work.
+    pub fn verdict(&self, property: PropertyId, cause: &Cause) -> Verdict {
         let status = &self.statuses[&property];
-        if let Some((counterexample, _)) = &status.counterexample {
-            return Verdict::Violated(counterexample.clone());
-        }
-        if let (Some(proof), None) = (self.proof(status), &status.obstacle) {
-            return Verdict::Proved(proof);
-        }
-        let searched = status.safe_through;
-        let progress = match (self.scope, searched) {
-            (Some(_), _) => String::new(),
-            (None, 0) => "; no number of processes is known to be safe".to_owned(),
-            (None, 1) => "; no violation with 1 process".to_owned(),
-            (None, _) => format!("; no violation with up to {searched} processes"),
+        let cause = match (&status.counterexample, &status.obstacle, self.proof(status)) {
+            (Some((counterexample, _)), ..) => return Verdict::Violated(counterexample.clone()),
+            (_, Some(reason), _) => Cause::Untold(reason.clone()),
+            (_, _, Some(proof)) if self.has_start => return Verdict::Proved(proof),
+            (_, _, Some(_)) => Cause::StartUnknown,
+            (None, None, None) => cause.clone(),
         };
-        Verdict::Unknown { reason: format!("{}{progress}", status.obstacle.as_deref().unwrap_or(why)), searched }
+        let bounded = status
+            .bounded
+            .values()
+            .copied()
+            .filter(|own| self.scope.is_some() || own.processes > status.safe_through)
+            .collect();
+        Verdict::Unknown(Doubt {
+            cause,
+            searched: status.safe_through,
+            bounded,
+            suspect: status.suspect.clone(),
+            lacks_solver: self.lacks_solver,
+        })
     }
 }

@@ -8,14 +8,18 @@ mod problem;
 mod reach;
 mod sizes;
 mod space;
+mod starts;
 mod strategy;
 mod warnings;
 
-pub use answer::{Answer, Counterexample, Coverage, Evidence, Invariant, Proof, Report, Verdict};
+pub use answer::{
+    Answer, Bounded, Cause, Counterexample, Coverage, Doubt, Evidence, Invariant, Proof, Report, Verdict,
+};
 pub use cutoffs::{domain_sizes, regions};
-pub use problem::{Activity, Encoding, Job, Monitor, PropertyId, describe_stop};
+pub use problem::{Activity, Encoding, Job, Monitor};
 pub use reach::{Reach, Reacher};
 pub use sizes::Confirmation;
-pub use space::{CounterSystem, Fixpoint, Presence, extensions, for_views};
+pub use space::{Alphabet, CounterSystem, Fixpoint, Presence};
+pub use starts::{Start, initial_state};
 pub use strategy::check;
 pub use warnings::{Warning, WarningCode};

@@ -2,14 +2,10 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use caloris_encodings::meter::Stop;
-
 use super::sizes::Sizes;
-use crate::blast::{Abstraction, Blaster, Erasure, Shape, Slice};
-use crate::model::{Formula, Model};
-
-/// An index into the model's properties.
-pub type PropertyId = usize;
+use crate::analysis::Slice;
+use crate::blast::{Abstraction, Blaster, Erasure, Shape, World};
+use crate::model::{Formula, Model, PropertyId};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Encoding {
@@ -36,17 +32,22 @@ pub struct Job {
     pub processes: Option<u64>,
     /// `None` is every data value.
     pub domain: Option<u128>,
+    /// `None` is any number of copies of a `once` message.
+    pub copies: Option<u64>,
     pub encoding: Encoding,
     pub max_processes: Option<u64>,
     /// Tests set this, to see that dropping dead values changes no verdict.
     pub keep_dead: bool,
     /// Tests set this where they compare only verdicts.
     pub skip_warnings: bool,
+    /// Tests set this, to try one method with no other to mask its faults. The exact search always runs.
+    pub only: Option<&'static str>,
     pub monitor: Monitor,
 }
 
 #[derive(Debug)]
 pub(super) struct Problem {
+    /// For a model with no ordinary role, it asks for n = 0.
     pub job: Job,
     pub slice: Arc<Slice>,
     /// For the exact search, and after it the warnings. Methods that can run at once share none, since
@@ -62,7 +63,7 @@ impl Problem {
     }
 
     pub fn has_wide_numbers(&self) -> bool {
-        Shape::new(&self.slice, &self.sizes.abstraction(), 1).wide_numbers().next().is_some()
+        Shape::new(&self.slice, &self.sizes.for_all(), World::Views, 1).wide_numbers().next().is_some()
     }
 
     /// The data erased, and with it numbers that have too many values to get a counter each.
@@ -73,9 +74,8 @@ impl Problem {
         )
     }
 
-    /// `None` for `in_range`.
-    pub fn formula(&self, property: PropertyId) -> Option<&Formula> {
-        self.model().properties[property].formula.as_ref()
+    pub fn formulas<'a>(&'a self, properties: &'a [PropertyId]) -> impl Iterator<Item = &'a Formula> {
+        properties.iter().filter_map(|&id| self.model().properties[id].formula())
     }
 }
 
@@ -100,15 +100,5 @@ impl Monitor {
 
     pub fn latest(&self) -> Option<Activity> {
         *self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-pub fn describe_stop(stop: &Stop) -> String {
-    match stop {
-        Stop::Timeout => "the time limit was reached (raise --timeout)".to_owned(),
-        Stop::Memory => "the memory limit was reached (raise --max-memory)".to_owned(),
-        Stop::Interrupt => "the run was interrupted".to_owned(),
-        Stop::Budget => "the work budget was used up".to_owned(),
-        Stop::TooLarge(reason) => reason.clone(),
     }
 }

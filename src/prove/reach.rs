@@ -6,18 +6,21 @@ use std::time::{Duration, Instant};
 use caloris_encodings::bdd::{Bdd, Var};
 use caloris_encodings::blocks::census;
 use caloris_encodings::meter;
+use index_vec::IndexVec;
 use num_bigint::BigUint;
 
 use super::space::{Chooser, Growth};
 use super::{Activity, Encoding, Invariant, Monitor, domain_sizes};
-use crate::analysis::Program;
-use crate::blast::{Abstraction, Blaster, Sizing, Slice};
+use crate::analysis::domains::DomainId;
+use crate::analysis::{Program, Slice};
+use crate::blast::{Abstraction, Blaster};
+use crate::model::LocationId;
 
 #[derive(Debug)]
 pub struct Reach {
     pub processes: u64,
     /// The number of values of each domain.
-    pub domains: Vec<u128>,
+    pub domains: IndexVec<DomainId, u128>,
     pub encoding: Encoding,
     pub states: BigUint,
     pub set: Bdd,
@@ -35,14 +38,14 @@ pub struct Reach {
 /// Computes the reachable sets of one model, which share their templates. Run it under the meter.
 pub struct Reacher {
     chooser: Chooser,
-    domains: Vec<u128>,
+    copies: u64,
+    domains: IndexVec<DomainId, u128>,
 }
 
 impl Reacher {
-    pub fn new(program: &Arc<Program>, domain: Option<u128>, keep_dead: bool) -> Self {
+    pub fn new(program: &Arc<Program>, domain: Option<u128>, copies: u64, keep_dead: bool) -> Self {
         let domains = domain_sizes(program, domain);
-        let formulas: Vec<_> = program.model.properties.iter().flat_map(|property| &property.formula).collect();
-        Self { chooser: Chooser::new(&Arc::new(Blaster::new(&Slice::new(program, &formulas, keep_dead)))), domains }
+        Self { chooser: Chooser::new(&Arc::new(Blaster::new(&Slice::whole(program, keep_dead)))), domains, copies }
     }
 
     pub fn reach(&mut self, processes: u64, encoding: Encoding, monitor: &Monitor) -> Reach {
@@ -51,8 +54,7 @@ impl Reacher {
         let show =
             |method, iteration, nodes| monitor.show(Activity { method, parameter: ("n", processes), iteration, nodes });
         show("setting up", 0, 0);
-        let abstraction =
-            Abstraction { domains: self.domains.iter().copied().map(Sizing::Values).collect(), erase_numbers: false };
+        let abstraction = Abstraction::of_sizes(&self.domains, self.copies);
         let mut space = self.chooser.open(encoding, &abstraction, processes);
         while let Growth::New(_) = space.grow() {
             show("reachability", space.iterations(), space.nodes());
@@ -62,17 +64,21 @@ impl Reacher {
         drop(space);
         let (variables, locations) = match &invariant {
             Invariant::Blocks(blocks, _) => {
-                let locations = census(&blocks.layout, &set, blocks.shape.location, blocks.model().locations.len());
-                (blocks.layout.state(processes as usize), locations)
+                let count = blocks.model().locations.len();
+                let locations = if set.is_false() {
+                    vec![(0, 0); count]
+                } else {
+                    census(&blocks.layout, &set, blocks.shape.location, count)
+                };
+                (blocks.layout.state(blocks.layout.blocks()), locations)
             }
             Invariant::Counters(system, _) => {
-                let (alphabet, table) = (&system.alphabet, &system.alphabet.table);
-                let span = |location| {
-                    let states =
-                        alphabet.states().filter(|&state| table.block.location(&table.states[state], 0) == location);
+                let classes = system.classes();
+                let span = |location: LocationId| {
+                    let states = classes.local().filter(|&class| classes.location(class) == location);
                     system.counters.extremes(&set, states).map_or((0, 0), |(least, most)| (least as u64, most as u64))
                 };
-                (system.counters.state(), (0..table.block.model().locations.len()).map(span).collect())
+                (system.counters.state(), classes.blocks.model().locations.indices().map(span).collect())
             }
         };
         let (states, peak_nodes, domains) =

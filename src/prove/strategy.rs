@@ -13,9 +13,10 @@ use super::methods::{
 };
 use super::problem::Problem;
 use super::sizes::Sizes;
-use super::{Answer, Encoding, Job, Report, cutoffs, describe_stop, warnings};
-use crate::analysis::Program;
-use crate::blast::{Abstraction, Blaster, Erasure, Slice};
+use super::starts::{self, Start};
+use super::{Answer, Cause, Encoding, Job, Report, cutoffs, warnings};
+use crate::analysis::{Program, Slice};
+use crate::blast::{Abstraction, Blaster, Erasure};
 
 /// The least work in a turn.
 const TURN: u64 = 20_000;
@@ -74,29 +75,39 @@ fn lanes(problem: &Arc<Problem>) -> Vec<Lane> {
     let uses = |encoding| job.encoding == Encoding::Auto || job.encoding == encoding;
     // One instance is mostly quicker to search than all are to prove.
     let delay = if job.processes.is_some() { 50 * TURN } else { 0 };
-    let has_domains = Abstraction::erased(program, Erasure::Data) != problem.sizes.abstraction();
+    let has_domains = Abstraction::erased(program, Erasure::Data) != problem.sizes.for_all();
     let is_wide = problem.has_wide_numbers();
     if uses(Encoding::Process) {
         let erased = |erasure| ViewLoop::new(problem, ErasedViews::new(problem, erasure));
         lanes.push(Lane::new(ViewLoop::new(problem, Views::new(problem)), delay + 1));
         lanes.extend(is_wide.then(|| Lane::new(ViewLoop::new(problem, WidenedViews::new(problem)), delay + 2)));
         lanes.extend(has_domains.then(|| Lane::new(erased(Erasure::Data), delay + TURN)));
-        lanes.extend(program.data.has_numbers().then(|| Lane::new(erased(Erasure::DataAndNumbers), delay + 2 * TURN)));
+        lanes.extend(
+            program
+                .data
+                .numbers(&program.model)
+                .next()
+                .is_some()
+                .then(|| Lane::new(erased(Erasure::DataAndNumbers), delay + 2 * TURN)),
+        );
     }
     // Asked for by name, counters refuse a model with ids, as the exact search says.
     let has_ids = problem.slice.use_of_ids().is_some();
-    if uses(Encoding::Counter) && job.processes != Some(1) && !(has_ids && job.encoding == Encoding::Counter) {
+    if uses(Encoding::Counter)
+        && job.processes.is_none_or(|count| count > 1)
+        && !(has_ids && job.encoding == Encoding::Counter)
+    {
         lanes.extend((!is_wide).then(|| Lane::new(SaturatingCounters::new(problem), delay + TURN)));
         lanes.extend((has_domains || is_wide).then(|| Lane::new(SaturatingCounters::erased(problem), delay + TURN)));
     }
     if job.encoding == Encoding::Auto && has_ids {
         lanes.push(Lane::new(ViewLoop::new(problem, ViewsAndCounters::new(problem)), delay + 2 * TURN));
     }
+    lanes.retain(|lane| lane.method.is_complete() || job.only.is_none_or(|name| lane.method.name() == name));
     lanes
 }
-
 /// Runs the methods until the board is settled. Else the error says why they ended.
-fn decide(problem: &Arc<Problem>, board: &mut Board, limits: &Arc<Limits>) -> Result<(), Stop> {
+fn decide(problem: &Arc<Problem>, board: &mut Board, limits: &Arc<Limits>) -> Result<(), Cause> {
     let mut lanes: Vec<(usize, Lane)> = lanes(problem).into_iter().enumerate().collect();
     let (mut total, mut ceiling, mut refusal) = (0, u64::MAX, None);
     while !board.is_settled() && !lanes.is_empty() && total < ceiling {
@@ -105,14 +116,17 @@ fn decide(problem: &Arc<Problem>, board: &mut Board, limits: &Arc<Limits>) -> Re
         let spent = |lanes: &[(usize, Lane)]| lanes.iter().map(|(_, lane)| lane.spent).sum::<u64>();
         let (before, shared) = (spent(&lanes), &*board);
         let turns = match &mut lanes[..] {
-            [(_, first), (_, second), ..] if total > SOLO && second.delay <= total => std::thread::scope(|scope| {
-                let helper =
-                    std::thread::Builder::new().spawn_scoped(scope, || second.turn(length, shared, problem, limits));
-                let own = first.turn(length, shared, problem, limits);
-                // Where no thread is to be had, the second method waits for the next round.
-                let other = helper.map(|helper| helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-                [own].into_iter().chain(other).collect()
-            }),
+            [(_, first), (_, second), ..] if total > SOLO && second.delay <= total && meter::has_room_for_threads() => {
+                std::thread::scope(|scope| {
+                    let helper = std::thread::Builder::new()
+                        .spawn_scoped(scope, || second.turn(length, shared, problem, limits));
+                    let own = first.turn(length, shared, problem, limits);
+                    // Where no thread is to be had, the second method waits for the next round.
+                    let other =
+                        helper.map(|helper| helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+                    [own].into_iter().chain(other).collect()
+                })
+            }
             _ => vec![lanes[0].1.turn(length, shared, problem, limits)],
         };
         total += spent(&lanes) - before;
@@ -133,44 +147,48 @@ fn decide(problem: &Arc<Problem>, board: &mut Board, limits: &Arc<Limits>) -> Re
             ended.push(index);
         }
         if let Some(limit) = limit {
-            return Err(limit);
+            return Err(Cause::Limit(limit, problem.job.monitor.latest()));
         }
         lanes.retain(|(index, _)| !ended.contains(index));
     }
-    let exhausted = || "no method found a proof within --max-processes".to_owned();
-    if board.is_settled() { Ok(()) } else { Err(Stop::TooLarge(refusal.unwrap_or_else(exhausted))) }
+    if board.is_settled() {
+        Ok(())
+    } else {
+        Err(refusal.map_or(Cause::Exhausted, |reason| Cause::Limit(Stop::TooLarge(reason), None)))
+    }
 }
 
 pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report {
+    let job = &Job { processes: job.processes.or((program.model.fewest_processes() == 0).then_some(0)), ..job.clone() };
     let mut board = Board::new(job);
-    let mut report = Report { bounds: vec![None; program.data.domains.len()], ..Report::default() };
+    let mut report = Report { bounds: program.data.domains.iter().map(|_| None).collect(), ..Report::default() };
     let outcome = meter::run(limits, || {
-        let formulas: Vec<_> = job.properties.iter().flat_map(|&id| &program.model.properties[id].formula).collect();
         report.bounds = cutoffs::bounds(program);
-        let slice = Slice::new(program, &formulas, job.keep_dead);
-        let problem = Arc::new(Problem {
-            job: job.clone(),
-            blaster: Arc::new(Blaster::new(&slice)),
-            slice,
-            sizes: Sizes::new(program, &formulas, job.domain, &report.bounds),
-        });
+        let (slice, sizes) =
+            (Slice::new(program, &job.properties, job.keep_dead), Sizes::new(program, job, &report.bounds));
+        match starts::find(&slice, &sizes, job.processes) {
+            Start::Found(_, least) => (board.has_start, board.first_start) = (true, least),
+            Start::None => return Err(Cause::NoStart),
+            Start::Unknown => {}
+        }
+        let problem = Arc::new(Problem { job: job.clone(), blaster: Arc::new(Blaster::new(&slice)), slice, sizes });
         let decided = decide(&problem, &mut board, limits);
         // An instance that was refused at once gets no more work.
-        if !job.skip_warnings
-            && (decided.is_ok() || (matches!(decided, Err(Stop::TooLarge(_))) && !board.invariants.is_empty()))
-        {
+        let has_ended = matches!(decided, Err(Cause::Exhausted | Cause::Limit(Stop::TooLarge(_), _)))
+            && !board.invariants.is_empty();
+        if !job.skip_warnings && (decided.is_ok() || has_ended) {
             report.warnings = warnings::find(&problem, &board);
         }
         decided
     });
-    report.stop = outcome.and_then(|decided| decided).err();
-    let mut why = report.stop.as_ref().map(describe_stop).unwrap_or_default();
-    if let (Some(Stop::Timeout | Stop::Memory | Stop::Interrupt), Some(activity)) = (&report.stop, job.monitor.latest())
-    {
-        why += &format!(" during {} at {} = {}", activity.method, activity.parameter.0, activity.parameter.1);
+    let cause =
+        outcome.unwrap_or_else(|stop| Err(Cause::Limit(stop, job.monitor.latest()))).err().unwrap_or(Cause::Exhausted);
+    if let Cause::Limit(stop, _) = &cause {
+        report.stop = Some(stop.clone());
     }
     report.answers =
-        job.properties.iter().map(|&property| Answer { property, verdict: board.verdict(property, &why) }).collect();
+        job.properties.iter().map(|&property| Answer { property, verdict: board.verdict(property, &cause) }).collect();
+    report.warnings.splice(0..0, warnings::in_text(&program.model).into_iter().filter(|_| !job.skip_warnings));
     report.encoding = board.encoding;
     report
 }

@@ -1,16 +1,18 @@
 //! The result of `check` as text. It holds colour codes, which the output stream strips where unwanted.
 
+use std::io::{self, Write};
 use std::time::Duration;
 
 use anstyle::{AnsiColor, Style};
 use itertools::Itertools;
 
-use super::story::{ending, extent, story};
-use super::words::{counted, duration};
+use super::doubt::Undecided;
+use super::story::{ending, extent_of, story};
+use super::words::printable;
 use crate::analysis::Program;
-use crate::analysis::scalarset::Domain;
-use crate::model::{IN_RANGE, Model};
-use crate::prove::{Confirmation, Encoding, Job, Report, Verdict};
+use crate::analysis::domains::Domain;
+use crate::model::Model;
+use crate::prove::{Doubt, Job, Report, Verdict};
 
 const GOOD: Style = AnsiColor::Green.on_default().bold();
 const BAD: Style = AnsiColor::Red.on_default().bold();
@@ -37,97 +39,52 @@ pub fn verdict_name(report: &Report) -> &'static str {
 /// The variables of a domain, or its events if it has none.
 pub fn domain_title(model: &Model, domain: &Domain) -> String {
     let variables = domain.variables().map(|id| &model.variables[id].name).join(", ");
-    if variables.is_empty() {
-        domain.members.iter().filter_map(|member| member.name(model)).join(", ")
-    } else {
-        variables
-    }
+    if variables.is_empty() { domain.names(model).join(", ") } else { variables }
 }
 
-impl Checked<'_> {
-    fn scope(&self) -> String {
-        let processes = self
-            .job
-            .processes
-            .map_or("any number of processes".to_owned(), |count| format!("exactly {}", counted(count, "process")));
-        let values = self
-            .job
-            .domain
-            .map_or("any data values".to_owned(), |size| format!("{} in each domain", counted(size, "value")));
-        format!("{processes} and {values}")
+impl<'a> Checked<'a> {
+    pub fn undecided(&self, doubt: &'a Doubt) -> Undecided<'a> {
+        Undecided { program: self.program, job: self.job, doubt }
     }
 
-    pub fn text(&self) -> String {
-        let model = &self.program.model;
-        let mut lines = vec![match verdict_name(self.report) {
-            "proved" => format!("{}: {GOOD}proved{GOOD:#} for {}", model.name, self.scope()),
-            "violated" => format!("{}: {BAD}violated{BAD:#}", model.name),
-            _ => format!(
-                "{}: {UNSURE}unknown{UNSURE:#}: no violation was found, and no proof for {}",
-                model.name,
-                self.scope()
+    pub fn write_text(&self, out: &mut dyn Write) -> io::Result<()> {
+        let (model, scope) = (&self.program.model, printable(&self.scope()));
+        match verdict_name(self.report) {
+            "proved" => writeln!(out, "{}: {GOOD}proved{GOOD:#} for {scope}", model.name),
+            "violated" => writeln!(out, "{}: {BAD}violated{BAD:#}", model.name),
+            _ => writeln!(
+                out,
+                "{}: {UNSURE}unknown{UNSURE:#}: no violation was found, and no proof for {scope}",
+                model.name
             ),
-        }];
+        }?;
         for answer in &self.report.answers {
             let property = &model.properties[answer.property];
             let name = &property.name;
             match &answer.verdict {
-                Verdict::Proved(_) => lines.push(format!("  {GOOD}✓{GOOD:#} {name}")),
-                Verdict::Unknown { reason, .. } => lines.push(format!("  {UNSURE}?{UNSURE:#} {name}: {reason}")),
+                Verdict::Proved(_) => writeln!(out, "  {GOOD}✓{GOOD:#} {name}")?,
+                Verdict::Unknown(doubt) => {
+                    let undecided = self.undecided(doubt);
+                    writeln!(out, "  {UNSURE}?{UNSURE:#} {name}: {}", undecided.reason())?;
+                    let advice = Some(undecided.advice().join("; or ")).filter(|text| !text.is_empty());
+                    for (label, text) in
+                        [("what grew", undecided.growth()), ("not ruled out", doubt.suspect.clone()), ("try", advice)]
+                    {
+                        text.map_or(Ok(()), |text| writeln!(out, "      {label}: {text}"))?;
+                    }
+                }
                 Verdict::Violated(found) => {
                     let doubt = if found.is_shortest { "" } else { " (not known to be the shortest run)" };
-                    lines.push(format!("  {BAD}✗{BAD:#} {name}: broken by {}{doubt}", extent(&found.trace)));
-                    lines.extend(story(model, &found.trace).into_iter().map(|line| format!("      {line}")));
-                    lines.push(format!(
+                    writeln!(out, "  {BAD}✗{BAD:#} {name}: broken by {}{doubt}", extent_of(model, &found.trace))?;
+                    story(model, &found.trace).try_for_each(|line| writeln!(out, "      {line}"))?;
+                    writeln!(
+                        out,
                         "      {BAD}broken:{BAD:#} {}",
-                        ending(model, &found.trace, property, &found.culprits)
-                    ));
+                        printable(&ending(model, found.trace.end(), property, &found.breach))
+                    )?;
                 }
             }
         }
-        if model.properties.len() == 1 {
-            lines.push(format!("  {UNSURE}only {IN_RANGE} was checked{UNSURE:#}: the model has no `safety` line, and no --safety was given"));
-        }
-        lines.push(format!("  {FAINT}{}{FAINT:#}", self.summary().join(" · ")));
-        lines.extend(self.confirmations().map(|line| format!("  {FAINT}{line}{FAINT:#}")));
-        lines.join("\n") + "\n"
-    }
-
-    fn summary(&self) -> Vec<String> {
-        let (model, report) = (&self.program.model, self.report);
-        let cutoff = |(domain, bounds): (&Domain, &Option<(u64, u64)>)| {
-            let (rho, lambda) = bounds.filter(|_| domain.variables().next().is_some())?;
-            Some(format!(
-                "domain cutoff {} (ρ = {rho}, λ = {lambda}) for {}",
-                rho + lambda,
-                domain_title(model, domain)
-            ))
-        };
-        let mut parts: Vec<String> = self.program.data.domains.iter().zip(&report.bounds).filter_map(cutoff).collect();
-        parts.extend(report.process_cutoff().map(|cutoff| format!("process cutoff {cutoff}")));
-        let chosen = if self.job.encoding == Encoding::Auto { ", chosen by auto" } else { "" };
-        parts.extend(report.encoding.map(|encoding| format!("{} encoding{chosen}", encoding.name())));
-        let methods = report.proofs().map(|(_, proof)| proof.evidence.method()).unique();
-        let unexpected = |method: &&str| {
-            method.ends_with(" counters")
-                || (*method == "views" && self.job.processes.is_some() && report.process_cutoff().is_none())
-        };
-        parts.extend(methods.filter(unexpected).map(|method| format!("by {method}")));
-        parts.push(duration(self.time));
-        parts
-    }
-
-    fn confirmations(&self) -> impl Iterator<Item = String> + '_ {
-        let domains =
-            self.program.data.domains.iter().enumerate().filter(|(_, domain)| domain.variables().next().is_some());
-        domains.filter_map(|(id, domain)| {
-            let ((values, reason), title) = (self.report.confirmation(id)?, domain_title(&self.program.model, domain));
-            match reason {
-                Confirmation::Scope => None,
-                Confirmation::WholeRange => Some(format!("{title}: the whole range was searched")),
-                Confirmation::Erasure => Some(format!("{title}: the proofs hold whatever the values are")),
-                _ => Some(format!("{title}: {} confirmed as enough by {}", counted(values, "value"), reason.name())),
-            }
-        })
+        self.summary().iter().try_for_each(|line| writeln!(out, "  {FAINT}{line}{FAINT:#}"))
     }
 }

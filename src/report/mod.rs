@@ -2,6 +2,7 @@
 
 pub mod check;
 pub mod diagnostics;
+pub mod doubt;
 pub mod graph;
 pub mod html;
 pub mod itf;
@@ -9,7 +10,9 @@ pub mod json;
 pub mod plot;
 pub mod reach;
 pub mod regions;
+pub mod set;
 pub mod story;
+mod summary;
 mod words;
 
 pub use words::{counted, duration, printable};

@@ -63,11 +63,11 @@ struct Series {
 
 fn log_states(row: &Row) -> f64 {
     let digits = row.states.len().min(15);
-    row.states[..digits].parse::<f64>().unwrap_or(1.0).log10() + (row.states.len() - digits) as f64
+    row.states[..digits].parse::<f64>().unwrap_or(1.0).max(1.0).log10() + (row.states.len() - digits) as f64
 }
 
 fn panel(rows: &[Row], title: &str, least_step: f64, series: &[Series]) -> Vec<String> {
-    let log_n = |row: &Row| (row.processes as f64).log10();
+    let log_n = |row: &Row| (row.processes.max(1) as f64).log10();
     let across = Axis::over(rows.iter().map(log_n), 1.0);
     let up = Axis::over(series.iter().flat_map(|series| rows.iter().map(series.log)), least_step);
     let [left, top, right, bottom] = AREA;

@@ -1,14 +1,13 @@
-//! Reachable-set statistics as a table, JSON and CSV, and the set itself as text and dot.
+//! Reachable-set statistics as a table, JSON and CSV.
 
-use caloris_encodings::bdd::{FALSE, TRUE, Var};
 use itertools::Itertools;
 use serde_json::{Map, Value as Json, json};
 
 use super::json::{FORMAT, natural};
-use super::words::{self, duration};
-use crate::blast::{Blocks, Storage};
+use super::words::duration;
+
 use crate::model::Model;
-use crate::prove::{Encoding, Invariant, Reach};
+use crate::prove::{Encoding, Reach};
 
 /// A longer count is rounded in the table. JSON and CSV have every digit.
 const LONGEST_COUNT: usize = 24;
@@ -54,9 +53,10 @@ impl Row {
     }
 
     pub fn json(&self, model: &Model) -> Json {
-        let spans = model.locations.iter().zip(&self.locations);
-        let locations: Map<_, _> =
-            spans.map(|(location, (min, max))| (location.name.clone(), json!({"min": min, "max": max}))).collect();
+        let spans = model.locations.indices().zip(&self.locations);
+        let locations: Map<_, _> = spans
+            .map(|(location, (min, max))| (model.location_title(location), json!({"min": min, "max": max})))
+            .collect();
         [self.figures(), json!({"locations": locations})]
             .into_iter()
             .fold(json!({"format": FORMAT}), super::json::merged)
@@ -70,8 +70,10 @@ impl Row {
                 .as_str()
                 .map_or_else(|| if value.is_null() { String::new() } else { value.to_string() }, str::to_owned)
         };
-        let names =
-            model.locations.iter().flat_map(|location| ["min", "max"].map(|end| format!("{end}_{}", location.name)));
+        let names = model
+            .locations
+            .indices()
+            .flat_map(|id| ["min", "max"].map(|end| format!("{end}_{}", model.location_title(id))));
         let spans = self.locations.iter().flat_map(|(min, max)| [min.to_string(), max.to_string()]);
         let records: [Vec<String>; 2] =
             [figures.keys().cloned().chain(names).collect(), figures.values().map(cell).chain(spans).collect()];
@@ -112,7 +114,7 @@ pub fn table(model: &Model, rows: &[Row], asked: Encoding) -> String {
         head.into_iter().chain(counts).chain([row.iterations.to_string(), duration(row.time)]).collect()
     });
     let figures: Vec<Vec<String>> = [header.map(str::to_owned).into()].into_iter().chain(figures).collect();
-    let names = ["n".to_owned()].into_iter().chain(model.locations.iter().map(|location| location.name.clone()));
+    let names = ["n".to_owned()].into_iter().chain(model.locations.indices().map(|id| model.location_title(id)));
     let span = |&(min, max): &(u64, u64)| if min == max { min.to_string() } else { format!("{min}–{max}") };
     let spans =
         rows.iter().map(|row| [row.processes.to_string()].into_iter().chain(row.locations.iter().map(span)).collect());
@@ -129,66 +131,4 @@ pub fn table(model: &Model, rows: &[Row], asked: Encoding) -> String {
         aligned(&figures),
         aligned(&spans)
     )
-}
-
-fn block_variable(blocks: &Blocks, var: Var) -> String {
-    let (block, field, bit) = blocks.layout.describe(var);
-    let owner = blocks.shape.storage.iter().position(|storage| storage.fields().contains(&field));
-    let Some(variable) = owner else { return format!("P{}.location[{bit}]", block + 1) };
-    let part = match blocks.shape.storage[variable] {
-        Storage::Flag(_) => "self".to_owned(),
-        Storage::Id { some, .. } if some == field => "some".to_owned(),
-        Storage::Id { .. } | Storage::Set(_) => format!("P{}", bit + 1),
-        Storage::Scalar(_) | Storage::Dropped => bit.to_string(),
-    };
-    format!("P{}.{}[{part}]", block + 1, blocks.model().variables[variable].name)
-}
-
-/// The name of each of the set's variables, in their order.
-pub fn variable_names(reach: &Reach) -> Vec<String> {
-    let system = match &reach.invariant {
-        Invariant::Blocks(blocks, _) => {
-            return reach.variables.iter().map(|&var| block_variable(blocks, var)).collect();
-        }
-        Invariant::Counters(system, _) => system,
-    };
-    let (table, mut names) = (&system.alphabet.table, Vec::new());
-    let (block, model) = (&table.block, table.block.model());
-    for counter in system.counters.counters() {
-        let state = table.states.get(counter).map_or(
-            ["fault", "beside a fault"][usize::from(counter == table.elsewhere())].to_owned(),
-            |ones| {
-                let value = |id: usize| match block.shape.storage[id] {
-                    Storage::Flag(field) => Some((block.number(ones, 0, field) == 1).to_string()),
-                    _ => block.scalar(ones, 0, id).as_ref().map(words::value),
-                };
-                let values = model
-                    .variables
-                    .iter()
-                    .enumerate()
-                    .filter_map(|(id, variable)| Some(format!(",{}={}", variable.name, value(id)?)));
-                model.locations[block.location(ones, 0)].name.clone() + &values.collect::<String>()
-            },
-        );
-        names.extend(
-            system.counters.vars(counter).iter().enumerate().map(|(bit, &var)| (var, format!("count({state})[{bit}]"))),
-        );
-    }
-    names.into_iter().sorted().map(|named| named.1).collect()
-}
-
-/// A dashed edge is taken where the variable is 0. Edges to `false` are left out.
-pub fn dot(reach: &Reach) -> String {
-    let names = variable_names(reach);
-    let mut lines = vec!["digraph bdd {".to_owned(), format!("  n{TRUE} [shape=box, label=\"1\"];")];
-    for (id, node) in (2..).zip(reach.set.inner_nodes()) {
-        caloris_encodings::meter::spend(16);
-        lines.push(format!(
-            "  n{id} [label={}];",
-            words::dot(&names[reach.variables.partition_point(|&var| var < node.var)])
-        ));
-        let edges = [(node.low, " [style=dashed]"), (node.high, "")].into_iter().filter(|edge| edge.0 != FALSE);
-        lines.extend(edges.map(|(child, style)| format!("  n{id} -> n{child}{style};")));
-    }
-    lines.join("\n") + "\n}\n"
 }

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use itertools::Itertools;
 
-use crate::interpret::{IdSet, ProcessId, Value};
+use crate::interpret::{ProcessId, State, Value};
+use crate::model::{Event, EventId, Model, RoleId, VarId};
 pub use crate::syntax::english::counted;
 
 pub fn duration(time: Duration) -> String {
@@ -16,28 +17,44 @@ pub fn duration(time: Duration) -> String {
     }
 }
 
-pub fn crowd(members: &Range<ProcessId>) -> String {
+pub fn crowd(model: &Model, members: &Range<ProcessId>) -> String {
     match members.end - members.start {
-        1 => format!("P{}", members.end),
-        _ => format!("P{}–P{}", members.start + 1, members.end),
+        1 => model.process_name(members.start),
+        _ => format!("{}–{}", model.process_name(members.start), model.process_name(members.end - 1)),
     }
 }
 
-pub fn processes(set: &IdSet) -> String {
-    let listed = |range: &Range<ProcessId>| match range.end - range.start {
-        2 => format!("P{}, P{}", range.start + 1, range.end),
-        _ => crowd(range),
+/// The processes of these crowds. With several roles, ordinary ones follow their role's name.
+pub fn who(model: &Model, state: &State, crowds: &[usize]) -> String {
+    let role = |crowd: &usize| model.locations[state.crowds[*crowd].local.location].role;
+    let named = |id: RoleId| {
+        let members = state.set_of(crowds.iter().copied().filter(|crowd| role(crowd) == id)).show(model);
+        if model.roles.len() == 1 || model.roles[id].is_single {
+            members
+        } else {
+            format!("{} {members}", model.roles[id].name)
+        }
     };
-    set.ranges().iter().map(listed).join(", ")
+    crowds.iter().sorted().map(role).unique().map(named).join(", ")
 }
 
-pub fn value(value: &Value) -> String {
-    match value {
-        Value::Int(number) => number.to_string(),
-        Value::Bool(truth) => truth.to_string(),
-        Value::Id(None) => "none".to_owned(),
-        Value::Id(Some(id)) => format!("P{}", id + 1),
-        Value::Set(set) => format!("{{{}}}", processes(set)),
+pub fn held(model: &Model, variable: VarId, value: &Value) -> String {
+    value.show(model, Some(model.variables[variable].ty))
+}
+
+/// As it is sent, such as `put[3, P1]`.
+pub fn message(model: &Model, event: EventId, values: &[Value]) -> String {
+    let Event { name, fields, .. } = &model.events[event];
+    let shown =
+        fields.iter().zip(values).map(|(&field, value)| value.show(model, Some(model.arguments[field].ty))).join(", ");
+    if values.is_empty() { name.clone() } else { format!("{name}[{shown}]") }
+}
+
+/// Such as `a, b and c`.
+pub fn listed(parts: &[String]) -> String {
+    match parts {
+        [rest @ .., last] if !rest.is_empty() => format!("{} and {last}", rest.join(", ")),
+        _ => parts.concat(),
     }
 }
 

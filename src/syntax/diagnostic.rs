@@ -30,6 +30,11 @@ pub enum Code {
     BadCount,
     BadDivisor,
     BadTrace,
+    Unsupported,
+    NotConstant,
+    Tally,
+    SharedWrite,
+    NoInitialState,
 }
 
 impl Code {
@@ -60,6 +65,11 @@ impl Code {
             Self::BadCount => "bad-count",
             Self::BadDivisor => "bad-divisor",
             Self::BadTrace => "bad-trace",
+            Self::Unsupported => "unsupported",
+            Self::NotConstant => "not-constant",
+            Self::Tally => "tally",
+            Self::SharedWrite => "shared-write",
+            Self::NoInitialState => "no-initial-state",
         }
     }
 }
@@ -71,11 +81,41 @@ pub struct Diagnostic {
     pub span: Option<Span>,
     pub message: String,
     pub hint: Option<String>,
+    /// The edit that follows the hint: a span, and the text to put there.
+    pub fix: Option<(Span, String)>,
 }
 
 impl Diagnostic {
     pub fn new(code: Code, span: impl Into<Option<Span>>, message: impl Into<String>) -> Self {
-        Self { code, span: span.into(), message: message.into(), hint: None }
+        Self { code, span: span.into(), message: message.into(), hint: None, fix: None }
+    }
+
+    pub fn too_many(what: &str, limit: impl std::fmt::Display, span: Span) -> Self {
+        Self::new(Code::LimitExceeded, span, format!("too many {what}: the limit is {limit}"))
+    }
+
+    pub fn no_initial_state(processes: Option<u64>, span: Option<Span>) -> Self {
+        let scope = processes.filter(|&count| count > 0).map_or(String::new(), |count| format!(" with n = {count}"));
+        Self::new(
+            Code::NoInitialState,
+            span,
+            format!("no initial state{scope} meets the assumptions, so there is nothing to check"),
+        )
+        .hint("weaken an `assume`, or change -n, --set or --assume")
+    }
+
+    pub fn no_arrays(span: Span) -> Self {
+        let hint = "give each process a variable of its own and read it as `q.x`, use an `idset`, or write one variable for each element";
+        Self::new(Code::Unsupported, span, "Mercury has no arrays").hint(hint)
+    }
+
+    pub fn replacing(self, span: Span, text: impl Into<String>) -> Self {
+        Self { fix: Some((span, text.into())), ..self }
+    }
+
+    /// Offers `word` in the place of the text that the error points to.
+    pub fn suggest(self, word: &str) -> Self {
+        Self { fix: self.span.map(|span| (span, word.to_owned())), ..self }.hint(format!("did you mean `{word}`?"))
     }
 
     pub fn hint(self, hint: impl Into<String>) -> Self {
@@ -86,7 +126,7 @@ impl Diagnostic {
     pub fn offer<'a>(self, name: &str, known: impl Iterator<Item = &'a str> + Clone) -> Self {
         let listed: Vec<String> = known.clone().take(9).map(|name| format!("`{name}`")).collect();
         match nearest(name, known) {
-            Some(near) => self.hint(format!("did you mean `{near}`?")),
+            Some(near) => self.suggest(near),
             None if (1..9).contains(&listed.len()) => self.hint(format!("the choices are {}", listed.join(", "))),
             None => self,
         }

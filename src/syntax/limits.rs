@@ -9,11 +9,17 @@ pub const NUMBER: i128 = 1 << 64;
 pub const RESULT: i128 = 1 << 120;
 pub const LOCATIONS: usize = 10_000;
 pub const HANDLERS: usize = 50_000;
-/// Of variables, of events, of agreements and of properties, each.
+/// Of variables, events, agreements, properties, assumptions, roles, constants, enums and parameters, each.
 pub const DECLARATIONS: usize = 1_000;
 /// The values that one consensus decides.
 pub const DECIDED_VALUES: u64 = 64;
-/// The processes that one `forall` binds.
+/// The values of one enum.
+pub const ENUM_VALUES: usize = 10_000;
+/// The fields of one event, and the parameters of one action.
+pub const FIELDS: usize = 64;
+/// The parts of a resolved model, in which a handler for every location stands once for each.
+pub const EXPRESSIONS: usize = 8 << 20;
+/// The processes that are bound at once.
 pub const BOUND_PROCESSES: usize = 16;
 /// Errors reported in one run.
 pub const ERRORS: usize = 25;

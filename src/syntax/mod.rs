@@ -2,15 +2,17 @@
 
 mod diagnostic;
 pub mod english;
+mod explain;
 mod grammar;
 mod indentation;
 pub mod limits;
 mod parse;
 mod source;
 pub mod text;
-mod token;
+pub mod token;
 pub mod tree;
 
 pub use diagnostic::{Code, Diagnostic, nearest};
-pub use parse::{parse_model, parse_property};
+pub use grammar::ITEM_WORDS;
+pub use parse::{parse_condition, parse_model};
 pub use source::{Source, Span};

@@ -53,6 +53,24 @@ impl Source {
         &self.text[span.start..span.end]
     }
 
+    pub fn starts_with(&self, offset: usize, text: &str) -> bool {
+        self.text[offset..].starts_with(text)
+    }
+
+    /// The text of an expression on one line, with any brackets that its span leaves open.
+    pub fn condition_text(&self, span: Span) -> String {
+        let code = |line: &str| {
+            line.split("//").next().unwrap_or_default().split_whitespace().map(str::to_owned).collect::<Vec<_>>()
+        };
+        let text = self.text(span).lines().flat_map(code).collect::<Vec<_>>().join(" ");
+        let (mut depth, mut lowest) = (0i64, 0);
+        for c in text.chars() {
+            depth += i64::from(c == '(') - i64::from(c == ')');
+            lowest = lowest.min(depth);
+        }
+        format!("{}{text}{}", "(".repeat(-lowest as usize), ")".repeat((depth - lowest) as usize))
+    }
+
     /// Numbers the lines of all parts together, from 0.
     pub fn line_index(&self, offset: usize) -> usize {
         self.line_starts.partition_point(|&start| start <= offset) - 1

@@ -9,36 +9,52 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::{Code, Diagnostic};
 
-/// Reads a file, or standard input for `-`, but never much more than `limit` bytes.
+fn unreadable(path: &Path, error: &io::Error) -> Diagnostic {
+    let shown = path.display();
+    let message = match error.kind() {
+        _ if path.is_dir() => format!("`{shown}` is a folder (a directory), not a file"),
+        io::ErrorKind::NotFound => format!("cannot read `{shown}`: no such file"),
+        _ => format!("cannot read `{shown}`: {error}"),
+    };
+    Diagnostic::new(Code::UnreadableFile, None, message)
+}
+
+/// Opens a file, or standard input for `-`.
+pub fn open(path: &Path) -> Result<Box<dyn Read>, Diagnostic> {
+    match path.to_str() {
+        Some("-") => Ok(Box::new(io::stdin())),
+        _ if path.is_dir() => Err(unreadable(path, &io::ErrorKind::IsADirectory.into())),
+        _ => Ok(Box::new(File::open(path).map_err(|error| unreadable(path, &error))?)),
+    }
+}
+
+/// Reads what [`open`] opens, but never much more than `limit` bytes.
 pub fn read(path: &Path, limit: usize) -> Result<Vec<u8>, Diagnostic> {
     let mut bytes = Vec::new();
-    let mut read = |input: &mut dyn Read| input.take(limit as u64 + 1).read_to_end(&mut bytes);
-    let outcome = match path.to_str() {
-        Some("-") => read(&mut io::stdin()),
-        _ => File::open(path).and_then(|mut file| read(&mut file)),
-    };
-    let shown = path.display();
-    let message = match outcome {
-        Ok(length) if length > limit => return Err(too_long(limit)),
-        Ok(_) => return Ok(bytes),
-        Err(_) if path.is_dir() => format!("`{shown}` is a folder (a directory), not a file"),
-        Err(error) if error.kind() == io::ErrorKind::NotFound => format!("cannot read `{shown}`: no such file"),
-        Err(error) => format!("cannot read `{shown}`: {error}"),
-    };
-    Err(Diagnostic::new(Code::UnreadableFile, None, message))
+    open(path)?.take(limit as u64 + 1).read_to_end(&mut bytes).map_err(|error| unreadable(path, &error))?;
+    if bytes.len() > limit { Err(too_long(limit)) } else { Ok(bytes) }
 }
 
 pub fn too_long(limit: usize) -> Diagnostic {
     Diagnostic::new(Code::LimitExceeded, None, format!("the file is too large: the size limit is {} MiB", limit >> 20))
 }
 
-/// Decodes UTF-8, UTF-16, UTF-32 or Windows-1252.
+/// Decodes UTF-8, UTF-16, UTF-32 or Windows-1252. In UTF-8, a stray byte is read as Windows-1252.
 pub fn decode(bytes: &[u8]) -> Result<String, Diagnostic> {
     let text = utf32(bytes).or_else(|| {
         let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
         // The library probes the processor first, which is slow in a virtual machine.
         if encoding == UTF_8 {
-            return str::from_utf8(&bytes[mark..]).ok().map(str::to_owned);
+            let stray = |bytes: &[u8]| {
+                if bytes.is_empty() {
+                    String::new()
+                } else {
+                    WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned()
+                }
+            };
+            return Some(
+                bytes[mark..].utf8_chunks().map(|chunk| chunk.valid().to_owned() + &stray(chunk.invalid())).collect(),
+            );
         }
         encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]).map(Into::into)
     });
@@ -69,10 +85,9 @@ fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
         UTF_16LE
     } else if zeros(0) > bytes.len() / 8 + 4 * zeros(1) {
         UTF_16BE
-    } else if str::from_utf8(bytes).is_ok() {
-        UTF_8
     } else {
-        WINDOWS_1252
+        // Text in Windows-1252 all but never holds a sequence that is valid in UTF-8, so it consists of stray bytes.
+        UTF_8
     }
 }
 

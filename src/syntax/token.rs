@@ -13,6 +13,18 @@ pub enum Token<'a> {
     Number(i128),
 }
 
+pub type Located<'a> = (Token<'a>, Span);
+
+#[derive(Default)]
+pub struct Lexed<'a> {
+    pub tokens: Vec<Located<'a>>,
+    pub errors: Vec<Diagnostic>,
+    /// Each `/*` inside a comment, with the start of that comment.
+    pub nested_comments: Vec<(Span, Span)>,
+    /// Such tokens must not be parsed.
+    pub is_too_deep: bool,
+}
+
 impl fmt::Display for Token<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -47,6 +59,10 @@ const RESERVED: [(&str, &str); 21] = [
     ("none", "none"),
 ];
 
+pub fn is_reserved(word: &str) -> bool {
+    word == "_" || RESERVED.iter().any(|pair| pair.0 == word)
+}
+
 /// The symbol that `text` starts with, and its length.
 fn symbol(text: &str) -> Option<(&'static str, usize)> {
     const PAIRS: [&str; 8] = [":=", "==", "!=", "<=", ">=", "&&", "||", "=>"];
@@ -70,8 +86,8 @@ fn symbol(text: &str) -> Option<(&'static str, usize)> {
     Some((usual, first.len_utf8()))
 }
 
-pub fn tokens(source: &Source, part: Span) -> Result<Vec<(Token<'_>, Span)>, Vec<Diagnostic>> {
-    let (mut tokens, mut errors) = (Vec::new(), Vec::new());
+pub fn tokens(source: &Source, part: Span) -> Lexed<'_> {
+    let Lexed { mut tokens, mut errors, mut nested_comments, .. } = Lexed::default();
     let mut rest = source.text(part);
     while let (Some(first), true) = (rest.chars().next(), errors.len() < limits::ERRORS) {
         let start = part.end - rest.len();
@@ -83,6 +99,8 @@ pub fn tokens(source: &Source, part: Span) -> Result<Vec<(Token<'_>, Span)>, Vec
             (None, run(|c| c != '\n'))
         } else if let Some(comment) = rest.strip_prefix("/*") {
             let length = comment.find("*/").map(|end| end + 4);
+            let inner = length.and_then(|length| comment[..length - 4].find("/*"));
+            nested_comments.extend(inner.map(|at| (Span { start: start + 2 + at, end: start + 4 + at }, span(2))));
             let unclosed = Diagnostic::new(Code::UnclosedComment, span(2), "this comment is never closed");
             errors.extend(length.is_none().then(|| unclosed.hint("end it with `*/`")));
             (None, length.unwrap_or(rest.len()))
@@ -106,15 +124,17 @@ pub fn tokens(source: &Source, part: Span) -> Result<Vec<(Token<'_>, Span)>, Vec
         tokens.extend(token.map(|token| (token, span(length))));
         rest = &rest[length..];
     }
-    errors.extend(too_deep(&tokens));
-    if errors.is_empty() { Ok(tokens) } else { Err(errors) }
+    let too_deep = too_deep(&tokens);
+    let is_too_deep = too_deep.is_some();
+    errors.extend(too_deep);
+    Lexed { tokens, errors, nested_comments, is_too_deep }
 }
 
 fn unexpected(character: char, span: Span) -> Diagnostic {
     let message = format!("unexpected character `{}` (U+{:04X})", character.escape_debug(), character as u32);
     let error = Diagnostic::new(Code::UnexpectedCharacter, span, message);
     match character {
-        '&' | '|' => error.hint(format!("did you mean `{character}{character}`?")),
+        '&' | '|' => error.suggest(&format!("{character}{character}")),
         '#' => error.hint("a comment starts with `//`"),
         _ => error,
     }
@@ -127,17 +147,25 @@ fn too_deep(tokens: &[(Token<'_>, Span)]) -> Option<Diagnostic> {
     struct Level {
         base: usize,
         prefixes: usize,
+        quantifiers: usize,
         ifs: usize,
         is_condition: bool,
     }
     let (mut outer, mut level) = (Vec::new(), Level::default());
     let (mut previous, mut at_branch) = ("", false);
-    for &(token, span) in tokens {
+    for (index, &(token, span)) in tokens.iter().enumerate() {
         let text = if let Token::Fixed(text) = token { text } else { "" };
-        let depth = level.base + level.prefixes + level.ifs;
+        let depth = level.base + level.prefixes + level.quantifiers + level.ifs;
         if depth > limits::NESTING {
             let message = format!("this is nested too deeply: the limit is {} levels", limits::NESTING);
             return Some(Diagnostic::new(Code::LimitExceeded, span, message));
+        }
+        // A quantifier's body, and the prefixes before it, stay open to the end of the expression.
+        let is_exists = token == Token::Word("exists") && matches!(tokens.get(index + 1), Some((Token::Word(_), _)));
+        if text == "forall" || is_exists {
+            level.quantifiers += level.prefixes + 1;
+        } else if matches!(text, ":=" | ";" | "on" | "do" | "if" | "goto" | "safety") {
+            level.quantifiers = 0;
         }
         let starts_branch = std::mem::take(&mut at_branch);
         match text {

@@ -1,20 +1,15 @@
-use std::process::Command;
 use std::sync::Arc;
 
-use caloris::internals::{Invariant, Job, Program, Report, Verdict, certificate, check};
+use caloris::internals::{Invariant, Job, Overrides, Program, Report, Verdict, certificate, check};
 use caloris_encodings::bdd::{Bdd, VarSet};
 use caloris_encodings::meter::Limits;
 use itertools::Itertools;
 
-use crate::support::{Scratch, all_models, caloris, check_of, read, run};
+use crate::support::{Scratch, all_models, caloris, check_of, read};
+use crate::tools::answers;
 
 fn z3(script: &str) -> Vec<String> {
-    let scratch = Scratch::new();
-    scratch.write("proof.smt2", script);
-    let answers: Vec<String> =
-        run(Command::new("z3").arg(scratch.path("proof.smt2")), b"").out.lines().map(str::to_owned).collect();
-    assert_eq!(answers.len(), script.matches("(check-sat)").count(), "{answers:?}");
-    answers.into_iter().sorted().dedup().collect()
+    answers("z3", script)
 }
 
 #[test]
@@ -45,11 +40,11 @@ fn z3_accepts_every_proof() {
 }
 
 fn load(text: &str) -> Arc<Program> {
-    Arc::new(Program::load("model", text.as_bytes(), &[]).unwrap())
+    Arc::new(Program::load("model", text.as_bytes(), &Overrides::default()).unwrap())
 }
 
 fn proved(program: &Arc<Program>, processes: Option<u64>) -> (Job, Report) {
-    let job = Job { properties: (0..program.model.properties.len()).collect(), processes, ..Job::default() };
+    let job = Job { properties: program.model.properties.indices().collect(), processes, ..Job::default() };
     let report = check(program, &job, &Limits::none());
     assert!(report.is_proved());
     (job, report)

@@ -94,7 +94,10 @@ fn table_one_of_the_paper_is_reproduced() {
     ];
     for (name, cutoffs, processes) in table {
         let report = caloris(&format!("check models/{name}.mcy --json")).exits(0).json();
-        assert_eq!(report["scope"], json!({"processes": "all", "values": "all"}));
+        assert_eq!(
+            report["scope"],
+            json!({"processes": "all", "values": "all", "copies": "all", "assumptions": [], "settings": {}})
+        );
         let found: Json = report["domains"].as_array().unwrap().iter().map(|domain| domain["cutoff"].clone()).collect();
         assert_eq!(found, json!(cutoffs));
         assert_eq!(
@@ -114,7 +117,7 @@ fn consortium_gets_the_region_of_the_worked_example() {
         ["LeaderDone", "decision"],
         ["ReplicaDone", "decision"],
     ];
-    let domain = json!({"members": ["decision", "influence", "inform", "motion"], "rho": 1, "lambda": 2, "cutoff": 3, "region": region, "constants": [0]});
+    let domain = json!({"members": ["decision", "influence", "inform", "motion"], "rho": 1, "lambda": 2, "cutoff": 3, "ordered": false, "region": region, "constants": [0]});
     assert_eq!(
         caloris("regions models/consortium.mcy --json").exits(0).json(),
         json!({"format": 1, "domains": [domain]})

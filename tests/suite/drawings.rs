@@ -40,11 +40,12 @@ fn a_set_is_drawn_and_a_sweep_is_plotted() {
 fn the_editor_grammar_knows_every_keyword() {
     let grammar: serde_json::Value = serde_json::from_str(&read("editors/syntaxes/mercury.tmLanguage.json")).unwrap();
     let patterns = grammar["patterns"].as_array().unwrap().iter().filter_map(|pattern| pattern["match"].as_str());
-    let patterns = regex::RegexSet::new(patterns).unwrap();
-    let source = read("src/syntax/grammar.rs") + &read("src/syntax/token.rs");
+    let patterns: Vec<&str> = patterns.flat_map(|pattern| pattern.split(|c: char| !c.is_alphanumeric())).collect();
+    let source = crate::support::listed("src/syntax/grammar", ".rs").iter().map(read).collect::<String>()
+        + &read("src/syntax/token.rs");
     let lists = regex::Regex::new(r#"word\(&\[[^\]]*\]|\("\w+", "\w+"\)"#).unwrap();
     let words: Vec<&str> =
         lists.find_iter(&source).flat_map(|list| list.as_str().split('"').skip(1).step_by(2)).collect();
     assert!(words.len() > 50);
-    words.into_iter().for_each(|word| assert!(patterns.is_match(word), "{word}"));
+    words.into_iter().for_each(|word| assert!(patterns.contains(&word), "{word}"));
 }

@@ -13,5 +13,6 @@ mod page;
 mod reach;
 mod snapshots;
 mod support;
+mod tools;
 mod traces;
 mod warnings;

@@ -1,22 +1,5 @@
-use std::process::Command;
-
-use crate::support::{Output, Scratch, all_models, caloris, run};
-
-/// As `rumur-run` does, but without optimising: the instances are tiny.
-fn rumur(model: &str) -> Output {
-    let scratch = Scratch::new();
-    scratch.write("model.m", model);
-    let tool = |line: &str| {
-        let mut words = line.split(' ');
-        run(Command::new(words.next().unwrap()).args(words).current_dir(scratch.path("")), b"").exits(0)
-    };
-    tool("rumur --quiet --threads 1 --symmetry-reduction off --deadlock-detection off model.m --output model.c");
-    tool(&format!(
-        "cc -std=c11 -w {}model.c -o model -lpthread -latomic",
-        if cfg!(target_arch = "x86_64") { "-mcx16 " } else { "" }
-    ));
-    run(&mut Command::new(scratch.path("model")), b"")
-}
+use crate::support::{all_models, caloris};
+use crate::tools::rumur;
 
 #[test]
 #[ignore = "needs Rumur and a C compiler"]
@@ -24,22 +7,21 @@ fn rumur_finds_the_same_verdicts_and_counts() {
     // A payload of 32 bits is more than an explicit search can list.
     for model in all_models().into_iter().filter(|model| !model.contains("wide_")) {
         let instance = format!("{model} -n 3 --domain 3");
-        let (theirs, ours) = (
+        let ((is_safe, theirs), ours) = (
             rumur(&caloris(&format!("export {instance} --to murphi")).exits(0).out),
             caloris(&format!("check {instance} --json")),
         );
         if ours.code == 0 {
             let states =
                 caloris(&format!("reach {instance} --keep-dead --encoding process --json")).json()["states"].clone();
-            theirs.exits(0).says(&format!("\t{} states", states.as_str().unwrap()));
+            assert!(is_safe && theirs.contains(&format!("\t{} states", states.as_str().unwrap())), "{model}: {theirs}");
         } else {
             let report = ours.exits(1).json();
             let mut broken =
                 report["properties"].as_array().unwrap().iter().filter(|property| property["verdict"] == "violated");
             assert!(
-                theirs.code == 1 && broken.any(|property| theirs.out.contains(property["name"].as_str().unwrap())),
-                "{model}: {}",
-                theirs.out
+                !is_safe && broken.any(|property| theirs.contains(property["name"].as_str().unwrap())),
+                "{model}: {theirs}"
             );
         }
     }

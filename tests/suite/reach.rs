@@ -67,7 +67,7 @@ fn the_library_loads_a_saved_set() {
     for (model, encoding, name) in [
         ("consortium", "process", "P3.motion[1]"),
         ("lease_server", "process", "P1.tenant[P2]"),
-        ("consortium", "counter", "count(Election,"),
+        ("consortium", "counter", "count.Election,"),
     ] {
         let row = caloris(&format!(
             "reach models/{model}.mcy -n 3 --keep-dead --encoding {encoding} --json --bdd {}",
@@ -82,6 +82,8 @@ fn the_library_loads_a_saved_set() {
             json!([row["states"], row["bdd_nodes"], row["bdd_variables"]])
         );
         assert!(names.lines().count() == usize::from(bdd.num_vars()) && names.contains(name), "{names}");
+        let variables = biodivine_lib_bdd::BddVariableSet::new(&names.lines().collect::<Vec<_>>());
+        assert!(bdd == bdd.and(&variables.mk_true()), "the nodes are not in the library's own order");
     }
 }
 

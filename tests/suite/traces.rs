@@ -57,12 +57,12 @@ fn replay_names_the_first_step_that_is_none() {
     tampered(|trace| trace["states"][3]["step"]["faults"] = json!(true)).exits(1).says("step 3 is not");
     tampered(|trace| _ = trace["states"].as_array_mut().unwrap().remove(3)).exits(1).says("step 3 is not");
     tampered(|trace| trace["states"][1]["step"] = json!(7)).exits(2).says("state 1");
-    tampered(|trace| trace["#meta"]["caloris-format"] = json!("2")).exits(2).says("version");
+    tampered(|trace| trace["#meta"]["caloris-format"] = json!("3")).exits(2).says("version");
     for (text, cause) in [
         ("", "empty"),
         ("{\"states\": [", "not valid JSON"),
         ("[]", "no `states`"),
-        (&"[".repeat(100_000), "recursion limit"),
+        (&format!("{{\"states\": {}", "[".repeat(100_000)), "recursion limit"),
     ] {
         piped("replay models/distreg.mcy -", text).exits(2).says(cause);
     }

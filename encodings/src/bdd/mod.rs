@@ -102,6 +102,21 @@ impl Bdd {
         }))
     }
 
+    /// That each of the distinct variables equals the one after it.
+    pub fn unchanged(vars: impl IntoIterator<Item = Var>) -> Self {
+        let mut vars: Vec<Var> = vars.into_iter().collect();
+        vars.sort_unstable();
+        meter::spend(3 * vars.len() as u64);
+        let nodes = vars.iter().rev().zip((TRUE..).step_by(3)).flat_map(|(&var, rest)| {
+            [
+                Node { var: var + 1, low: rest, high: FALSE },
+                Node { var: var + 1, low: FALSE, high: rest },
+                Node { var, low: rest + 1, high: rest + 2 },
+            ]
+        });
+        Self::from_inner_nodes(nodes.collect::<Vec<_>>().into_iter())
+    }
+
     fn from_inner_nodes(inner: impl ExactSizeIterator<Item = Node>) -> Self {
         match inner.len() {
             0 => Self::TRUE,
@@ -282,7 +297,23 @@ impl Bdd {
     /// biodivine-lib-bdd's text format, with variable i standing for `vars[i]`, which ascend.
     pub fn to_text(&self, vars: &[Var]) -> String {
         let rank = measure::ranks(vars);
-        let inner = self.inner_nodes().map(|node| Node { var: rank(node.var) as Var, ..node });
-        graph::text(vars.len() as Var, (!self.is_false()).then_some(inner))
+        // The library compares BDDs node by node, and itself lists children first, the high one before the low.
+        let (nodes, mut inner): (Vec<Node>, _) = (self.inner_nodes().collect(), Vec::new());
+        let (mut renamed, mut stack) =
+            ([Some(FALSE), Some(TRUE)].to_vec(), Vec::from_iter((!nodes.is_empty()).then(|| nodes.len() + 1)));
+        renamed.resize(nodes.len() + 2, None);
+        while let Some(&id) = stack.last() {
+            let node = nodes[id - 2];
+            match (renamed[node.low as usize], renamed[node.high as usize]) {
+                (_, None) => stack.push(node.high as usize),
+                (None, _) => stack.push(node.low as usize),
+                (Some(low), Some(high)) => {
+                    renamed[id] = Some(inner.len() as NodeId + 2);
+                    inner.push(Node { var: rank(node.var) as Var, low, high });
+                    stack.pop();
+                }
+            }
+        }
+        graph::text(vars.len() as Var, (!self.is_false()).then_some(inner.into_iter()))
     }
 }

@@ -1,13 +1,17 @@
 //! The variable order of a system of blocks.
 //!
-//! Shared fields come first, then block after block, then the spread groups. Each next-state bit
+//! The fields that exist once come first, then block after block, then the spread groups. Each next-state bit
 //! directly follows its current bit.
+
+use index_vec::{IndexVec, define_index_type};
 
 use crate::bdd::{MAX_VARIABLES, Var};
 use crate::meter;
 
-/// Fields are numbered in the order of their groups.
-pub type FieldId = usize;
+define_index_type! {
+    /// Fields are numbered in the order of their groups.
+    pub struct FieldId = u32;
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -16,7 +20,19 @@ pub enum Kind {
     /// One copy in every block, for what a single process chooses in a step.
     Input,
     /// One copy in all, for what the participants of a step have in common.
-    Shared,
+    Step,
+    /// A current and a next copy in all. A column of it stands in the block that it speaks of.
+    Global,
+}
+
+impl Kind {
+    fn is_per_block(self) -> bool {
+        matches!(self, Self::State | Self::Input)
+    }
+
+    fn has_next(self) -> bool {
+        matches!(self, Self::State | Self::Global)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,7 +67,7 @@ pub struct Group {
 
 #[derive(Clone, Copy, Debug)]
 struct Place {
-    /// Zero for a shared field.
+    /// Zero for a field that exists once.
     block: usize,
     field: FieldId,
     bit: usize,
@@ -61,9 +77,9 @@ struct Place {
 #[derive(Debug)]
 pub struct Layout {
     blocks: usize,
-    fields: Vec<Field>,
+    fields: IndexVec<FieldId, Field>,
     /// For each field, block after block of its variables, least significant first.
-    vars: Vec<Vec<Var>>,
+    vars: IndexVec<FieldId, Vec<Var>>,
     places: Vec<Place>,
     spread: bool,
 }
@@ -73,16 +89,22 @@ impl Layout {
     pub fn new(groups: &[Group], blocks: usize) -> Self {
         let needed = Self::variables_needed(groups, blocks as u64).unwrap_or_else(|reason| meter::too_large(reason));
         meter::spend(needed as u64 / 4);
-        let fields: Vec<Field> = groups.iter().flat_map(|group| group.fields.iter().copied()).collect();
-        let mut layout = Self { blocks, fields, vars: Vec::new(), places: Vec::new(), spread: false };
-        layout.vars = (0..layout.fields.len()).map(|field| vec![0; layout.width(field) * blocks]).collect();
+        let fields = groups.iter().flat_map(|group| group.fields.iter().copied()).collect();
+        let mut layout = Self { blocks, fields, vars: IndexVec::new(), places: Vec::new(), spread: false };
+        let copies = |field: FieldId| if layout.fields[field].kind.is_per_block() { blocks } else { 1 };
+        layout.vars = layout.fields.indices().map(|field| vec![0; layout.width(field) * copies(field)]).collect();
+        let dealt: Vec<FieldId> = layout
+            .fields
+            .indices()
+            .filter(|&id| layout.fields[id] == Field { kind: Kind::Global, width: Width::Columns })
+            .collect();
         let mut first = 0;
         let mut numbered = Vec::new();
         for group in groups {
             let ids = first..first + group.fields.len();
             first = ids.end;
-            let shared = |&field: &FieldId| layout.fields[field].kind == Kind::Shared;
-            let (shared, own): (Vec<_>, Vec<_>) = ids.partition(shared);
+            let ids = ids.map(FieldId::new).filter(|field| !dealt.contains(field));
+            let (own, shared): (Vec<_>, Vec<_>) = ids.partition(|&field| layout.fields[field].kind.is_per_block());
             numbered.push((group.order, shared, own));
         }
         let (spread, local): (Vec<_>, Vec<_>) = numbered.iter().partition(|group| group.0 == Order::Spread);
@@ -93,6 +115,7 @@ impl Layout {
             for (order, _, own) in &local {
                 layout.place(*order, own.iter().map(|&field| (block, field)).collect());
             }
+            dealt.iter().for_each(|&field| layout.put(Place { block: 0, field, bit: block, next: false }));
         }
         for (order, shared, own) in spread {
             let copies = (0..blocks).flat_map(|block| own.iter().map(move |&field| (block, field)));
@@ -114,14 +137,14 @@ impl Layout {
             width.saturating_mul(match field.kind {
                 Kind::State => 2 * blocks,
                 Kind::Input => blocks,
-                Kind::Shared => 1,
+                Kind::Step => 1,
+                Kind::Global => 2,
             })
         });
         let needed = each.fold(0, u128::saturating_add).max(blocks);
-        if needed > MAX_VARIABLES.into() {
-            return Err(format!(
-                "{blocks} process blocks need {needed} BDD variables, and the limit is {MAX_VARIABLES}"
-            ));
+        let most = meter::depth_within(MAX_VARIABLES);
+        if needed > most.into() {
+            return Err(format!("{blocks} process blocks need {needed} BDD variables, and the limit is {most}"));
         }
         Ok(needed)
     }
@@ -140,13 +163,15 @@ impl Layout {
             Order::Sequential => bits.sort_by_key(|place| (place.field, depth(place))),
             Order::Interleaved | Order::Spread => bits.sort_by_key(depth),
         }
-        for place in bits {
-            let width = self.width(place.field);
-            self.vars[place.field][place.block * width + place.bit] = self.variables();
-            self.places.push(place);
-            if self.fields[place.field].kind == Kind::State {
-                self.places.push(Place { next: true, ..place });
-            }
+        bits.into_iter().for_each(|place| self.put(place));
+    }
+
+    fn put(&mut self, place: Place) {
+        let width = self.width(place.field);
+        self.vars[place.field][place.block * width + place.bit] = self.variables();
+        self.places.push(place);
+        if self.fields[place.field].kind.has_next() {
+            self.places.push(Place { next: true, ..place });
         }
     }
 
@@ -172,7 +197,7 @@ impl Layout {
 
     /// A field's current variables, least significant first. Add one to each for the next state.
     pub fn field(&self, block: usize, field: FieldId) -> &[Var] {
-        let block = if self.fields[field].kind == Kind::Shared { 0 } else { block };
+        let block = if self.fields[field].kind.is_per_block() { block } else { 0 };
         let width = self.width(field);
         &self.vars[field][block * width..][..width]
     }
@@ -182,24 +207,21 @@ impl Layout {
         all.filter(|(_, place)| wanted(self.fields[place.field].kind, place)).map(|(var, _)| var).collect()
     }
 
-    /// The ascending current variables that describe the first `blocks` blocks and speak of no other.
+    /// The ascending current variables of the first `blocks` blocks and the global fields that speak of no other.
     pub fn state(&self, blocks: usize) -> Vec<Var> {
         self.select(|kind, place| {
             let in_sight = self.fields[place.field].width != Width::Columns || place.bit < blocks;
-            kind == Kind::State && !place.next && place.block < blocks && in_sight
+            kind.has_next() && !place.next && (place.block < blocks || kind == Kind::Global) && in_sight
         })
     }
 
-    /// The ascending current variables of one block.
-    pub fn block(&self, block: usize) -> Vec<Var> {
-        let fields = (0..self.fields.len()).filter(|&field| self.fields[field].kind == Kind::State);
-        let mut vars: Vec<Var> = fields.flat_map(|field| self.field(block, field)).copied().collect();
-        vars.sort_unstable();
-        vars
+    /// The ascending current variables of the fields of one kind.
+    pub fn of_kind(&self, wanted: Kind) -> Vec<Var> {
+        self.select(|kind, place| kind == wanted && !place.next)
     }
 
-    pub fn of_kind(&self, wanted: Kind) -> Vec<Var> {
-        self.select(|kind, _| kind == wanted)
+    pub fn declared(&self, field: FieldId) -> Field {
+        self.fields[field]
     }
 
     /// The block, field and bit of a variable.
@@ -220,7 +242,7 @@ impl Layout {
     pub fn translate(&self, var: Var, target: &Self, block: impl Fn(usize) -> usize) -> Var {
         let place = self.places[var as usize];
         let Field { kind, width } = self.fields[place.field];
-        let owner = if kind == Kind::Shared { 0 } else { block(place.block) };
+        let owner = if kind.is_per_block() { block(place.block) } else { 0 };
         let bit = if width == Width::Columns { block(place.bit) } else { place.bit };
         target.field(owner, place.field)[bit] + Var::from(place.next)
     }

@@ -6,11 +6,12 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use ahash::AHashMap;
+use index_vec::{IndexVec, index_vec};
 
-use super::{Comparison, Counter, linear};
+use super::{Comparison, Configuration, Counter, Form, Occupied, linear};
 use crate::bdd::{Bdd, MAX_VARIABLES, Var, VarSet};
 use crate::meter;
-use crate::word::{read, spell, width_of};
+use crate::word::{read, width_of};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Arithmetic {
@@ -54,11 +55,13 @@ pub(super) enum Transfer {
 pub struct Counters {
     arithmetic: Arithmetic,
     /// Each variable here is followed by its next-state copy and then by its parked copy.
-    main: Vec<Vec<Var>>,
+    main: IndexVec<Counter, Vec<Var>>,
     /// How often a repeatable rule fires.
     pub(super) repeats: Vec<Var>,
     variables: Var,
     relations: Mutex<AHashMap<Transfer, Arc<(Bdd, VarSet)>>>,
+    /// The configurations in which a form is not positive.
+    pub(super) atoms: Mutex<AHashMap<Form, Bdd>>,
 }
 
 impl Counters {
@@ -67,20 +70,21 @@ impl Counters {
         let widths: Vec<usize> = bounds.iter().map(|&bound| width_of(bound.into())).collect();
         let widest = widths.iter().copied().max().unwrap_or(0);
         let needed = 3 * widths.iter().sum::<usize>() + widest;
-        if needed > MAX_VARIABLES as usize {
-            meter::too_large(format!(
-                "{} counters need {needed} BDD variables, and the limit is {MAX_VARIABLES}",
-                bounds.len()
-            ));
+        let most = meter::depth_within(MAX_VARIABLES);
+        if needed > most as usize {
+            meter::too_large(format!("{} counters need {needed} BDD variables, and the limit is {most}", bounds.len()));
         }
-        let mut bits: Vec<(usize, Counter)> =
-            widths.iter().enumerate().flat_map(|(counter, &width)| (0..width).map(move |bit| (bit, counter))).collect();
+        let mut bits: Vec<(usize, Counter)> = widths
+            .iter()
+            .enumerate()
+            .flat_map(|(counter, &width)| (0..width).map(move |bit| (bit, Counter::new(counter))))
+            .collect();
         // Exact counters add up to n, which is compact only with the bits of one significance side
         // by side. Saturating counters are narrow and have no such sum.
         if arithmetic == Arithmetic::Exact {
             bits.sort_unstable();
         }
-        let (mut main, mut repeats, mut variables) = (vec![Vec::new(); bounds.len()], Vec::new(), 0);
+        let (mut main, mut repeats, mut variables) = (index_vec![Vec::new(); bounds.len()], Vec::new(), 0);
         for (bit, counter) in bits {
             if bit == repeats.len() {
                 repeats.push(variables);
@@ -89,15 +93,15 @@ impl Counters {
             main[counter].push(variables);
             variables += 3;
         }
-        Self { arithmetic, main, repeats, variables, relations: Mutex::default() }
+        Self { arithmetic, main, repeats, variables, relations: Mutex::default(), atoms: Mutex::default() }
     }
 
     pub fn arithmetic(&self) -> Arithmetic {
         self.arithmetic
     }
 
-    pub fn counters(&self) -> std::ops::Range<Counter> {
-        0..self.main.len()
+    pub fn counters(&self) -> impl DoubleEndedIterator<Item = Counter> + Clone + use<> {
+        self.main.indices()
     }
 
     /// A counter's variables, least significant first.
@@ -107,7 +111,7 @@ impl Counters {
 
     /// The ascending variables of a configuration.
     pub fn state(&self) -> Vec<Var> {
-        let mut vars = self.main.concat();
+        let mut vars = self.main.raw.concat();
         vars.sort_unstable();
         vars
     }
@@ -123,11 +127,15 @@ impl Counters {
         }
     }
 
-    /// The configurations in which `counter` holds one of `values` and all others are zero.
-    pub fn only(&self, counter: Counter, values: impl IntoIterator<Item = u64>) -> Bdd {
-        let spelled = |value: u64| Bdd::cube(spell(self.copy(counter, 0), value.into()));
-        let others = self.counters().filter(|&other| other != counter);
-        self.zero(others).and(&Bdd::any(values.into_iter().map(spelled)))
+    /// The configurations in which only the `wanted` counters can be non-zero.
+    pub fn only(&self, wanted: impl Fn(Counter) -> bool) -> Bdd {
+        let others = self.zero(self.counters().filter(|&other| !wanted(other)));
+        let Arithmetic::Saturating(top) = self.arithmetic else { return others };
+        let valid = self
+            .counters()
+            .filter(|&own| wanted(own))
+            .map(|own| linear(&[(1, self.vars(own))], Comparison::AtMost, top.into()));
+        others.and(&Bdd::all(valid))
     }
 
     pub fn zero(&self, counters: impl IntoIterator<Item = Counter>) -> Bdd {
@@ -154,7 +162,7 @@ impl Counters {
     }
 
     /// Which counters are non-zero somewhere in `set`.
-    pub fn occupied(&self, set: &Bdd) -> Vec<bool> {
+    pub fn occupied(&self, set: &Bdd) -> Occupied {
         let ever_set = set.ever_set(self.variables);
         self.main.iter().map(|vars| vars.iter().any(|&var| ever_set[var as usize])).collect()
     }
@@ -169,7 +177,7 @@ impl Counters {
     }
 
     /// One configuration of `set`.
-    pub fn pick(&self, set: &Bdd) -> Option<Vec<u64>> {
+    pub fn pick(&self, set: &Bdd) -> Option<Configuration> {
         let ones = set.pick()?;
         Some(self.main.iter().map(|vars| read(vars.iter().copied(), &ones) as u64).collect())
     }

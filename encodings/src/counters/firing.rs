@@ -4,9 +4,12 @@ use std::collections::BTreeMap;
 
 use super::bank::Slot;
 use super::rule::{Passage, demand, effect};
-use super::{Comparison, Counters, Move, Pace, Rule, Sync, linear};
+use super::{Comparison, Counter, Counters, Move, Occupied, Pace, Rule, Sync, linear};
 use crate::bdd::Bdd;
 use crate::word::{read, spell};
+
+/// The value of each counter.
+pub type Configuration = index_vec::IndexVec<Counter, u64>;
 
 /// Processes that take one move together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,7 +21,7 @@ pub struct Flow {
 /// One way in which a rule leads to a given configuration.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Firing {
-    pub before: Vec<u64>,
+    pub before: Configuration,
     /// The moves of the rule, or those chosen from its leads.
     pub leads: Vec<Move>,
     pub follows: Vec<Flow>,
@@ -31,7 +34,7 @@ type Effect = BTreeMap<Slot, i128>;
 
 impl Counters {
     /// How `rule` leads from some configuration of `set` to `after`, in exact arithmetic.
-    pub fn firing(&self, set: &Bdd, rule: &Rule, pace: Pace, after: &[u64]) -> Option<Firing> {
+    pub fn firing(&self, set: &Bdd, rule: &Rule, pace: Pace, after: &Configuration) -> Option<Firing> {
         let sync = match rule {
             Rule::Moves(moves) => return self.unrepeat(set, moves, pace, after),
             Rule::Sync(sync) => sync,
@@ -43,8 +46,8 @@ impl Counters {
         })
     }
 
-    fn point(&self, main: &[u64]) -> Point {
-        main.iter().enumerate().map(|(counter, &value)| (Slot::Main(counter), value)).collect()
+    fn point(&self, main: &Configuration) -> Point {
+        main.iter_enumerated().map(|(counter, &value)| (Slot::Main(counter), value)).collect()
     }
 
     /// The least number of times, within `range`, that undoing `effect` on `point` lands in `set`.
@@ -77,7 +80,7 @@ impl Counters {
         Some((times, before))
     }
 
-    fn unrepeat(&self, set: &Bdd, moves: &[Move], pace: Pace, after: &[u64]) -> Option<Firing> {
+    fn unrepeat(&self, set: &Bdd, moves: &[Move], pace: Pace, after: &Configuration) -> Option<Firing> {
         if demand(moves, |change| change.to).into_iter().any(|(counter, need)| after[counter] < need) {
             return None;
         }
@@ -88,7 +91,7 @@ impl Counters {
         Some(Firing { before: before.into_values().collect(), leads: moves.to_vec(), follows: Vec::new(), times })
     }
 
-    fn unsynchronise(&self, set: &Bdd, occupied: &[bool], sync: &Sync, after: &[u64]) -> Option<Firing> {
+    fn unsynchronise(&self, set: &Bdd, occupied: &Occupied, sync: &Sync, after: &Configuration) -> Option<Firing> {
         let mut passage = Passage::default();
         let image = self.synchronise(set, occupied, sync, &mut passage);
         self.undo(&image, &self.point(after), &Effect::new(), (0, 0))?;
@@ -122,7 +125,7 @@ impl Counters {
             leads.insert(0, lead);
             point = earlier;
         }
-        let mut before = vec![0; after.len()];
+        let mut before: Configuration = index_vec::index_vec![0; after.len()];
         point.into_iter().for_each(|(slot, value)| before[slot.counter()] += value);
         Some(Firing { before, leads, follows, times: 1 })
     }

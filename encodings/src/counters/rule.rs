@@ -2,8 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use index_vec::{IndexVec, index_vec};
+
 use super::bank::{Slot, Transfer};
-use super::{Arithmetic, Counter, Counters};
+use super::{Arithmetic, Counter, Counters, Occupied};
 use crate::bdd::{Bdd, VarSet};
 
 /// One process's change of local state.
@@ -53,8 +55,8 @@ pub(super) struct Passage {
 
 impl Sync {
     /// The targets of each local state's followers.
-    fn targets(&self, counters: usize) -> Vec<Vec<Counter>> {
-        let mut targets = vec![Vec::new(); counters];
+    fn targets(&self, counters: usize) -> IndexVec<Counter, Vec<Counter>> {
+        let mut targets: IndexVec<Counter, Vec<Counter>> = index_vec![Vec::new(); counters];
         let stays = self.bystanders.iter().map(|&state| Move { from: state, to: state });
         for Move { from, to } in self.follows.iter().copied().chain(stays) {
             if !targets[from].contains(&to) {
@@ -86,7 +88,7 @@ pub(super) fn effect(moves: &[Move]) -> BTreeMap<Counter, i128> {
 
 impl Counters {
     /// The image of `set` under `rule`. `occupied` must cover the counters that are non-zero in it.
-    pub fn image(&self, set: &Bdd, occupied: &[bool], rule: &Rule, pace: Pace) -> Bdd {
+    pub fn image(&self, set: &Bdd, occupied: &Occupied, rule: &Rule, pace: Pace) -> Bdd {
         match rule {
             Rule::Moves(moves) if moves.iter().any(|change| !occupied[change.from]) => Bdd::FALSE,
             Rule::Moves(moves) if pace == Pace::Accelerated => self.repeat(set, moves),
@@ -135,7 +137,7 @@ impl Counters {
 
     /// Where everybody present can sit a single-lead step out, the lead is a local move that can be
     /// repeated. Returns such leads, each with the configurations in which that is so.
-    pub(super) fn quiet_leads(&self, occupied: &[bool], sync: &Sync) -> Vec<(Move, Bdd)> {
+    pub(super) fn quiet_leads(&self, occupied: &Occupied, sync: &Sync) -> Vec<(Move, Bdd)> {
         let [leads] = &sync.leads[..] else { return Vec::new() };
         let targets = sync.targets(occupied.len());
         let can_stay = |state: Counter| targets[state].contains(&state);
@@ -145,12 +147,12 @@ impl Counters {
     }
 
     /// Parks all that may move, takes the leads out, and moves the followers source by source.
-    pub(super) fn synchronise(&self, set: &Bdd, occupied: &[bool], sync: &Sync, passage: &mut Passage) -> Bdd {
+    pub(super) fn synchronise(&self, set: &Bdd, occupied: &Occupied, sync: &Sync, passage: &mut Passage) -> Bdd {
         if sync.leads.iter().any(|leads| leads.iter().all(|lead| !occupied[lead.from])) {
             return Bdd::FALSE;
         }
         let targets = sync.targets(occupied.len());
-        let mut may_lead = vec![false; occupied.len()];
+        let mut may_lead: Occupied = index_vec![false; occupied.len()];
         sync.leads.iter().flatten().for_each(|lead| may_lead[lead.from] = true);
         let blocks = |&state: &Counter| occupied[state] && targets[state].is_empty() && !may_lead[state];
         let set = set.and(&self.zero(self.counters().filter(blocks)));

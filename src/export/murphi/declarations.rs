@@ -1,113 +1,186 @@
-//! The types, the start state and the invariants.
+//! The types, the state and the invariants.
 
 use itertools::Itertools;
 
-use super::handlers::{between_processes, most_choices};
-use super::terms::{Record, Terms, joined, literal, range};
-use super::{function, indent};
-use crate::analysis::scalarset::Carrier;
+use super::expressions::Environment;
+use super::handlers::most_choices;
+use super::terms::{Terms, literal, range};
+use super::{function, indent, starts};
+use crate::analysis::domains::{Carrier, DomainId};
 use crate::export::ascii;
-use crate::model::{Formula, Type};
+use crate::model::{ArgumentId, EventId, EventKind, FaultKind, Type};
+
+/// The most sends of a message in one handler.
+fn most_sends(terms: &Terms<'_>, event: EventId) -> usize {
+    terms
+        .model
+        .handlers
+        .iter()
+        .map(|handler| handler.sends().into_iter().filter(|&own| own == event).count())
+        .fold(1, usize::max)
+}
+
+fn types(terms: &Terms<'_>) -> Vec<String> {
+    let model = terms.model;
+    let record = |is_shared| {
+        model
+            .variables
+            .indices()
+            .filter(|&id| model.is_shared(id) == is_shared)
+            .map(|id| format!("\n  {}: {};", terms.variables[id], terms.ty(Carrier::Var(id))))
+            .join("")
+    };
+    let fields = |event: EventId| {
+        model.events[event]
+            .fields
+            .iter()
+            .map(|&id| format!(" {}: {};", terms.arguments[id], terms.ty(Carrier::Argument(id))))
+            .join("")
+    };
+    let mut types = vec![
+        match model.singles.len() {
+            0 => format!("Process: scalarset({});", terms.processes),
+            _ => format!(
+                "Process: 0..{}; -- first {}",
+                terms.population() - 1,
+                model.singles.iter().map(|&id| ascii(&model.roles[id].name)).join(", ")
+            ),
+        },
+        format!("Location: enum {{ {} }};", terms.locations.iter().join(", ")),
+    ];
+    for (id, domain) in terms.program.data.domains.iter_enumerated() {
+        types.push(format!(
+            "Domain{}: {}; -- {} of these values, for {}",
+            id.index() + 1,
+            range(terms.domain_span(id)),
+            terms.domains[id],
+            domain.names(model).map(ascii).join(", ")
+        ));
+    }
+    let synchronous = model.events.indices().filter(|&event| model.events[event].kind.is_synchronous());
+    let posts = model.messages().map(|event| {
+        format!(
+            "\n  {}: array [1..{}] of record receivers: IdSet;{} end;\n  {0}_count: 0..{1};",
+            terms.events[event],
+            most_sends(terms, event),
+            fields(event)
+        )
+    });
+    types.extend([
+        format!("Number: {};", range(terms.numbers())),
+        format!("Choices: 0..{};", most_choices(terms).max(starts::most_choices(terms))),
+        "Id: record some: boolean; who: Process; end;\nIdSet: array [Process] of boolean;".to_owned(),
+        format!("Local: record\n  at: Location;{}\nend;", record(false)),
+    ]);
+    types.extend((!model.shared.is_empty()).then(|| format!("Shared: record{}\nend;", record(true))));
+    types.extend([
+        "-- What a handler does: the next state, whether it ends the run or passes the last value, and what it sends."
+            .to_owned(),
+        format!(
+            "Outcome: record\n  s: Local;{}\n  faults: boolean;\n  fails: boolean;\n  stops: boolean;",
+            if model.shared.is_empty() { "" } else { " g: Shared;" }
+        ),
+        format!(
+            "  sent: enum {{ Silence{} }};",
+            synchronous.clone().map(|event| format!(", {}", terms.events[event])).format("")
+        ),
+        format!("  targeted: boolean;\n  target: Id;{}{}\nend;", synchronous.map(fields).format(""), posts.format("")),
+    ]);
+    types
+}
+
+/// A domain with gaps is counted through by codes: the constants, and then the other values.
+fn domain_value(terms: &Terms<'_>, id: DomainId) -> String {
+    let domain = &terms.program.data.domains[id];
+    let (constants, low) = (domain.constants.len(), domain.range.map_or(0, |range| range.low));
+    let named = domain
+        .constants
+        .iter()
+        .enumerate()
+        .map(|(code, &value)| format!("if code = {code} then return {}; end;", literal(value)));
+    let skips = domain
+        .constants
+        .iter()
+        .filter(|&&own| own >= low)
+        .map(|&own| format!("if value >= {} then value := value + 1; end;", literal(own)));
+    let body = named
+        .chain([format!("value := {} + code - {constants};", literal(low))])
+        .chain(skips)
+        .chain(["return value;".to_owned()])
+        .collect_vec();
+    function(&format!("Domain{}_value(code: Number)", id.index() + 1), "Number", &["value: Number".to_owned()], &body)
+}
+
+fn commit(terms: &Terms<'_>) -> String {
+    let model = terms.model;
+    let mut body = vec![
+        format!("assert !o.faults \"{}\";", FaultKind::Range.property()),
+        format!("assert !o.fails \"{}\";", FaultKind::Assertion.property()),
+        "p[me] := o.s;".to_owned(),
+    ];
+    for event in model.messages() {
+        let (name, most) = (
+            &terms.events[event],
+            if model.events[event].kind == (EventKind::Message { once: true }) { terms.copies } else { 1 },
+        );
+        let slot = terms.slot(event, ["me", "q"], |id| format!("o.{name}[k].{}", terms.arguments[id]));
+        let takes = terms.has_role("q", |role| role.triggers.contains(&crate::model::Trigger::Receive(event)));
+        body.push(format!(
+"for k: 1..{} do for q: Process do\n  if k <= o.{name}_count & o.{name}[k].receivers[q] & {takes} & {slot} < {most} then\n    {slot} := {slot} + 1;\n  end;\nend; end;",
+most_sends(terms, event)
+));
+    }
+    format!("procedure commit(me: Process; o: Outcome);\nbegin\n{}end;", indent(&body.join("\n")))
+}
 
 pub fn state(terms: &Terms<'_>) -> Vec<String> {
     let model = terms.model;
-    let fields =
-        terms.variables.iter().enumerate().map(|(id, name)| format!("\n  {name}: {};", terms.ty(Carrier::Var(id))));
-    let sent = between_processes(terms).map(|event| format!(", {}", terms.events[event]));
-    let carrying = between_processes(terms).filter(|&event| model.events[event].payload.is_some());
-    let payloads =
-        carrying.map(|event| format!("\n  {}_payload: {};", terms.events[event], terms.ty(Carrier::Payload(event))));
-    let mut types = vec![
-        format!("Process: scalarset({});", terms.processes),
-        format!("Location: enum {{ {} }};", terms.locations.join(", ")),
-    ];
-    for (id, domain) in terms.program.data.domains.iter().enumerate() {
-        let members = domain.members.iter().filter_map(|member| member.name(model)).map(ascii).join(", ");
-        types.push(format!(
-            "Domain{}: {}; -- {} of these values, for {members}",
-            id + 1,
-            range(terms.domain_span(id)),
-            terms.domains[id]
-        ));
-    }
-    types.extend([
-        format!("Number: {};", range(terms.numbers())),
-        format!("Choices: 0..{};", most_choices(terms)),
-        "Id: record some: boolean; who: Process; end;\nIdSet: array [Process] of boolean;".to_owned(),
-        format!("Local: record\n  at: Location;{}\nend;", fields.format("")),
-        "-- What a handler does: the next local state, whether a value left its range, and what it sends.".to_owned(),
-        format!("Outcome: record\n  s: Local;\n  faults: boolean;\n  sent: enum {{ Silence{} }};", sent.format("")),
-        format!("  targeted: boolean;\n  target: Id;{}\nend;", payloads.format("")),
-    ]);
-    let initial = model.variables.iter().zip(&terms.variables).map(|(variable, name)| {
-        let value = match variable.ty {
-            Type::Int(_) => literal(variable.initial),
-            Type::Bool => (variable.initial != 0).to_string(),
-            Type::Id => "no_id()".to_owned(),
-            Type::IdSet => "nobody()".to_owned(),
-        };
-        format!("\n    p[me].{name} := {value};")
+    let index = |&id: &ArgumentId| match model.arguments[id].ty {
+        Type::Id => "array [boolean] of array [Process] of ".to_owned(),
+        Type::Int(_) | Type::Enum { .. } | Type::Bool | Type::IdSet => {
+            format!("array [{}] of ", terms.ty(Carrier::Argument(id)))
+        }
+    };
+    let network = model.messages().map(|event| {
+        format!(
+            "{}_copies: array [Process] of array [Process] of {}0..{};",
+            terms.events[event],
+            model.events[event].fields.iter().map(index).format(""),
+            terms.copies
+        )
     });
-    vec![
+    let parameters = terms.parameters.iter().map(|name| format!("{name}: 0..{};", terms.processes));
+    let state = ["p: array [Process] of Local;".to_owned()]
+        .into_iter()
+        .chain((!model.shared.is_empty()).then(|| "g: Shared;".to_owned()))
+        .chain(parameters)
+        .chain(network)
+        .join("\n");
+    let with_gaps = terms.domains.indices().filter(|&id| terms.domain_span(id).size() > terms.domains[id]);
+    let head = [
         format!(
             "-- {}, exported by Caloris from Mercury. One rule firing is one step of the model.",
             ascii(&model.name)
         ),
-        format!("type\n{}\nvar p: array [Process] of Local;", indent(&types.join("\n"))),
+        format!("type\n{}\nvar\n{}", indent(&types(terms).join("\n")), indent(&state).trim_end()),
         include_str!("prelude.m").trim_end().to_owned(),
-        "procedure commit(me: Process; o: Outcome);\nbegin assert !o.faults \"in_range\"; p[me] := o.s; end;"
-            .to_owned(),
-        format!(
-            "startstate begin\n  for me: Process do\n    p[me].at := {};{}\n  end;\nend;",
-            terms.locations[model.initial],
-            initial.format("")
-        ),
-    ]
+        commit(terms),
+    ];
+    head.into_iter().chain(with_gaps.map(|id| domain_value(terms, id))).collect()
 }
 
 pub fn invariants(terms: &Terms<'_>) -> Vec<String> {
     let mut parts = Vec::new();
     for (index, property) in (1..).zip(&terms.model.properties) {
-        let Some(formula) = &property.formula else { continue };
+        let Some(condition) = property.condition() else { continue };
         // Rumur miscompiles a call that returns a record where it stands directly in an invariant.
-        let body = format!("return {};", holds(terms, formula, &mut parts));
-        parts.push(function(&format!("holds{index}()"), "boolean", &[], &[body]));
+        parts.push(function(
+            &format!("holds{index}()"),
+            "boolean",
+            &[],
+            &[format!("return {};", terms.term(condition, &Environment::default()))],
+        ));
         parts.push(format!("invariant \"{}\" holds{index}();", ascii(&property.name)));
     }
     parts
-}
-
-/// Adds a function to `counters` for each `atmost` that has to count.
-fn holds(terms: &Terms<'_>, formula: &Formula, counters: &mut Vec<String>) -> String {
-    let [first, second] = [Record { me: "q1", local: "p[q1]" }, Record { me: "q2", local: "p[q2]" }];
-    let forall = |bound: usize, body: String| {
-        (1..=bound).rev().fold(body, |body, index| format!("forall q{index}: Process do {body} end"))
-    };
-    match formula {
-        Formula::AtMost(0, places) => forall(1, format!("!{}", terms.is_in(places, first))),
-        Formula::AtMost(most, places) => {
-            let name = format!("count{}()", counters.len() + 1);
-            let count =
-                format!("for q1: Process do\n  if {} then count := count + 1; end;\nend;", terms.is_in(places, first));
-            counters.push(function(
-                &name,
-                "Number",
-                &["count: Number".to_owned()],
-                &["count := 0;".to_owned(), count, "return count;".to_owned()],
-            ));
-            format!("({name} <= {})", most.min(&terms.processes))
-        }
-        Formula::Agree(variable, places) => {
-            let [a, b] = [first, second].map(|scope| format!("{}.{}", scope.local, terms.variables[*variable]));
-            let same = match terms.model.variables[*variable].ty {
-                Type::Id => format!("same_id({a}, {b})"),
-                Type::IdSet => format!("same_set({a}, {b})"),
-                _ => format!("{a} = {b}"),
-            };
-            forall(2, format!("({} & {}) -> {same}", terms.is_in(places, first), terms.is_in(places, second)))
-        }
-        Formula::Forall(bound, body) => forall(*bound, terms.term(body, first)),
-        Formula::Any(parts) => joined("\n  | ", "false", parts.iter().map(|part| holds(terms, part, counters))),
-        Formula::All(parts) => joined("\n  & ", "true", parts.iter().map(|part| holds(terms, part, counters))),
-    }
 }

@@ -1,14 +1,16 @@
-//! Names, types and expressions in Murphi.
+//! Names and types in Murphi.
 
+use std::cell::RefCell;
 use std::collections::BTreeSet;
 
 use caloris_encodings::meter;
+use index_vec::{Idx, IndexVec};
 use itertools::Itertools;
 
 use crate::analysis::Program;
-use crate::analysis::scalarset::Carrier;
+use crate::analysis::domains::{Carrier, DomainId, DomainKind};
 use crate::export::{ascii, span_of_integers};
-use crate::model::{Arithmetic, Comparison, Expr, ExprKind, Model, Place, Range, Type};
+use crate::model::{AgreementId, ArgumentId, EventId, LocationId, Model, ParameterId, Range, Role, Type, VarId};
 
 /// Murphi's keywords, in any letter case, and the one field that is ours.
 const TAKEN: &str = "alias array assert assume at begin boolean by case choose clear const cover do else elsif end endalias \
@@ -20,23 +22,22 @@ const TAKEN: &str = "alias array assert assume at begin boolean by case choose c
 pub struct Terms<'a> {
     pub program: &'a Program,
     pub model: &'a Model,
+    /// n.
     pub processes: u64,
-    pub domains: &'a [u128],
-    pub variables: Vec<String>,
-    pub locations: Vec<String>,
-    pub events: Vec<String>,
-    pub agreements: Vec<String>,
-}
-
-/// Where an expression is read: a process, and the record that holds its variables.
-#[derive(Clone, Copy)]
-pub struct Record<'a> {
-    pub me: &'a str,
-    pub local: &'a str,
+    pub domains: &'a IndexVec<DomainId, u128>,
+    pub copies: u64,
+    pub variables: IndexVec<VarId, String>,
+    pub parameters: IndexVec<ParameterId, String>,
+    pub arguments: IndexVec<ArgumentId, String>,
+    pub locations: IndexVec<LocationId, String>,
+    pub events: IndexVec<EventId, String>,
+    pub agreements: IndexVec<AgreementId, String>,
+    /// The functions that expressions have called for, each after those that it calls.
+    pub helpers: RefCell<Vec<String>>,
 }
 
 /// Names that are legal and distinct, and as near to the model's as that allows.
-fn distinct<'a>(prefix: &str, names: impl Iterator<Item = &'a String>) -> Vec<String> {
+fn distinct<'a, I: Idx>(prefix: &str, names: impl Iterator<Item = &'a String>) -> IndexVec<I, String> {
     let mut used = BTreeSet::new();
     let legal = |name: &String| {
         let mut name = format!("{prefix}{}", ascii(name));
@@ -68,125 +69,112 @@ pub fn joined(operator: &str, unit: &str, parts: impl IntoIterator<Item = String
 }
 
 impl<'a> Terms<'a> {
-    pub fn new(program: &'a Program, processes: u64, domains: &'a [u128]) -> Self {
+    pub fn new(program: &'a Program, processes: u64, domains: &'a IndexVec<DomainId, u128>, copies: u64) -> Self {
         let model = &program.model;
         Self {
             program,
             model,
             processes,
             domains,
+            copies,
             variables: distinct("", model.variables.iter().map(|own| &own.name)),
+            parameters: distinct("Parameter_", model.parameters.iter()),
+            arguments: distinct("the_", model.arguments.iter().map(|own| &own.title)),
             locations: distinct("At_", model.locations.iter().map(|own| &own.name)),
             events: distinct("Event_", model.events.iter().map(|own| &own.name)),
             agreements: distinct("Agreement_", model.agreements.iter().map(|own| &own.name)),
+            helpers: RefCell::default(),
         }
     }
 
-    /// From the least to the greatest value of a domain. Not all between need belong.
-    pub fn domain_span(&self, id: usize) -> Range {
-        let domain = &self.program.data.domains[id];
-        let others =
-            [domain.constants.len() as u128, self.domains[id] - 1].into_iter().filter(|&code| code < self.domains[id]);
-        let (low, high) = others
-            .map(|code| domain.value(code))
-            .chain(domain.constants.iter().copied())
-            .minmax()
-            .into_option()
-            .unwrap_or((0, 0));
-        Range { low, high }
+    pub fn population(&self) -> u64 {
+        self.processes + self.model.singles.len() as u64
+    }
+
+    pub fn domain_span(&self, id: DomainId) -> Range {
+        self.program.data.domains[id].span(self.domains[id])
     }
 
     /// A range for partial results. It is signed, so that no subtraction underflows.
     pub fn numbers(&self) -> Range {
-        let spans = (0..self.domains.len()).map(|id| self.domain_span(id)).chain([span_of_integers(self.program)]);
-        spans.fold(Range { low: -1, high: self.processes.into() }, |all, own| Range {
-            low: all.low.min(own.low),
-            high: all.high.max(own.high),
-        })
+        let grown = |id: DomainId| match (self.domain_span(id), self.program.data.domains[id].kind) {
+            (span, DomainKind::Ordered { growth }) => {
+                Range { high: span.high + span.high.abs() + growth as i128, ..span }
+            }
+            (span, DomainKind::Scalarset) => span,
+        };
+        let population = self.population().into();
+        self.domains
+            .indices()
+            .map(grown)
+            .chain([span_of_integers(self.model, population)])
+            .fold(Range { low: -1, high: population }, Range::join)
     }
 
     pub fn ty(&self, carrier: Carrier) -> String {
         match (carrier.ty(self.model), self.program.data.domain_of(carrier)) {
-            (_, Some(domain)) => format!("Domain{}", domain + 1),
-            (Some(Type::Int(Some(own))), _) => range(own),
+            (_, Some(domain)) => format!("Domain{}", domain.index() + 1),
+            (Some(ty @ (Type::Int(_) | Type::Enum { .. })), None) => ty.range().map_or("Number".to_owned(), range),
             (Some(Type::Id), _) => "Id".to_owned(),
             (Some(Type::IdSet), _) => "IdSet".to_owned(),
-            _ => "boolean".to_owned(),
+            (Some(Type::Bool) | None, _) => "boolean".to_owned(),
         }
     }
 
-    pub fn is_in(&self, places: &[Place], scope: Record<'_>) -> String {
-        let place = |place: &Place| {
-            let at = format!("{}.at = {}", scope.local, self.locations[place.location]);
-            format!("({at}{})", place.condition.iter().map(|test| format!(" & {}", self.term(test, scope))).join(""))
+    /// What a start stands for.
+    pub fn constant(&self, variable: VarId, start: i128) -> String {
+        match self.model.variables[variable].ty {
+            Type::Int(_) | Type::Enum { .. } => literal(start),
+            Type::Bool => (start != 0).to_string(),
+            Type::Id => "no_id()".to_owned(),
+            Type::IdSet => "nobody()".to_owned(),
+        }
+    }
+
+    pub fn is_at(&self, process: &str, locations: &[LocationId]) -> String {
+        joined(" | ", "false", locations.iter().map(|&at| format!("p[{process}].at = {}", self.locations[at])))
+    }
+
+    pub fn has_role(&self, process: &str, wanted: impl Fn(&Role) -> bool) -> String {
+        let locations = self
+            .model
+            .roles
+            .iter()
+            .filter(|role| wanted(role))
+            .flat_map(|role| role.locations.iter().copied())
+            .collect_vec();
+        if locations.len() == self.model.locations.len() {
+            "true".to_owned()
+        } else {
+            format!("({})", self.is_at(process, &locations))
+        }
+    }
+
+    /// How many values a choice has, and the one with the number `code`.
+    pub fn choice(&self, carrier: Carrier, code: &str) -> (u128, String) {
+        match (carrier.ty(self.model), self.program.data.domain_of(carrier)) {
+            (_, Some(id)) if self.domain_span(id).size() > self.domains[id] => {
+                (self.domains[id], format!("Domain{}_value({code})", id.index() + 1))
+            }
+            (_, Some(id)) => (self.domains[id], format!("{} + {code}", literal(self.domain_span(id).low))),
+            (Some(ty @ (Type::Int(_) | Type::Enum { .. })), None) => {
+                ty.range().map_or((1, "0".to_owned()), |own| (own.size(), format!("{} + {code}", literal(own.low))))
+            }
+            (Some(Type::Id), _) => (self.processes.into(), format!("id_at({} + {code})", self.model.singles.len())),
+            (Some(Type::Bool | Type::IdSet) | None, _) => (2, format!("{code} = 1")),
+        }
+    }
+
+    /// The element of the network that counts a message. An id is an index twice, and `none` is counted at the sender.
+    pub fn slot(&self, event: EventId, [sender, receiver]: [&str; 2], value: impl Fn(ArgumentId) -> String) -> String {
+        let index = |&id: &ArgumentId| match self.model.arguments[id].ty {
+            Type::Id => format!("[{0}.some][who_or({0}, {sender})]", value(id)),
+            Type::Int(_) | Type::Enum { .. } | Type::Bool | Type::IdSet => format!("[{}]", value(id)),
         };
-        joined(" | ", "false", places.iter().map(place))
-    }
-
-    pub fn is_id(&self, expr: &Expr) -> bool {
-        match expr.unowned(0).1.kind {
-            ExprKind::Var(variable) => self.model.variables[variable].ty == Type::Id,
-            ExprKind::SelfId | ExprKind::NoId | ExprKind::Sender(_) => true,
-            _ => false,
-        }
-    }
-
-    pub fn term(&self, expr: &Expr, scope: Record<'_>) -> String {
-        meter::spend(4);
-        let term = |expr: &Expr| self.term(expr, scope);
-        match &expr.kind {
-            ExprKind::Int(value) => literal(*value),
-            ExprKind::Bool(value) => value.to_string(),
-            ExprKind::SelfId => format!("id_of({})", scope.me),
-            ExprKind::NoId => "no_id()".to_owned(),
-            ExprKind::EmptySet => "nobody()".to_owned(),
-            ExprKind::Var(variable) => format!("{}.{}", scope.local, self.variables[*variable]),
-            ExprKind::Payload(_) => "payload".to_owned(),
-            ExprKind::Sender(_) => "id_of(sender)".to_owned(),
-            ExprKind::Decided(_, slot) => format!("decided{}", slot + 1),
-            ExprKind::In(places) => self.is_in(places, scope),
-            ExprKind::Of(bound, inner) => {
-                self.term(inner, Record { me: &format!("q{}", bound + 1), local: &format!("p[q{}]", bound + 1) })
-            }
-            ExprKind::Not(inner) => format!("(!{})", term(inner)),
-            ExprKind::And(parts) => joined(" & ", "true", parts.iter().map(term)),
-            ExprKind::Or(parts) => joined(" | ", "false", parts.iter().map(term)),
-            ExprKind::Compare(comparison, left, right) if self.is_id(left) => {
-                format!(
-                    "({}same_id({}, {}))",
-                    if *comparison == Comparison::Equal { "" } else { "!" },
-                    term(left),
-                    term(right)
-                )
-            }
-            ExprKind::Compare(comparison, left, right) => {
-                let operator = match comparison {
-                    Comparison::Equal => "=",
-                    Comparison::Unequal => "!=",
-                    Comparison::Less => "<",
-                    Comparison::AtMost => "<=",
-                    Comparison::Greater => ">",
-                    Comparison::AtLeast => ">=",
-                };
-                format!("({} {operator} {})", term(left), term(right))
-            }
-            ExprKind::Arithmetic(first, rest) => {
-                let spelling = |op: Arithmetic| match op {
-                    Arithmetic::Add => ("(", " + "),
-                    Arithmetic::Subtract => ("(", " - "),
-                    Arithmetic::Multiply => ("(", " * "),
-                    Arithmetic::Divide => ("floor_div(", ", "),
-                    Arithmetic::Remainder => ("floor_mod(", ", "),
-                };
-                let closing = rest.iter().map(|(op, right)| format!("{}{})", spelling(*op).1, term(right)));
-                format!(
-                    "{}{}{}",
-                    rest.iter().rev().map(|part| spelling(part.0).0).format(""),
-                    term(first),
-                    closing.format("")
-                )
-            }
-            ExprKind::Contains(set, member) => format!("has({}, {})", term(set), term(member)),
-        }
+        format!(
+            "{}_copies[{sender}][{receiver}]{}",
+            self.events[event],
+            self.model.events[event].fields.iter().map(index).join("")
+        )
     }
 }

@@ -4,37 +4,39 @@
 
 use caloris_encodings::bdd::Bdd;
 
-use crate::analysis::property::witnesses;
 use crate::blast::Extension;
-use crate::model::Formula;
-use crate::prove::space::Fixpoint;
-use crate::prove::{Coverage, PropertyId};
-
-/// A property, and the formula that is to imply it. `None` is `in_range`.
-pub type Goal = (PropertyId, Option<Formula>);
+use crate::model::PropertyId;
+use crate::prove::Coverage;
+use crate::prove::board::Finding;
+use crate::prove::space::{Fixpoint, Goal};
 
 pub struct Attempt {
     pub fixpoint: Fixpoint,
     /// Each with the violations that one view shows.
-    candidates: Vec<(Goal, Vec<Bdd>)>,
+    candidates: Vec<(PropertyId, Goal, Vec<Bdd>)>,
     /// The round and the size of the set at the last look for errors.
     checked: (u64, usize),
 }
 
 impl Attempt {
-    pub fn new(fixpoint: Fixpoint, goals: Vec<Goal>) -> Self {
+    pub fn new(fixpoint: Fixpoint, goals: Vec<(PropertyId, Goal)>) -> Self {
         let (blocks, kept) = (&fixpoint.blocks, fixpoint.kept);
-        let candidate = |goal: Goal| {
-            let faults =
-                || blocks.kinds(kept).into_iter().map(|kind| blocks.faults(kind, Extension::exactly(kept))).collect();
-            let errors = goal.1.as_ref().map_or_else(faults, |formula| vec![blocks.violation(formula, kept)]);
-            (goal, errors)
+        let candidate = |(property, goal): (PropertyId, Goal)| {
+            let errors = match &goal {
+                Goal::Always(formula) => vec![blocks.violation(formula, kept)],
+                Goal::Never(fault) => blocks
+                    .kinds(kept)
+                    .into_iter()
+                    .map(|kind| blocks.faults(kind, Extension::exactly(kept), *fault))
+                    .collect(),
+            };
+            (property, goal, errors)
         };
         Self { candidates: goals.into_iter().map(candidate).collect(), fixpoint, checked: (0, 1) }
     }
 
     pub fn keep_only(&mut self, wanted: &[PropertyId]) {
-        self.candidates.retain(|((property, _), _)| wanted.contains(property));
+        self.candidates.retain(|own| wanted.contains(&own.0));
     }
 
     pub fn is_hopeless(&self) -> bool {
@@ -46,10 +48,19 @@ impl Attempt {
         self.fixpoint.rounds > self.checked.0 || self.fixpoint.reached.size() > 2 * self.checked.1
     }
 
-    pub fn drop_broken(&mut self) {
-        let breaks = |errors: &[Bdd]| errors.iter().any(|errors| self.fixpoint.reached.meets(errors));
-        let safe: Vec<PropertyId> =
-            self.candidates.iter().filter(|own| !breaks(&own.1)).map(|(goal, _)| goal.0).collect();
+    fn suspect(&self, property: PropertyId, states: &Bdd, blocks: usize) -> Option<Finding> {
+        let is_of_views = matches!(self.fixpoint.coverage, Coverage::From(_));
+        Some(Finding::Suspect(property, self.fixpoint.blocks.describe(&states.pick().filter(|_| is_of_views)?, blocks)))
+    }
+
+    pub fn drop_broken(&mut self, findings: &mut Vec<Finding>) {
+        let (reached, mut safe) = (&self.fixpoint.reached, Vec::new());
+        for (property, _, errors) in &self.candidates {
+            match errors.iter().find(|errors| reached.meets(errors)) {
+                Some(errors) => findings.extend(self.suspect(*property, &reached.and(errors), self.fixpoint.kept)),
+                None => safe.push(*property),
+            }
+        }
         self.keep_only(&safe);
     }
 
@@ -58,17 +69,17 @@ impl Attempt {
     }
 
     /// The properties that the finished set proves, each with its cutoff if the set is one of views.
-    pub fn proved(&self) -> Vec<(PropertyId, Option<u64>)> {
-        let cutoff = |formula: Option<&Formula>| match self.fixpoint.coverage {
-            Coverage::From(kept) => {
-                Some(formula.map_or(kept, |formula| witnesses(self.fixpoint.blocks.model(), formula).max(kept)))
+    pub fn proved(&self, findings: &mut Vec<Finding>) -> Vec<(PropertyId, Option<u64>)> {
+        let mut proved = Vec::new();
+        for (property, goal, _) in &self.candidates {
+            match (self.fixpoint.breaking(goal), self.fixpoint.coverage) {
+                (Some((states, blocks)), _) => findings.extend(self.suspect(*property, &states, blocks)),
+                (None, Coverage::From(size)) => {
+                    proved.push((*property, Some(goal.witnesses(self.fixpoint.blocks.model()).max(size))))
+                }
+                (None, Coverage::Exactly(_)) => proved.push((*property, None)),
             }
-            Coverage::Exactly(_) => None,
-        };
-        let goals = self.candidates.iter().map(|((property, formula), _)| (*property, formula.as_ref()));
-        goals
-            .filter(|goal| !self.fixpoint.may_break(goal.1))
-            .map(|(property, formula)| (property, cutoff(formula)))
-            .collect()
+        }
+        proved
     }
 }

@@ -4,6 +4,7 @@ mod attempt;
 mod erased_views;
 mod exact_search;
 mod saturating_counters;
+mod schedule;
 mod small_instances;
 mod view_loop;
 mod views;
@@ -26,6 +27,7 @@ pub(super) trait Method: Send {
     /// Does one unit, and returns whether more remain.
     fn advance(&mut self, board: &Board, findings: &mut Vec<Finding>) -> bool;
 
+    fn name(&self) -> &'static str;
     fn activity(&self) -> Activity;
     /// Whether this is the method that can decide every instance that fits, so that its refusal is the answer's reason.
     fn is_complete(&self) -> bool {

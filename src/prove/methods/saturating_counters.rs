@@ -8,11 +8,12 @@ use std::sync::Arc;
 use super::Method;
 use crate::analysis::property::subjects;
 use crate::blast::{Abstraction, Blaster};
+use crate::model::PropertyId;
 use crate::prove::board::{Board, Finding};
 use crate::prove::problem::Problem;
 use crate::prove::sizes::Sizes;
 use crate::prove::space::{Alphabet, CounterSpace, CounterSystem, Fixpoint, Growth, Space};
-use crate::prove::{Activity, Coverage, Evidence, PropertyId};
+use crate::prove::{Activity, Coverage, Evidence};
 
 /// Counters stop at each number up to this, and then at those that the model and its properties name.
 const SMALL_TOPS: u64 = 4;
@@ -52,16 +53,12 @@ impl SaturatingCounters {
 
     fn abstraction(&self) -> Abstraction {
         let erased = || self.problem.erased_for_counters();
-        self.sizes.as_ref().map_or_else(erased, |(sizes, _)| sizes.abstraction())
+        self.sizes.as_ref().map_or_else(erased, |(sizes, _)| sizes.for_all())
     }
 
     fn next_top(&self, properties: &[PropertyId]) -> Option<u64> {
         let model = self.problem.model();
-        let counted = properties
-            .iter()
-            .filter_map(|&id| self.problem.formula(id))
-            .flat_map(|formula| formula.atoms())
-            .map(subjects);
+        let counted = self.problem.formulas(properties).flat_map(|formula| formula.atoms()).map(subjects);
         let named = counted.chain(model.agreements.iter().map(|agreement| agreement.count + 1));
         (2..=SMALL_TOPS).chain(named).filter(|&top| self.top < top && top <= LARGEST_TOP).min()
     }
@@ -80,7 +77,7 @@ impl Method for SaturatingCounters {
         };
         let Some(attempt) = &mut self.attempt else {
             let Some(top) = self.next_top(&wanted) else { return false };
-            let space = CounterSpace::new(&self.blaster, CounterSystem::saturating(alphabet, top));
+            let space = CounterSpace::new(CounterSystem::saturating(alphabet, top));
             (self.top, self.attempt) = (top, Some(Attempt { space, candidates: wanted, is_checked: false }));
             return true;
         };
@@ -95,7 +92,21 @@ impl Method for SaturatingCounters {
                 return true;
             }
             if let Some((sizes, enlargements)) = &mut self.sizes
-                && sizes.enlarge(|domain, free| free + u128::from(attempt.space.holds_values(domain, free, &reached)))
+                && sizes.enlarge(|domain, free, fresh| {
+                    // An assumption can ask any number of processes for values of their own.
+                    let is_tight = free < fresh.chosen + fresh.beside_witnesses
+                        || fresh.read > 0
+                        || fresh.assumed[0] > 0
+                        || free < fresh.assumed[1];
+                    free + u128::from(
+                        is_tight
+                            || attempt.space.holds_values(
+                                domain,
+                                free + 1 - fresh.chosen.max(fresh.beside_witnesses),
+                                &reached,
+                            ),
+                    )
+                })
             {
                 *enlargements -= 1;
                 (self.top, self.views, self.alphabet, self.attempt) = (self.top - 1, None, None, None);
@@ -124,11 +135,15 @@ impl Method for SaturatingCounters {
         true
     }
 
+    fn name(&self) -> &'static str {
+        "saturating counters"
+    }
+
     fn activity(&self) -> Activity {
         let (iteration, nodes) = self
             .attempt
             .as_ref()
             .map_or((0, 0), |attempt| (attempt.space.iterations(), attempt.space.reached().size()));
-        Activity { method: "saturating counters", parameter: ("c", self.top), iteration, nodes }
+        Activity { method: self.name(), parameter: ("c", self.top), iteration, nodes }
     }
 }

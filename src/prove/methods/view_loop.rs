@@ -6,14 +6,14 @@
 use std::sync::Arc;
 
 use super::Method;
-use super::attempt::{Attempt, Goal};
+use super::attempt::Attempt;
 use super::small_instances::SmallInstances;
-use crate::analysis::property::witnesses;
 use crate::blast::{Abstraction, Blaster};
+use crate::model::{Claim, PropertyId};
 use crate::prove::board::{Board, Finding};
 use crate::prove::problem::Problem;
 use crate::prove::sizes::Sizes;
-use crate::prove::space::{Fixpoint, Growth, Presence, for_views};
+use crate::prove::space::{Fixpoint, Goal, Growth, Presence, for_views};
 use crate::prove::{Activity, Coverage, Evidence, Invariant};
 
 const LARGEST_VIEW: usize = 7;
@@ -85,17 +85,19 @@ impl<K: ViewKind> ViewLoop<K> {
             && !board.unproved().is_empty()
     }
 
+    /// What views of `size` processes have to show for the property.
+    fn goal(&self, property: PropertyId, size: usize) -> (PropertyId, Goal) {
+        match &self.problem.model().properties[property].claim {
+            Claim::Always(_, formula) => (property, Goal::Always(for_views(formula, size))),
+            Claim::Never(fault) => (property, Goal::Never(*fault)),
+        }
+    }
+
     /// The next views and what they may prove, or `None` if views of this size are not worth a try.
-    fn next_views(&self, board: &Board, abstraction: &Abstraction) -> Option<(Fixpoint, Vec<Goal>)> {
-        let needs =
-            |(_, formula): &Goal| formula.as_ref().map_or(1, |formula| witnesses(self.problem.model(), formula));
-        let goal = |property| (property, self.problem.formula(property).map(|formula| for_views(formula, self.kept)));
-        let goals: Vec<Goal> = board
-            .unproved()
-            .into_iter()
-            .map(goal)
-            .filter(|goal| needs(goal) <= (self.kept + LOOKAHEAD) as u64)
-            .collect();
+    fn next_views(&self, board: &Board, abstraction: &Abstraction) -> Option<(Fixpoint, Vec<(PropertyId, Goal)>)> {
+        let needs = |(_, goal): &(PropertyId, Goal)| goal.witnesses(self.problem.model());
+        let goals = board.unproved().into_iter().map(|property| self.goal(property, self.kept));
+        let goals: Vec<_> = goals.filter(|goal| needs(goal) <= (self.kept + LOOKAHEAD) as u64).collect();
         let room = goals.iter().map(needs).max()? as usize;
         let is_needless = self.kept == 1 && room > 1 && self.kind.are_pairs_cheap(&self.blaster);
         (!is_needless)
@@ -105,15 +107,11 @@ impl<K: ViewKind> ViewLoop<K> {
     /// Starts the next attempt, and returns whether there is one.
     fn start(&mut self, board: &Board) -> bool {
         let abstraction = self.kind.abstraction();
-        let instance = self
-            .instances
-            .next(&self.problem.job, board, self.kept.min(LARGEST_VIEW + 1))
-            .filter(|_| K::SETTLES_INSTANCES);
+        let instance = self.instances.next(&self.problem.job, board, self.kept.min(LARGEST_VIEW + 1));
+        // An instance keeps the network, in which a search of its own has to bound values and copies.
+        let instance = instance.filter(|_| K::SETTLES_INSTANCES && !self.problem.model().has_network());
         let (fixpoint, goals) = if let Some(processes) = instance {
-            let goals = board
-                .unsearched(processes)
-                .into_iter()
-                .map(|property| (property, self.problem.formula(property).cloned()));
+            let goals = board.unsearched(processes).into_iter().map(|property| self.goal(property, usize::MAX));
             (Fixpoint::exact(&self.blaster, &abstraction, processes), goals.collect())
         } else if !self.has_more_views(board) {
             return false;
@@ -155,8 +153,8 @@ impl<K: ViewKind> Method for ViewLoop<K> {
         let is_done = matches!(self.kind.grow(&mut attempt.fixpoint), Growth::Done);
         // An error or a lack of values ends the attempt, so it pays to look before the end.
         if is_done || attempt.is_due() {
-            attempt.drop_broken();
-            let needed = |domain, free| attempt.fixpoint.values_needed(domain, free);
+            attempt.drop_broken(findings);
+            let needed = |domain, free, fresh| attempt.fixpoint.values_needed(domain, free, fresh);
             if !attempt.is_hopeless() && self.kind.sizes().is_some_and(|sizes| sizes.enlarge(needed)) {
                 self.attempt = None;
                 return true;
@@ -168,7 +166,8 @@ impl<K: ViewKind> Method for ViewLoop<K> {
             let invariant = Invariant::Blocks(Arc::clone(&fixpoint.blocks), fixpoint.reached.clone());
             let domains = self.kind.sizes().map_or(&self.problem.sizes, |sizes| sizes).confirmations(&abstraction);
             let evidence = Evidence { coverage, invariant, presence: self.kind.presence(), is_exact: false, domains };
-            findings.push(Finding::Invariant(evidence, attempt.proved()));
+            let proved = attempt.proved(findings);
+            findings.push(Finding::Invariant(evidence, proved));
             self.end(coverage);
         }
         true
@@ -181,6 +180,10 @@ impl<K: ViewKind> Method for ViewLoop<K> {
             (true, _) => 2,
             (false, _) => 1,
         }
+    }
+
+    fn name(&self) -> &'static str {
+        K::NAME
     }
 
     fn activity(&self) -> Activity {

@@ -1,7 +1,7 @@
 //! k-views that keep numbers whole, and as many values of each domain as saturation asks for.
 
 use super::view_loop::ViewKind;
-use crate::blast::{Abstraction, Blaster};
+use crate::blast::{Abstraction, Blaster, World};
 use crate::prove::problem::Problem;
 use crate::prove::sizes::Sizes;
 
@@ -23,7 +23,7 @@ impl ViewKind for Views {
     const NAME: &str = "views";
 
     fn abstraction(&self) -> Abstraction {
-        self.sizes.abstraction()
+        self.sizes.for_all()
     }
 
     fn sizes(&mut self) -> Option<&mut Sizes> {
@@ -31,8 +31,8 @@ impl ViewKind for Views {
     }
 
     fn are_pairs_cheap(&self, blaster: &Blaster) -> bool {
-        let single = blaster.blocks(&self.abstraction(), 1);
-        single.shape.is_anonymous && single.layout.state(1).len() <= SMALL_BLOCK
+        let single = blaster.blocks(&self.abstraction(), World::Views, 1);
+        single.shape.is_anonymous && single.layout.state(single.layout.blocks()).len() <= SMALL_BLOCK
     }
 
     fn is_likeliest(&self) -> bool {

@@ -28,7 +28,7 @@ impl ViewKind for WidenedViews {
     const SETTLES_INSTANCES: bool = true;
 
     fn abstraction(&self) -> Abstraction {
-        self.sizes.abstraction()
+        self.sizes.for_all()
     }
 
     fn sizes(&mut self) -> Option<&mut Sizes> {
@@ -36,7 +36,7 @@ impl ViewKind for WidenedViews {
     }
 
     fn begin(&mut self, fixpoint: &Fixpoint) {
-        let formulas: Vec<_> = self.problem.job.properties.iter().filter_map(|&id| self.problem.formula(id)).collect();
+        let formulas: Vec<_> = self.problem.formulas(&self.problem.job.properties).collect();
         self.widening = Some((Widening::new(&fixpoint.blocks, fixpoint.kept, &formulas), 1));
     }
 

@@ -3,14 +3,16 @@
 use caloris_encodings::bdd::{Bdd, Var};
 use caloris_encodings::meter;
 
-use crate::blast::{Blocks, Extension, StepKind, StepRole};
-use crate::interpret::{Action, ProcessId, State, Trace, Value, proposals};
+use super::cast::Cast;
+use crate::blast::{Blocks, Extension, Part, StepRole, is_set};
+use crate::interpret::{Fault, Outcome, ProcessId, Trace};
+use crate::model::{FaultKind, StepKind};
 
 /// One step, as the ascending variables that it sets: state, parameters and next state.
 struct Transition {
     kind: StepKind,
     ones: Vec<Var>,
-    faults: bool,
+    fault: Option<FaultKind>,
 }
 
 /// `None` if the interpreter does not agree.
@@ -19,96 +21,59 @@ pub fn trace(
     relations: &[(StepKind, Bdd)],
     layers: &[Bdd],
     ends: &Bdd,
-    faults: bool,
+    fault: Option<FaultKind>,
 ) -> Option<Trace> {
-    let (processes, model) = (blocks.layout.blocks(), blocks.model());
-    let state = blocks.layout.state(processes);
-    let mut transitions = Vec::new();
-    let mut target = ends.pick()?;
-    if faults {
+    let (count, model) = (blocks.layout.blocks(), blocks.model());
+    let (state, mut transitions, mut target) = (blocks.layout.state(count), Vec::new(), ends.pick()?);
+    if let Some(kind_of_fault) = fault {
         let step = |&(kind, _): &(StepKind, Bdd)| {
-            Some((kind, blocks.faults(kind, Extension::exactly(processes)).and(ends).pick()?))
+            Some((kind, blocks.faults(kind, Extension::exactly(count), kind_of_fault).and(ends).pick()?))
         };
         let (kind, ones) = relations.iter().find_map(step)?;
         target.clone_from(&ones);
-        transitions.push(Transition { kind, ones, faults });
+        transitions.push(Transition { kind, ones, fault });
     }
     for layer in layers.iter().rev().skip(1) {
-        let next = Bdd::cube(state.iter().map(|&var| (var + 1, target.binary_search(&var).is_ok())));
+        let next = Bdd::cube(state.iter().map(|&var| (var + 1, is_set(&target, var))));
         let (kind, ones) =
             relations.iter().find_map(|(kind, relation)| Some((*kind, relation.and(&next).and(layer).pick()?)))?;
         target.clone_from(&ones);
-        transitions.push(Transition { kind, ones, faults: false });
+        transitions.push(Transition { kind, ones, fault: None });
     }
-
-    let mut trace = Trace::new(model, 1..=processes as ProcessId);
-    for Transition { kind, ones, faults } in transitions.into_iter().rev() {
-        meter::spend(64 * processes as u64);
-        let roles = blocks.roles(kind, &ones, faults)?;
-        let after: Vec<Var> =
-            ones.iter().filter(|&&var| blocks.layout.to_current(var) != var).map(|var| var - 1).collect();
-        let in_role = |wanted: fn(StepRole) -> bool| (0..processes).filter(|&block| wanted(roles[block].0)).collect();
-        let cast = Cast {
-            leads: in_role(|role| !matches!(role, StepRole::Bystander | StepRole::Follow)),
-            follows: in_role(|role| role == StepRole::Follow),
-        };
-        let cause = if kind == StepKind::Local { blocks.local_cause(&ones, cast.leads[0], faults)? } else { None };
-        let candidates = cast.actions(blocks, trace.last(), kind, &ones, cause);
-        let extends = |action| {
-            let taken = trace.extend(model, &[], action, |block, outcomes| match faults {
-                true => outcomes.retain(|outcome| !roles[block].1 || outcome.fault.is_some()),
-                false => outcomes.retain(|outcome| {
-                    outcome.fault.is_none() && blocks.matches(&after, block, block as ProcessId, &outcome.local)
-                }),
-            });
-            taken.is_ok()
-        };
-        candidates.into_iter().any(extends).then_some(())?;
-    }
+    let mut trace = Trace::new(model, blocks.initial_state(&target))?;
+    transitions.into_iter().rev().try_for_each(|transition| take(blocks, &mut trace, &transition))?;
     Some(trace.grouped(model))
 }
 
-/// The crowds that take part in a step.
-pub(super) struct Cast {
-    pub leads: Vec<usize>,
-    pub follows: Vec<usize>,
-}
-
-impl Cast {
-    /// The action of this cast. There are several if the bits leave a decision open, since nobody reads it.
-    pub fn actions(
-        self,
-        blocks: &Blocks,
-        state: &State,
-        kind: StepKind,
-        ones: &[Var],
-        cause: Option<(usize, Option<Value>)>,
-    ) -> Vec<Action> {
-        let (model, Self { leads, follows }) = (blocks.model(), self);
-        let lead = leads.first().copied();
-        vec![match (kind, cause) {
-            (StepKind::Local, None) => Action::Internal { process: leads[0] },
-            (StepKind::Local, Some((event, payload))) => {
-                Action::Message { event, payload, sender: None, receiver: lead, relay: None }
-            }
-            (StepKind::Message(event), _) => {
-                let receiver = follows.first().copied().filter(|_| !model.events[event].broadcast);
-                Action::Message { event, payload: blocks.payload(ones, 0, event), sender: lead, receiver, relay: None }
-            }
-            (StepKind::Agreement(agreement), _) if model.is_partition(agreement) => {
-                Action::Partition { agreement, winners: leads, losers: follows }
-            }
-            (StepKind::Agreement(agreement), _) => {
-                let mut group = [leads, follows].concat();
-                group.sort_unstable();
-                let repeated = |value: &Value| vec![value.clone(); model.agreements[agreement].count as usize];
-                let open = || proposals(model, state, agreement, &group).into_iter().map(repeated).collect();
-                let decisions: Vec<_> = blocks.decided(ones, agreement).map_or_else(open, |decided| vec![decided]);
-                return decisions
-                    .into_iter()
-                    .map(|decided| Action::Consensus { agreement, group: group.clone(), decided })
-                    .collect();
-            }
-        }]
-    }
+fn take(blocks: &Blocks, trace: &mut Trace, &Transition { kind, ref ones, fault }: &Transition) -> Option<()> {
+    let (count, model) = (blocks.layout.blocks(), blocks.model());
+    meter::spend(64 * count as u64);
+    let roles = blocks.roles(kind, ones, fault)?;
+    let after: Vec<Var> = ones.iter().filter(|&&var| blocks.layout.to_current(var) != var).map(|var| var - 1).collect();
+    let in_role = |wanted: fn(StepRole) -> bool| (0..count).filter(|&block| wanted(roles[block].0)).collect();
+    let cast = Cast {
+        leads: in_role(|role| !matches!(role, StepRole::Bystander | StepRole::Follow)),
+        follows: in_role(|role| role == StepRole::Follow),
+    };
+    let cause = |block: usize| {
+        let part = fault.map_or(Part::Moves, |fault| if roles[block].1 { Part::Faults(fault) } else { Part::Enabled });
+        blocks.causes((kind, roles[block].0), ones, (block, count), part).next()
+    };
+    let first = if Cast::has_cause(kind) { cause(cast.leads[0])? } else { Default::default() };
+    // Handlers that leave a process alike can still differ in what else they do.
+    let tells_handlers_apart = model.has_network() || !model.shared.is_empty();
+    let accept = |block: usize, outcomes: &mut Vec<Outcome>| {
+        let handler = tells_handlers_apart.then(|| cause(block)).flatten().map(|cause| cause.0);
+        outcomes.retain(|outcome| {
+            handler.is_none_or(|handler| outcome.handler == handler)
+                && match fault {
+                    Some(_) => !roles[block].1 || outcome.fault.as_ref().map(Fault::kind) == fault,
+                    None => {
+                        outcome.fault.is_none() && blocks.matches(&after, block, block as ProcessId, &outcome.local)
+                    }
+                }
+        });
+    };
+    let candidates = cast.actions(blocks, trace.last(), kind, ones, first)?;
+    candidates.into_iter().any(|action| trace.extend(model, &[], action, accept).is_ok()).then_some(())
 }

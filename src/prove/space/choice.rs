@@ -6,8 +6,8 @@ use caloris_encodings::blocks::Layout;
 use caloris_encodings::meter::{self, Stop};
 
 use super::{Alphabet, CounterSpace, CounterSystem, Fixpoint, ProcessSpace, Space};
-use crate::blast::{Abstraction, Blaster, Shape};
-use crate::prove::{Encoding, describe_stop};
+use crate::blast::{Abstraction, Blaster, Shape, World};
+use crate::prove::Encoding;
 
 /// Below this many processes, finding the local states costs more than counters save.
 const FEW_PROCESSES: u64 = 24;
@@ -30,19 +30,23 @@ impl Chooser {
     /// Refuses, through the meter, an instance that does not fit, and says what to try instead.
     pub fn open(&mut self, encoding: Encoding, abstraction: &Abstraction, processes: u64) -> Box<dyn Space> {
         let slice = Arc::clone(&self.blaster.slice);
-        let no_blocks = Layout::variables_needed(&Shape::new(&slice, abstraction, processes).groups, processes).err();
+        let no_blocks = {
+            let blocks = processes + slice.model().singles.len() as u64;
+            let groups = meter::attempt(u64::MAX, || Shape::new(&slice, abstraction, World::Whole, blocks).groups);
+            groups.map_err(|stop| stop.to_string()).and_then(|groups| Layout::variables_needed(&groups, blocks)).err()
+        };
         let ids = slice.use_of_ids().map(|cause| format!("counters cannot tell processes apart, but {cause}"));
         let counters = match (encoding, &ids) {
             (Encoding::Process, _) => Err(None),
             (Encoding::Auto, _) if no_blocks.is_none() && processes < FEW_PROCESSES => Err(None),
             (_, Some(cause)) => Err(Some(cause.clone())),
-            _ => self.counters(abstraction, processes).map_err(|stop| Some(describe_stop(&stop))),
+            _ => self.counters(abstraction, processes).map_err(|stop| Some(stop.to_string())),
         };
         let refusal = match (counters, no_blocks) {
             (Ok(system), no_blocks)
                 if encoding == Encoding::Counter || no_blocks.is_some() || is_sparse(&system.alphabet) =>
             {
-                return Box::new(CounterSpace::new(&self.blaster, system));
+                return Box::new(CounterSpace::new(system));
             }
             (Err(Some(cause)), _) if encoding == Encoding::Counter && ids.is_some() => {
                 format!("{cause}; use --encoding process")
@@ -59,7 +63,7 @@ impl Chooser {
     }
 
     fn counters(&mut self, abstraction: &Abstraction, processes: u64) -> Result<CounterSystem, Stop> {
-        let is_alone = processes == 1;
+        let is_alone = processes <= 1;
         let known = self.alphabets.iter().position(|known| known.0 == *abstraction && known.1 == is_alone);
         let index = known.unwrap_or_else(|| {
             self.alphabets.push((abstraction.clone(), is_alone, self.alphabet(abstraction, is_alone)));
@@ -74,7 +78,7 @@ impl Chooser {
             meter::attempt(budget, || {
                 let blaster = &self.blaster;
                 let mut fixpoint = if is_alone {
-                    Fixpoint::exact(blaster, abstraction, 1)
+                    Fixpoint::exact(blaster, abstraction, blaster.slice.model().fewest_processes())
                 } else {
                     Fixpoint::views(blaster, abstraction, kept, 0)
                 };
@@ -91,6 +95,7 @@ impl Chooser {
 
 /// Whether few local states are well filled at once.
 fn is_sparse(alphabet: &Alphabet) -> bool {
-    let crowded: Vec<_> = alphabet.states().filter(|&state| alphabet.together(state, state)).collect();
+    let crowded: Vec<_> =
+        alphabet.table.classes.all.indices().filter(|&state| alphabet.together(state, state)).collect();
     crowded.iter().all(|&a| crowded.iter().filter(|&&b| alphabet.together(a, b)).count() <= WELL_FILLED)
 }

@@ -4,7 +4,7 @@ use caloris_encodings::bdd::Bdd;
 
 use super::Fixpoint;
 use super::fixpoint::{Progress, Sources, Step};
-use crate::blast::{Abstraction, Blaster, Blocks, Extension};
+use crate::blast::{Abstraction, Blaster, Blocks, Extension, World};
 use crate::prove::Coverage;
 
 /// Every process is in sight, so a step starts from the new states themselves.
@@ -22,7 +22,8 @@ impl Sources for Whole {
 
 impl Fixpoint {
     pub fn exact(blaster: &Blaster, abstraction: &Abstraction, processes: u64) -> Self {
-        let (blocks, kept) = (blaster.blocks(abstraction, processes), processes as usize);
+        let blocks = blaster.blocks(abstraction, World::Whole, processes);
+        let kept = blocks.layout.blocks();
         let steps = blocks.kinds(kept).into_iter().map(|kind| (kind, Extension::exactly(kept))).collect();
         Self::new(blocks, Coverage::Exactly(processes), steps, Whole)
     }

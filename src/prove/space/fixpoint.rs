@@ -8,7 +8,8 @@ use std::sync::Arc;
 use caloris_encodings::bdd::{Bdd, VarSet};
 
 use super::Growth;
-use crate::blast::{Blocks, Extension, StepKind};
+use crate::blast::{Blocks, Extension};
+use crate::model::StepKind;
 use crate::prove::Coverage;
 
 /// Pieces that are merged into the reached set at once.
@@ -49,7 +50,7 @@ struct Part {
 pub struct Fixpoint {
     pub blocks: Arc<Blocks>,
     pub coverage: Coverage,
-    /// The blocks that the set speaks of.
+    /// The blocks that the set speaks of, single processes included.
     pub kept: usize,
     /// Whole once [`Self::grow`] is done.
     pub reached: Bdd,
@@ -74,7 +75,7 @@ impl Fixpoint {
         for step in steps {
             parts[step.1.witnesses.min(1)].push(Part { step, seen: 0, stages: None, guard: None });
         }
-        let kept = coverage.least() as usize;
+        let kept = blocks.shape.singles() + coverage.least() as usize;
         Self {
             blocks,
             coverage,
@@ -105,7 +106,8 @@ impl Fixpoint {
     /// Applies one part to what it has not seen.
     pub fn grow(&mut self) -> Growth {
         if self.pieces.is_empty() {
-            return self.add(self.blocks.initial(self.kept));
+            let initial = self.blocks.initial(self.kept);
+            return if initial.is_false() { Growth::Done } else { self.add(initial) };
         }
         let pending = |tier: usize| {
             let (parts, next) = (&self.parts[tier], self.next[tier]);
@@ -119,7 +121,8 @@ impl Fixpoint {
             return Growth::Done;
         };
         let (mut seen, image) = (self.pieces.len(), self.image(tier, index));
-        let is_idempotent = self.parts[tier][index].step.0 == StepKind::Local
+        let is_idempotent = tier == 0
+            && self.parts[tier][index].step.0 == StepKind::Local
             && !image.is_false()
             && self.blocks.is_closure_whole(self.kept);
         let growth = self.add(image);

@@ -6,6 +6,7 @@ use caloris_encodings::counters::Pace;
 
 use super::Space;
 use crate::interpret::Trace;
+use crate::model::FaultKind;
 
 pub struct Layers {
     layers: Vec<Bdd>,
@@ -36,7 +37,13 @@ impl Layers {
     }
 
     /// A run to one of `ends`, which lie in the layer at `depth`.
-    pub fn trace(&self, space: &mut dyn Space, depth: usize, ends: &Bdd, faults: bool) -> Result<Trace, String> {
-        space.trace(&self.layers[..=depth], self.pace, ends, faults)
+    pub fn trace(
+        &self,
+        space: &mut dyn Space,
+        depth: usize,
+        ends: &Bdd,
+        fault: Option<FaultKind>,
+    ) -> Result<Trace, String> {
+        space.trace(&self.layers[..=depth], self.pace, ends, fault)
     }
 }

@@ -2,8 +2,9 @@
 
 mod alphabet;
 mod block_trace;
+mod cast;
 mod choice;
-mod counter_errors;
+mod counter_system;
 mod counter_trace;
 mod counting;
 mod exact;
@@ -20,17 +21,21 @@ use caloris_encodings::counters::Pace;
 
 pub use alphabet::Alphabet;
 pub use choice::Chooser;
-pub use counting::{CounterSpace, CounterSystem};
+pub use counter_system::CounterSystem;
+pub use counter_trace::crowds_of;
+pub use counting::CounterSpace;
 pub use fixpoint::Fixpoint;
 pub use layers::Layers;
 pub use presence::{Presence, PresenceSearch};
 pub use process::ProcessSpace;
-pub use views::{extend, extensions, for_views};
+pub use views::{Goal, extend, extensions, for_views};
 pub use widening::Widening;
 
-use super::{Encoding, Invariant, PropertyId};
-use crate::analysis::scalarset::DomainId;
+use super::sizes::Holdings;
+use super::{Encoding, Invariant};
+use crate::analysis::domains::DomainId;
 use crate::interpret::Trace;
+use crate::model::{FaultKind, PropertyId};
 
 /// The result of one small unit of a fixpoint.
 pub enum Growth {
@@ -58,23 +63,46 @@ pub trait Space: Send {
 
     fn invariant(&self) -> Invariant;
 
-    /// Some of the states that break the property, and none only if there are none. For `in_range`,
+    /// Some of the states that break the property, and none only if there are none. For a built-in property,
     /// these are states with a step that faults.
     fn breaking(&mut self, property: PropertyId, states: &Bdd) -> Bdd;
 
     /// Whether one of `states` holds `count` different non-constant values of the domain.
     fn holds_values(&self, domain: DomainId, count: u128, states: &Bdd) -> bool;
 
+    /// Whether one of `states` holds a value of the ordered domain with this code or a greater one.
+    fn holds_from(&self, domain: DomainId, code: u128, states: &Bdd) -> bool;
+    /// Whether one of `states` has as many copies of a `once` message as are kept.
+    fn fills_network(&self, _states: &Bdd) -> bool {
+        false
+    }
     fn initial(&self) -> Bdd;
 
     /// The states one step from `states`, or at an accelerated pace also some that are many steps away.
     fn successors(&mut self, states: &Bdd, pace: Pace) -> Bdd;
 
-    /// A run through `layers` to one of `ends` in the last of them, and then with `faults` a step that
+    /// A run through `layers` to one of `ends` in the last of them, and then with a `fault` a step that
     /// faults. It has been replayed by the interpreter.
-    fn trace(&mut self, layers: &[Bdd], pace: Pace, ends: &Bdd, faults: bool) -> Result<Trace, String>;
+    fn trace(&mut self, layers: &[Bdd], pace: Pace, ends: &Bdd, fault: Option<FaultKind>) -> Result<Trace, String>;
+}
+
+/// Some states of a space.
+pub struct Among<'a>(pub &'a dyn Space, pub &'a [Bdd]);
+
+impl Holdings for Among<'_> {
+    fn holds_values(&self, domain: DomainId, count: u128) -> bool {
+        self.1.iter().any(|states| self.0.holds_values(domain, count, states))
+    }
+
+    fn holds_from(&self, domain: DomainId, code: u128) -> bool {
+        self.1.iter().any(|states| self.0.holds_from(domain, code, states))
+    }
+
+    fn fills_network(&self) -> bool {
+        self.1.iter().any(|states| self.0.fills_network(states))
+    }
 }
 
 /// Said in place of a verdict that the interpreter does not bear out.
-const DISAGREEMENT: &str =
-    "internal error: the interpreter refused a run that the BDDs allow; please report this model";
+pub const DISAGREEMENT: &str =
+    "internal error: the interpreter refused a run that the search found; please report this model";

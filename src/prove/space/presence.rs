@@ -11,7 +11,8 @@ use caloris_encodings::bdd::Bdd;
 use caloris_encodings::counters::{Counter, Pace, Rule};
 
 use super::{Alphabet, CounterSpace, CounterSystem, Fixpoint, Growth, Space};
-use crate::blast::{Abstraction, Blaster, Blocks, StepKind};
+use crate::blast::{Abstraction, Blaster, Blocks};
+use crate::model::StepKind;
 use crate::prove::Invariant;
 
 /// Holds for two processes or more.
@@ -29,7 +30,7 @@ impl Presence {
         let Some(present) = self.present.get(&kind) else { return Bdd::TRUE };
         Bdd::all(
             (0..sight)
-                .map(|block| Bdd::any(present.iter().map(|&state| self.system.alphabet.at(state, blocks, block)))),
+                .map(|block| Bdd::any(present.iter().map(|&state| self.system.classes().at(state, blocks, block)))),
         )
     }
 }
@@ -48,7 +49,7 @@ impl PresenceSearch {
         let Some(space) = &mut self.space else {
             let alphabet =
                 Alphabet::grow(blaster, self.views.get_or_insert_with(|| Fixpoint::views(blaster, abstraction, 2, 0)))?;
-            self.space = Some(CounterSpace::new(blaster, CounterSystem::saturating(&Arc::new(alphabet), 2)));
+            self.space = Some(CounterSpace::new(CounterSystem::saturating(&Arc::new(alphabet), 2)));
             return None;
         };
         let (Growth::Done, Invariant::Counters(system, reached)) = (space.grow(), space.invariant()) else {
@@ -58,10 +59,9 @@ impl PresenceSearch {
             return Some(Presence { system, reached, present: std::mem::take(&mut self.present) });
         };
         if let Rule::Sync(_) = rule.rule {
-            let (counters, present) = (&system.counters, self.present.entry(rule.kind).or_default());
-            let fires =
-                |states: &Bdd| !counters.image(states, &counters.occupied(states), &rule.rule, Pace::Single).is_false();
-            for state in system.alphabet.states().take(if fires(&reached) { usize::MAX } else { 0 }) {
+            let (counters, present) = (&system.counters, self.present.entry(rule.key.kind).or_default());
+            let fires = |states: &Bdd| !system.image(states, &counters.occupied(states), rule, Pace::Single).is_false();
+            for state in system.classes().local().take(if fires(&reached) { usize::MAX } else { 0 }) {
                 if !present.contains(&state) && fires(&reached.minus(&counters.zero([state]))) {
                     present.insert(state);
                 }

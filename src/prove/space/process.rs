@@ -8,10 +8,11 @@ use caloris_encodings::bdd::{Bdd, VarSet};
 use caloris_encodings::counters::Pace;
 
 use super::{Fixpoint, Growth, Space, block_trace};
-use crate::analysis::scalarset::DomainId;
-use crate::blast::{Abstraction, Blaster, Blocks, Extension, StepKind};
+use crate::analysis::domains::DomainId;
+use crate::blast::{Abstraction, Blaster, Blocks, Extension};
 use crate::interpret::Trace;
-use crate::prove::{Encoding, Invariant, PropertyId};
+use crate::model::{Claim, FaultKind, PropertyId, StepKind};
+use crate::prove::{Encoding, Invariant};
 
 pub struct ProcessSpace {
     fixpoint: Fixpoint,
@@ -71,17 +72,29 @@ impl Space for ProcessSpace {
 
     fn breaking(&mut self, property: PropertyId, states: &Bdd) -> Bdd {
         let (blocks, extension) = (&self.fixpoint.blocks, self.extension());
-        let errors =
-            self.errors.entry(property).or_insert_with(|| match &blocks.model().properties[property].formula {
-                Some(formula) => vec![blocks.violation(formula, extension.kept)],
-                None => self.kinds.iter().map(|&kind| blocks.faults(kind, extension)).collect(),
-            });
+        let errors = self.errors.entry(property).or_insert_with(|| match &blocks.model().properties[property].claim {
+            Claim::Always(_, formula) => vec![blocks.violation(formula, extension.kept)],
+            Claim::Never(fault) => self.kinds.iter().map(|&kind| blocks.faults(kind, extension, *fault)).collect(),
+        });
         let error = errors.iter().find(|error| states.meets(error));
         error.map_or(Bdd::FALSE, |error| states.and_exists(error, &blocks.parameters()))
     }
 
     fn holds_values(&self, domain: DomainId, count: u128, states: &Bdd) -> bool {
         self.fixpoint.holds_values(domain, count, states)
+    }
+
+    fn holds_from(&self, domain: DomainId, code: u128, states: &Bdd) -> bool {
+        states.meets(&self.blocks().holding(
+            domain,
+            code..=i128::MAX as u128,
+            self.blocks().specimens(self.fixpoint.kept),
+            true,
+        ))
+    }
+
+    fn fills_network(&self, states: &Bdd) -> bool {
+        states.meets(&self.blocks().crowded_network())
     }
 
     fn initial(&self) -> Bdd {
@@ -93,9 +106,9 @@ impl Space for ProcessSpace {
         Bdd::any(self.relations.iter().map(|(_, relation)| self.blocks().image(states, relation, &self.quantified)))
     }
 
-    fn trace(&mut self, layers: &[Bdd], _: Pace, ends: &Bdd, faults: bool) -> Result<Trace, String> {
+    fn trace(&mut self, layers: &[Bdd], _: Pace, ends: &Bdd, fault: Option<FaultKind>) -> Result<Trace, String> {
         self.build_relations();
-        block_trace::trace(self.blocks(), &self.relations, layers, ends, faults)
+        block_trace::trace(self.blocks(), &self.relations, layers, ends, fault)
             .ok_or_else(|| super::DISAGREEMENT.to_owned())
     }
 }

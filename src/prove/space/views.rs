@@ -12,17 +12,16 @@ use itertools::Itertools;
 use super::fixpoint::{Progress, Sources, Step};
 use super::{Fixpoint, Presence};
 use crate::analysis::property::witnesses;
-use crate::blast::{Abstraction, Blaster, Blocks, Extension, StepKind};
-use crate::model::{Formula, Model};
+use crate::blast::{Abstraction, Blaster, Blocks, Extension, World, witnesses_of};
+use crate::model::{FaultKind, Formula, Model, StepKind};
 use crate::prove::Coverage;
 
-/// The ways in which views of `kept` processes can see a step.
+/// The ways in which views of `size` ordinary processes can see a step.
 ///
 /// A partition with many winners gets only some as witnesses, and the rest may be anywhere.
-pub fn extensions(model: &Model, kind: StepKind, kept: usize) -> impl Iterator<Item = Extension> + use<> {
-    let needed = kind.witnesses(model);
-    let is_partition = matches!(kind, StepKind::Agreement(agreement) if model.is_partition(agreement));
-    let most = if is_partition { needed.min(kept.max(2) as u64 - 1) } else { needed };
+pub fn extensions(model: &Model, kind: StepKind, size: usize) -> impl Iterator<Item = Extension> + use<> {
+    let (needed, kept) = (witnesses_of(model, kind), model.singles.len() + size);
+    let most = if let StepKind::Partition(_) = kind { needed.min(size.max(2) as u64 - 1) } else { needed };
     (0..=most).map(move |witnesses| Extension {
         kept,
         witnesses: witnesses as usize,
@@ -34,17 +33,23 @@ pub fn extensions(model: &Model, kind: StepKind, kept: usize) -> impl Iterator<I
 pub fn for_views(formula: &Formula, kept: usize) -> Formula {
     let each = |parts: &[Formula]| parts.iter().map(|part| for_views(part, kept)).collect();
     match formula {
-        Formula::AtMost(most, places) => Formula::AtMost((*most).min(kept as u64), places.clone()),
+        Formula::AtMost(most, body) => Formula::AtMost((*most).min(kept as u64), body.clone()),
         Formula::Any(parts) => Formula::Any(each(parts)),
         Formula::All(parts) => Formula::All(each(parts)),
-        Formula::Agree(..) | Formula::Forall(..) => formula.clone(),
+        Formula::Forall { .. } => formula.clone(),
     }
 }
 
-/// The states of `within`, over `wider` blocks, in which every `kept` processes are one of `views`.
+/// The ways to pick `kept` of `wider` blocks that have all the single processes.
+fn subsets(blocks: &Blocks, kept: usize, wider: usize) -> impl Iterator<Item = Vec<usize>> + use<> {
+    let singles = blocks.shape.singles();
+    (singles..wider).combinations(kept - singles).map(move |others| (0..singles).chain(others).collect())
+}
+
+/// The states of `within`, over `wider` blocks, in which every `kept` blocks are one of `views`.
 pub fn extend(blocks: &Blocks, views: &Bdd, kept: usize, within: &Bdd, wider: usize) -> Bdd {
-    let mut states = within.clone();
-    for subset in (0..wider).combinations(kept) {
+    let mut states = if wider > kept { within.and(&blocks.well_formed(wider)) } else { within.clone() };
+    for subset in subsets(blocks, kept, wider) {
         if states.is_false() {
             break;
         }
@@ -63,7 +68,9 @@ impl Sources for Extended {
     fn guard(&self, blocks: &Blocks, (kind, extension): Step) -> Bdd {
         let allowed =
             self.presence.as_ref().map_or(Bdd::TRUE, |presence| presence.allows(kind, blocks, extension.blocks()));
-        blocks.guard(kind, extension).and_exists(&allowed, &blocks.parameters())
+        let guard = blocks.guard(kind, extension).and_exists(&allowed, &blocks.parameters());
+        // Two views can each say that an id names their own process.
+        if extension.witnesses > 0 { guard.and(&blocks.well_formed(extension.blocks())) } else { guard }
     }
 
     /// With witnesses, this may leave out the states whose views were all seen before. In a long
@@ -74,7 +81,7 @@ impl Sources for Extended {
             return if self.presence.is_some() { recent.and(guard) } else { recent };
         }
         let Progress { reached, pieces, seen } = progress;
-        let (subsets, recent) = ((0..extension.blocks()).combinations(extension.kept).collect_vec(), &pieces[seen..]);
+        let (subsets, recent) = (subsets(blocks, extension.kept, extension.blocks()).collect_vec(), &pieces[seen..]);
         if self.copies.0 != pieces.len() {
             self.copies = (pieces.len(), BTreeMap::new());
         }
@@ -109,32 +116,54 @@ impl Fixpoint {
         presence: Option<Arc<Presence>>,
     ) -> Self {
         let model = blaster.slice.model();
-        let kinds =
-            (0..model.events.len()).map(StepKind::Message).chain((0..model.agreements.len()).map(StepKind::Agreement));
-        let widest = kinds
+        let witnesses = model
+            .step_kinds()
             .flat_map(|kind| extensions(model, kind, kept))
-            .map(Extension::blocks)
-            .fold(kept.max(room), usize::max);
-        let blocks = blaster.blocks(abstraction, widest as u64);
+            .map(|own| own.witnesses)
+            .fold(0, usize::max);
+        let blocks = blaster.blocks(abstraction, World::Views, room.max(kept + witnesses) as u64);
         let seen_by = |kind| extensions(model, kind, kept).map(move |extension| (kind, extension));
-        let steps = blocks.kinds(kept).into_iter().flat_map(seen_by).collect();
+        let steps = blocks.kinds(model.singles.len() + kept).into_iter().flat_map(seen_by).collect();
         Self::new(blocks, Coverage::From(kept as u64), steps, Extended { presence, copies: Default::default() })
     }
 
-    /// Whether the finished set allows a violation. `None` is `in_range`. The layout must have room for the
-    /// formula's witnesses.
-    pub fn may_break(&self, formula: Option<&Formula>) -> bool {
-        let meets =
-            |errors: Bdd, wider: usize| !extend(&self.blocks, &self.reached, self.kept, &errors, wider).is_false();
-        let Some(formula) = formula else {
-            return self
-                .steps()
-                .any(|(kind, extension)| meets(self.blocks.faults(kind, extension), extension.blocks()));
+    /// States that the finished set allows and that break the goal, with their number of blocks. The layout
+    /// must have room for a formula's witnesses.
+    pub fn breaking(&self, goal: &Goal) -> Option<(Bdd, usize)> {
+        let meeting = |errors: Bdd, wider: usize| {
+            Some((extend(&self.blocks, &self.reached, self.kept, &errors, wider), wider))
+                .filter(|own| !own.0.is_false())
+        };
+        let formula = match goal {
+            Goal::Never(fault) => {
+                return self.steps().find_map(|(kind, extension)| {
+                    meeting(self.blocks.faults(kind, extension, *fault), extension.blocks())
+                });
+            }
+            Goal::Always(formula) => formula,
         };
         let most = match self.coverage {
-            Coverage::From(_) => self.kept.max(witnesses(self.blocks.model(), formula) as usize),
+            Coverage::From(_) => {
+                self.kept.max(self.blocks.shape.singles() + witnesses(self.blocks.model(), formula) as usize)
+            }
             Coverage::Exactly(_) => self.kept,
         };
-        (self.kept..=most).any(|blocks| meets(self.blocks.violation(formula, blocks), blocks))
+        (self.kept..=most).find_map(|blocks| meeting(self.blocks.violation(formula, blocks), blocks))
+    }
+}
+
+/// What a set over process blocks has to show for a property.
+pub enum Goal {
+    Always(Formula),
+    Never(FaultKind),
+}
+
+impl Goal {
+    /// The ordinary processes that a violation needs.
+    pub fn witnesses(&self, model: &Model) -> u64 {
+        match self {
+            Self::Always(formula) => witnesses(model, formula),
+            Self::Never(_) => 1,
+        }
     }
 }

@@ -9,9 +9,9 @@ use caloris_encodings::bdd::{Bdd, VarSet};
 use caloris_encodings::word::Word;
 use itertools::Itertools;
 
-use crate::analysis::scalarset::Carrier;
-use crate::blast::{Blocks, Frame, Storage, Term};
-use crate::model::{Expr, ExprKind, Formula};
+use crate::analysis::domains::Carrier;
+use crate::blast::{Blocks, Storage, Term};
+use crate::model::{Expr, ExprKind, Formula, VarId};
 
 /// For each state of the narrow variables, forgets the wide ones but for which facts about them
 /// always hold and which never do.
@@ -33,14 +33,15 @@ impl Widening {
             let (mut words, mut literals) = (Vec::new(), cluster.literals.clone());
             for (block, &member) in (0..kept).cartesian_product(&cluster.members) {
                 if let Carrier::Var(variable) = member
+                    && (block == 0 || !model.is_shared(variable))
                     && let (Storage::Scalar(field), Term::Number(word)) =
                         (shape.storage[variable], frame.variable(block, variable))
                 {
                     let vars = blocks.layout.field(block, field);
                     wide.extend(vars);
-                    in_range.push(Frame::is_valid(shape.coding(member), vars));
+                    in_range.push(frame.is_valid(member, &Term::Number(word.clone())));
                     variables.insert(variable);
-                    words.push((block, word));
+                    words.push(((!model.is_shared(variable)).then_some(block), word));
                 }
             }
             literals.extend(
@@ -53,7 +54,11 @@ impl Widening {
             for ((_, word), &literal) in words.iter().cartesian_product(&literals) {
                 compare(word, &Word::constant(literal), &[0, 1]);
             }
-            for (a, b) in words.iter().tuple_combinations().filter(|(a, b)| a.0 == b.0 || blocks.layout.is_spread()) {
+            for (a, b) in words
+                .iter()
+                .tuple_combinations()
+                .filter(|(a, b)| a.0.zip(b.0).is_none_or(|(a, b)| a == b) || blocks.layout.is_spread())
+            {
                 compare(&a.1, &b.1, &[-1, 0, 1, 2]);
             }
         }
@@ -91,16 +96,14 @@ impl Widening {
 }
 
 /// How many processes a comparison reads, if it computes with `wide` variables and no message.
-fn owners(comparison: &Expr, wide: &BTreeSet<usize>) -> Option<usize> {
+fn owners(comparison: &Expr, wide: &BTreeSet<VarId>) -> Option<usize> {
     let (mut owners, mut is_wide, mut computes, mut is_plain) = (1, false, false, true);
-    comparison.walk_owned(0, &mut |owner, expr| {
-        owners = owners.max(owner + 1);
-        match expr.kind {
-            ExprKind::Var(variable) => is_wide |= wide.contains(&variable),
-            ExprKind::Arithmetic(..) => computes = true,
-            ExprKind::Int(_) | ExprKind::Of(..) => {}
-            _ => is_plain &= std::ptr::eq(expr, comparison),
-        }
+    comparison.walk(&mut |expr| match expr.kind {
+        ExprKind::Bound(level) => owners = owners.max(level + 1),
+        ExprKind::Var(variable) | ExprKind::Of(_, variable) => is_wide |= wide.contains(&variable),
+        ExprKind::Arithmetic(..) => computes = true,
+        ExprKind::Int(_) | ExprKind::Single(_) => {}
+        _ => is_plain &= std::ptr::eq(expr, comparison),
     });
     (is_wide && computes && is_plain && owners <= 3).then_some(owners)
 }

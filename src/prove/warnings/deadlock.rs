@@ -1,20 +1,30 @@
 //! Reachable states in which somebody waits and no step is possible.
 
 use caloris_encodings::bdd::Bdd;
-use caloris_encodings::blocks::Automaton;
 use caloris_encodings::counters::Pace;
 use itertools::Itertools;
 
 use super::{Warning, WarningCode, blocked_broadcast};
 use crate::blast::{Blaster, Blocks, Extension};
-use crate::interpret::{Breadth, Obstacle, State, actions, obstacles, openings, payloads, take};
-use crate::model::{LocationId, Model};
+use crate::interpret::{Obstacle, State, Trace, has_step, obstacles};
+use crate::model::{EventId, HandlerId, LocationId, Model, Trigger};
 use crate::prove::space::{Layers, ProcessSpace};
 use crate::syntax::english::counted;
 
+/// A run to a state with no step.
+pub struct Deadlock {
+    pub trace: Trace,
+}
+
+/// A location with no handlers of its own is where a process ends.
+fn is_end(model: &Model, at: LocationId) -> bool {
+    let location = &model.locations[at];
+    location.handlers.iter().all(|&id| model.handlers[id].head.start < location.span.start)
+}
+
 /// `reached` must be the exact reachable set of `blocks`.
-pub fn find(blaster: &Blaster, blocks: &Blocks, reached: &Bdd) -> Option<Warning> {
-    let (count, model) = (blocks.layout.blocks(), blocks.model());
+pub fn find(blaster: &Blaster, blocks: &Blocks, reached: &Bdd) -> Option<Deadlock> {
+    let (count, model, frame) = (blocks.layout.blocks(), blocks.model(), blocks.frame(1));
     let mut stuck = reached.clone();
     for kind in blocks.kinds(count) {
         stuck = stuck.minus(&blocks.guard(kind, Extension::exactly(count)).exists(&blocks.parameters()));
@@ -22,57 +32,83 @@ pub fn find(blaster: &Blaster, blocks: &Blocks, reached: &Bdd) -> Option<Warning
             return None;
         }
     }
-    // A location with no handlers counts as finished.
-    let ends = (0..model.locations.len()).filter(|&location| model.locations[location].handlers.is_empty());
-    let finished = Bdd::any(ends.map(|location| blocks.frame(1).at(0, location)));
-    let all_finished = Automaton::new(vec![true], [(0, (), 0)]).stamp(count, |arena, block, ()| {
-        arena.import(&finished, |var| blocks.layout.translate(var, &blocks.layout, |_| block))
-    });
-    let stuck = Some(stuck.minus(&all_finished)).filter(|stuck| !stuck.is_false())?;
-
-    let mut space = ProcessSpace::new(blaster, &blocks.shape.abstraction, count as u64);
+    let ends = model.locations.indices().filter(|&at| is_end(model, at)).collect_vec();
+    stuck = stuck.minus(&Bdd::all((0..count).map(|block| frame.at_any(block, &ends))));
+    // Without one of its roles, a protocol cannot be expected to start.
+    for role in model.ordinary_roles().filter(|_| model.ordinary_roles().count() > 1) {
+        stuck = stuck.and(&Bdd::any((0..count).map(|block| frame.at_any(block, &role.locations))));
+    }
+    let stuck = Some(stuck).filter(|stuck| !stuck.is_false())?;
+    let mut space = ProcessSpace::new(blaster, &blocks.shape.abstraction, (count - model.singles.len()) as u64);
     let mut layers = Layers::new(&space, Pace::Single);
     while !layers.all().last()?.meets(&stuck) {
         layers.deepen(&mut space).then_some(())?;
     }
     let depth = layers.all().len() - 1;
-    let trace = layers.trace(&mut space, depth, &layers.all()[depth].and(&stuck), false).ok()?;
-    let state = trace.last().split(1..=count as u64);
-    if has_step(model, &state) {
-        return None;
+    let deadlock = Deadlock { trace: layers.trace(&mut space, depth, &layers.all()[depth].and(&stuck), None).ok()? };
+    // The search kept only some values and copies.
+    (!has_step(model, &deadlock.state())).then_some(deadlock)
+}
+
+impl Deadlock {
+    fn state(&self) -> State {
+        self.trace.last().split(1..=self.trace.last().population())
     }
-    let (culprit, cause) = obstacles(model, &state)
-        .iter()
-        .sorted_by_key(|obstacle| rank(obstacle))
-        .map(|obstacle| explain(model, &state, obstacle))
-        .next()?;
-    let when = if depth == 0 { "at the start".to_owned() } else { format!("after {}", counted(depth as u64, "step")) };
-    let location = &model.locations[culprit];
-    Some(Warning {
-        code: WarningCode::Deadlock,
-        subject: location.name.clone(),
-        span: location.span,
-        message: format!(
-            "with {}, and no fewer, the system can be stuck {when}: {cause}",
-            counted(count as u64, "process")
-        ),
-        processes: Some(count as u64),
-        trace: Some(trace),
-    })
+
+    /// The handlers at which processes wait.
+    pub fn waiting(&self, model: &Model) -> Vec<HandlerId> {
+        let locations =
+            self.trace.last().crowds.iter().map(|crowd| crowd.local.location).filter(|&at| !is_end(model, at));
+        locations.unique().flat_map(|at| model.locations[at].handlers.clone()).collect()
+    }
+
+    /// `is_smallest` if no smaller instance has a deadlock.
+    pub fn warning(self, model: &Model, is_smallest: bool) -> Option<Warning> {
+        let (state, processes, depth) = (self.state(), self.trace.processes(), self.trace.length());
+        let obstacles = obstacles(model, &state);
+        let waits = |obstacle: &&Obstacle| !matches!(obstacle, Obstacle::Idle { waiting, .. } if is_end(model, state.crowds[*waiting].local.location));
+        let (culprit, cause) = explain(
+            model,
+            &state,
+            obstacles.iter().filter(waits).min_by_key(|obstacle| rank(model, &state, obstacle))?,
+        );
+        let when = if depth == 0 { "at the start".to_owned() } else { format!("after {}", counted(depth, "step")) };
+        let size = match (processes, is_smallest) {
+            (0, _) => String::new(),
+            (_, true) => format!("with {}, and no fewer, ", counted(processes, "process")),
+            (_, false) => format!("with {}, ", counted(processes, "process")),
+        };
+        let (location, message) = (&model.locations[culprit], format!("{size}the system can be stuck {when}: {cause}"));
+        Some(Warning {
+            code: WarningCode::Deadlock,
+            subject: location.name.clone(),
+            span: location.span,
+            message,
+            processes: Some(processes),
+            trace: Some(self.trace),
+        })
+    }
 }
 
-fn has_step(model: &Model, state: &State) -> bool {
-    let payloads = |event| payloads(model, state, event);
-    let mut random = fastrand::Rng::with_seed(0);
-    let mut candidates = openings(model, state)
-        .into_iter()
-        .flat_map(|opening| actions(model, state, opening, &payloads, Breadth::Sample(&mut random)));
-    candidates.any(|action| take(model, state, action, |_, _| {}).is_ok())
+/// Whether `passive` is a cure for this blocker. It is none for a process that is stuck on a step of its own,
+/// which would then drop the event and still be stuck.
+pub fn may_be_passive(model: &Model, blocker: LocationId) -> bool {
+    is_end(model, blocker)
+        || model.locations[blocker].handlers.iter().all(|&id| matches!(model.handlers[id].trigger, Trigger::Receive(_)))
 }
 
-/// A process that has something to send points to the cause better than one that waits.
-fn rank(obstacle: &Obstacle) -> u8 {
+/// Whether the broadcast would also go through, with `passive` in that one location.
+fn is_cure(model: &Model, state: &State, event: EventId, blocker: LocationId) -> bool {
+    let mut mended = model.clone();
+    mended.locations[blocker].passive.push(event);
+    may_be_passive(model, blocker) && has_step(&mended, state)
+}
+
+/// A process that has something to send points to the cause better than one that waits, unless whoever
+/// blocks it is stuck for a reason of its own.
+fn rank(model: &Model, state: &State, obstacle: &Obstacle) -> u8 {
     match obstacle {
+        Obstacle::Broadcast { blocker, .. } if !may_be_passive(model, state.crowds[*blocker].local.location) => 5,
         Obstacle::Broadcast { sender: Some(_), .. } => 0,
         Obstacle::NoReceiver { .. } => 1,
         Obstacle::Agreement { .. } | Obstacle::NoProposal { .. } => 2,
@@ -84,16 +120,17 @@ fn rank(obstacle: &Obstacle) -> u8 {
 /// The location to blame, and why.
 fn explain(model: &Model, state: &State, obstacle: &Obstacle) -> (LocationId, String) {
     let at = |crowd: usize| state.crowds[crowd].local.location;
-    let name = |crowd: usize| &model.locations[at(crowd)].name;
+    let name = |crowd: usize| model.location_title(at(crowd));
     match *obstacle {
-        Obstacle::Broadcast { event, blocker, .. } => (at(blocker), blocked_broadcast(model, event, at(blocker))),
+        Obstacle::Broadcast { event, blocker, .. } => {
+            (at(blocker), blocked_broadcast(model, event, at(blocker), is_cure(model, state, event, at(blocker))))
+        }
         Obstacle::NoReceiver { event, sender } => {
-            let event = &model.events[event].name;
+            let (event, sender, at) = (&model.events[event].name, name(sender), at(sender));
             (
-                at(sender),
+                at,
                 format!(
-                    "{} sends `{event}`, and no process is there to receive it; add `on recv({event})` or another way out?",
-                    name(sender)
+                    "{sender} sends `{event}`, and no process is there to receive it; add `on recv({event})` or another way out?"
                 ),
             )
         }

@@ -5,6 +5,9 @@
 mod deadlock;
 mod goals;
 mod survey;
+mod text;
+
+pub(super) use text::in_text;
 
 use super::board::Board;
 use super::problem::Problem;
@@ -14,6 +17,9 @@ use crate::syntax::Span;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum WarningCode {
+    NestedComment,
+    UnreachableCode,
+    NoProperty,
     UnreachedLocation,
     UnusedHandler,
     VacuousProperty,
@@ -23,6 +29,9 @@ pub enum WarningCode {
 impl WarningCode {
     pub fn name(self) -> &'static str {
         match self {
+            Self::NestedComment => "nested-comment",
+            Self::UnreachableCode => "unreachable-code",
+            Self::NoProperty => "no-property",
             Self::UnreachedLocation => "unreached-location",
             Self::UnusedHandler => "unused-handler",
             Self::VacuousProperty => "vacuous-property",
@@ -53,7 +62,10 @@ pub(super) fn find(problem: &Problem, board: &Board) -> Vec<Warning> {
 }
 
 /// Says who blocks a broadcast, and offers the fix.
-fn blocked_broadcast(model: &Model, event: EventId, blocker: LocationId) -> String {
-    let (event, location) = (&model.events[event].name, &model.locations[blocker].name);
-    format!("{location} cannot receive `{event}`; add `passive {event}`?")
+fn blocked_broadcast(model: &Model, event: EventId, blocker: LocationId, is_cure: bool) -> String {
+    let (event, location) = (&model.events[event].name, model.location_title(blocker));
+    format!(
+        "{location} cannot receive `{event}`{}",
+        if is_cure { format!("; add `passive {event}`?") } else { String::new() }
+    )
 }

@@ -3,16 +3,19 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use caloris_encodings::bdd::Bdd;
 use caloris_encodings::meter;
+use itertools::Itertools;
 
+use super::deadlock::{self, Deadlock, may_be_passive};
 use super::goals::{Goal, Goals};
-use super::{Warning, WarningCode, blocked_broadcast, deadlock};
+use super::{Warning, WarningCode, blocked_broadcast};
 use crate::blast::Sizing;
-use crate::model::{HandlerId, Statement, Trigger};
+use crate::model::{EventKind, HandlerId, Trigger};
 use crate::prove::board::{Board, KEPT_PROCESSES};
 use crate::prove::problem::Problem;
 use crate::prove::sizes::Sizes;
-use crate::prove::space::{Alphabet, CounterSpace, CounterSystem, Fixpoint, Growth, Space};
+use crate::prove::space::{Alphabet, Among, CounterSpace, CounterSystem, Fixpoint, Growth, ProcessSpace, Space};
 use crate::prove::{Coverage, Evidence, Invariant};
 use crate::syntax::english::counted;
 
@@ -30,54 +33,69 @@ pub struct Survey<'a> {
     board: &'a Board,
     sizes: Sizes,
     goals: Goals<'a>,
-    /// The goals that no run of up to `searched` processes meets.
+    /// The goals that no run of fewer than `next` processes meets.
     unmet: BTreeSet<Goal>,
-    searched: u64,
+    next: u64,
     /// Those of them that no run of any size meets.
     impossible: BTreeSet<Goal>,
+    /// Whether a search kept too few values or copies to say what never happens.
+    is_bounded: bool,
     instances: Vec<Arc<Evidence>>,
-    /// Whether every instance so far was known exactly, so that a deadlock found next is the smallest.
+    /// Whether every instance so far was known exactly, and none had a deadlock that is sure to matter.
     seeks_deadlock: bool,
-    deadlock: Option<Warning>,
+    /// For each instance that was looked at for one, its deadlock, and the goals that it left unmet.
+    deadlocks: Vec<(Option<Deadlock>, BTreeSet<Goal>)>,
 }
 
 impl<'a> Survey<'a> {
     pub fn new(problem: &'a Problem, board: &'a Board) -> Self {
-        let goals = Goals::new(problem);
+        let (goals, sizes) = (Goals::new(problem), &problem.sizes);
         Self {
             problem,
             board,
-            sizes: problem.sizes.clone(),
+            sizes: if sizes.may_be_endless() { sizes.at_level(1) } else { sizes.clone() },
             unmet: goals.all.clone(),
             goals,
-            searched: 0,
+            next: if problem.job.processes.is_none() { board.first_start } else { 0 }
+                .max(problem.model().fewest_processes()),
             impossible: BTreeSet::new(),
+            is_bounded: false,
             instances: Vec::new(),
             seeks_deadlock: true,
-            deadlock: None,
+            deadlocks: Vec::new(),
         }
     }
 
     pub fn run(&mut self) {
-        let model = self.problem.model();
+        let (model, first) = (self.problem.model(), self.next);
         // An agreement shows all its sides once it has a loser, and a rendezvous among losers needs two.
         let counts = model.agreements.iter().map(|agreement| agreement.count.saturating_add(2));
-        let horizon = counts.fold(3, u64::max).min(KEPT_PROCESSES);
-        self.search(BUDGET, |survey| survey.searched < horizon && (survey.seeks_deadlock || !survey.unmet.is_empty()));
+        let horizon = counts.fold(3, u64::max).min(KEPT_PROCESSES).max(first);
+        self.search(BUDGET, |survey| survey.next <= horizon && (survey.seeks_deadlock || !survey.unmet.is_empty()));
         for evidence in self.board.invariants.iter().filter(|evidence| matches!(evidence.coverage, Coverage::From(_))) {
             _ = meter::attempt(PROOF_BUDGET, || self.exclude(evidence));
         }
         let spare = meter::work() + SPARE;
         self.search(PROOF_BUDGET, |survey| {
-            meter::work() < spare && survey.searched < KEPT_PROCESSES && (survey.seeks_deadlock || survey.has_doubts())
+            meter::work() < spare && survey.next <= KEPT_PROCESSES && (survey.seeks_deadlock || survey.has_doubts())
         });
-        if self.has_doubts() && self.searched > 0 {
+        if self.has_doubts() && self.next > first && first > 0 {
             _ = meter::attempt(PROOF_BUDGET, || self.prove());
         }
-        self.search(PROOF_BUDGET, |survey| survey.searched < FURTHEST && survey.has_doubts());
+        self.search(PROOF_BUDGET, |survey| survey.next <= FURTHEST && survey.has_doubts() && !survey.is_bounded);
         // That a few processes never meet a goal is no news where the model is made for more.
-        if self.searched < horizon.min(3).min(self.problem.job.max_processes.unwrap_or(u64::MAX)) {
+        if self.is_bounded || self.next <= horizon.min(3).max(first).min(self.most()) {
             self.unmet.retain(|goal| self.impossible.contains(goal));
+        } else if first == 0 {
+            self.impossible.clone_from(&self.unmet);
+        }
+    }
+
+    fn most(&self) -> u64 {
+        if self.problem.model().fewest_processes() == 0 {
+            0
+        } else {
+            self.problem.job.max_processes.unwrap_or(u64::MAX)
         }
     }
 
@@ -86,22 +104,27 @@ impl<'a> Survey<'a> {
     }
 
     fn search(&mut self, budget: u64, goes_on: impl Fn(&Self) -> bool) {
-        let most = self.problem.job.max_processes.unwrap_or(u64::MAX);
         _ = meter::attempt(budget, || {
-            while self.searched < most && goes_on(self) {
-                let evidence = self.instance(self.searched + 1);
-                let unmet = self.goals.excluded(&evidence, &self.unmet);
-                (self.unmet, self.searched) = (unmet, self.searched + 1);
+            while self.next <= self.most() && goes_on(self) {
+                let evidence = self.instance(self.next);
+                (self.unmet, self.next) = (self.goals.excluded(&evidence, &self.unmet), self.next + 1);
                 self.instances.push(Arc::clone(&evidence));
                 // Where the budget ends the look for a deadlock, a later one would not be the smallest.
-                if let (Invariant::Blocks(blocks, reached), true, true) =
-                    (&evidence.invariant, evidence.is_exact, std::mem::take(&mut self.seeks_deadlock))
-                {
-                    self.deadlock = deadlock::find(&self.problem.blaster, blocks, reached);
-                    self.seeks_deadlock = self.deadlock.is_none();
+                if std::mem::take(&mut self.seeks_deadlock) && evidence.is_exact {
+                    let found = self.deadlock_in(&evidence);
+                    let may_be_dull = |own: &Deadlock| {
+                        own.waiting(self.problem.model()).iter().any(|&id| self.unmet.contains(&Goal::Handler(id)))
+                    };
+                    self.seeks_deadlock = found.as_ref().is_none_or(may_be_dull);
+                    self.deadlocks.push((found, self.unmet.clone()));
                 }
             }
         });
+    }
+
+    fn deadlock_in(&self, evidence: &Evidence) -> Option<Deadlock> {
+        let Invariant::Blocks(blocks, reached) = &evidence.invariant else { return None };
+        deadlock::find(&self.problem.blaster, blocks, reached)
     }
 
     /// The best invariant of exactly this many processes that is known, or else the reachable set.
@@ -115,110 +138,170 @@ impl<'a> Survey<'a> {
         }
         let exact = meter::attempt(if known.is_some() { PROOF_BUDGET } else { u64::MAX }, || {
             loop {
-                let mut fixpoint = Fixpoint::exact(&self.problem.blaster, &self.sizes.abstraction(), processes);
-                let reached = fixpoint.finish().clone();
-                if !self.sizes.enlarge(|domain, free| fixpoint.values_needed(domain, free)) {
-                    return self.evidence(Coverage::Exactly(processes), Invariant::Blocks(fixpoint.blocks, reached));
+                let mut space = ProcessSpace::new(&self.problem.blaster, &self.sizes.abstraction(), processes);
+                while let Growth::New(_) = space.grow() {}
+                let reached: [Bdd; 1] = [space.reached().clone()];
+                if self.sizes.may_be_endless() {
+                    self.is_bounded |= self.sizes.is_tight(processes, &Among(&space, &reached));
+                } else if self.sizes.enlarge_for(processes, &Among(&space, &reached)) {
+                    continue;
                 }
+                return Self::evidence(Coverage::Exactly(processes), space.invariant());
             }
         });
         exact.map(Arc::new).or_else(|stop| known.cloned().ok_or(stop)).unwrap_or_else(|stop| meter::stop(stop))
     }
 
-    fn evidence(&self, coverage: Coverage, invariant: Invariant) -> Evidence {
+    fn evidence(coverage: Coverage, invariant: Invariant) -> Evidence {
         Evidence {
             coverage,
             invariant,
             presence: None,
             is_exact: matches!(coverage, Coverage::Exactly(_)),
-            domains: Vec::new(),
+            domains: Default::default(),
         }
     }
 
     fn exclude(&mut self, evidence: &Evidence) {
-        if self.has_doubts() && matches!(evidence.coverage, Coverage::From(least) if least <= self.searched + 1) {
+        let is_enough = |least| least <= self.next && (!self.is_bounded || least <= 1);
+        if self.has_doubts() && matches!(evidence.coverage, Coverage::From(least) if is_enough(least)) {
             self.impossible.extend(self.goals.excluded(evidence, &(&self.unmet - &self.impossible)));
         }
     }
 
     /// Views of two processes, and then counters, which see more, with any unconfirmed data erased.
     fn prove(&mut self) {
-        let mut abstraction = self.sizes.abstraction();
-        let erased = self.problem.erased_for_counters();
-        abstraction.erase_numbers = erased.erase_numbers;
-        self.sizes.clone().enlarge(|domain, free| {
+        let mut abstraction = self.problem.sizes.for_all();
+        abstraction.erase_numbers = self.problem.erased_for_counters().erase_numbers;
+        self.problem.sizes.clone().enlarge(|domain, free, _| {
             abstraction.domains[domain] = Sizing::Erased;
             free
         });
-        let mut views = Fixpoint::views(&self.problem.blaster, &abstraction, 2, 0);
+        let size = if self.is_bounded { 1 } else { 2 };
+        let mut views = Fixpoint::views(&self.problem.blaster, &abstraction, size, 0);
         let reached = views.finish().clone();
-        self.exclude(&self.evidence(Coverage::From(2), Invariant::Blocks(Arc::clone(&views.blocks), reached)));
-        if let Some(alphabet) = self.has_doubts().then(|| Alphabet::grow(&self.problem.blaster, &mut views)).flatten() {
-            let mut space = CounterSpace::new(&self.problem.blaster, CounterSystem::saturating(&Arc::new(alphabet), 3));
+        self.exclude(&Self::evidence(
+            Coverage::From(size as u64),
+            Invariant::Blocks(Arc::clone(&views.blocks), reached),
+        ));
+        if let Some(alphabet) =
+            (self.has_doubts() && size == 2).then(|| Alphabet::grow(&self.problem.blaster, &mut views)).flatten()
+        {
+            let mut space = CounterSpace::new(CounterSystem::saturating(&Arc::new(alphabet), 3));
             while let Growth::New(_) = space.grow() {}
-            self.exclude(&self.evidence(Coverage::From(2), space.invariant()));
+            self.exclude(&Self::evidence(Coverage::From(2), space.invariant()));
         }
     }
 
     /// Who blocks the broadcast that an unused handler sends or waits for.
     fn blocked(&self, id: HandlerId) -> Option<String> {
         let (model, handler) = (self.problem.model(), &self.problem.model().handlers[id]);
-        let sent =
-            |statement: &Statement| if let Statement::Send { event, .. } = statement { Some(*event) } else { None };
         let received = if let Trigger::Receive(event) = handler.trigger { Some(event) } else { None };
-        let event = handler
-            .statements()
-            .into_iter()
-            .filter_map(sent)
-            .chain(received)
-            .find(|&event| model.events[event].broadcast)?;
+        let is_broadcast = |&event: &crate::model::EventId| {
+            matches!(model.events[event].kind, EventKind::Broadcast | EventKind::EnvBroadcast)
+        };
+        let event = handler.sends().into_iter().chain(received).find(is_broadcast)?;
         self.instances.iter().filter(|evidence| evidence.is_exact).find_map(|evidence| {
             let Invariant::Blocks(blocks, reached) = &evidence.invariant else { return None };
-            let blocker = blocks.blocker(event, &reached.and(&blocks.frame(1).at(0, handler.location)))?;
-            (blocker != handler.location || received.is_none()).then(|| blocked_broadcast(model, event, blocker))
+            let is_there = Bdd::any(
+                blocks.specimens(blocks.layout.blocks()).map(|block| blocks.frame(1).at(block, handler.location)),
+            );
+            let blocker = blocks.blocker(event, &reached.and(&is_there))?;
+            (blocker != handler.location || received.is_none())
+                .then(|| blocked_broadcast(model, event, blocker, may_be_passive(model, blocker)))
         })
     }
 
-    pub fn warnings(self) -> Vec<Warning> {
+    /// The deadlock of the instance that was asked for, or else the smallest that is not just for want of
+    /// processes: one at handlers that only larger instances take, and that either is at no others or is gone
+    /// with one more process.
+    fn deadlock(&mut self) -> Option<Warning> {
         let model = self.problem.model();
-        let mut warnings = Vec::from_iter(self.deadlock.clone());
-        for &goal in self.unmet.iter().filter(|_| self.searched > 0) {
-            let bound = (!self.impossible.contains(&goal)).then_some(self.searched);
-            let shown = bound.map_or("with any number of processes".to_owned(), |most| {
-                format!("with up to {}", counted(most, "process"))
-            });
-            let location = &model.locations[self.goals.location(goal)];
+        if let Some(processes) = self.problem.job.processes
+            && let Ok(found) = meter::attempt(BUDGET, || {
+                Some(self.instance(processes)).filter(|own| own.is_exact).map(|own| self.deadlock_in(&own))
+            })
+            && let Some(found) = found
+        {
+            return found?.warning(model, false);
+        }
+        let deadlocks = std::mem::take(&mut self.deadlocks);
+        let is_dull = |index: usize, found: &Deadlock, unmet: &BTreeSet<Goal>| {
+            let waiting = found
+                .waiting(model)
+                .into_iter()
+                .map(Goal::Handler)
+                .filter(|goal| self.goals.all.contains(goal))
+                .collect_vec();
+            let needs_more = waiting.iter().any(|goal| unmet.contains(goal) && !self.unmet.contains(goal));
+            needs_more
+                && (waiting.iter().all(|goal| unmet.contains(goal))
+                    || deadlocks.get(index + 1).is_some_and(|next| next.0.is_none()))
+        };
+        let index = deadlocks
+            .iter()
+            .enumerate()
+            .position(|(index, (found, unmet))| found.as_ref().is_some_and(|found| !is_dull(index, found, unmet)))?;
+        let is_smallest = deadlocks[..index].iter().all(|own| own.0.is_none()) && model.ordinary_roles().count() == 1;
+        deadlocks.into_iter().nth(index)?.0?.warning(model, is_smallest)
+    }
+
+    pub fn warnings(mut self) -> Vec<Warning> {
+        let (model, mut warnings) = (self.problem.model(), Vec::from_iter(self.deadlock()));
+        let is_unreached =
+            |goal: Goal| self.goals.locations(goal).into_iter().all(|at| self.unmet.contains(&Goal::Location(at)));
+        for &goal in self.unmet.iter().filter(|_| !self.instances.is_empty()) {
+            let bound = (!self.impossible.contains(&goal)).then(|| self.next - 1);
+            let shown = match bound {
+                _ if model.fewest_processes() == 0 => String::new(),
+                Some(most) => format!(", with up to {}", counted(most, "process")),
+                None => ", with any number of processes".to_owned(),
+            };
+            let at = self.goals.locations(goal)[0];
+            let (location, title) = (&model.locations[at], model.location_title(at));
             let (code, subject, span, message) = match goal {
                 Goal::Location(_) => (
                     WarningCode::UnreachedLocation,
                     &location.name,
                     location.span,
-                    format!("{} is never reached, {shown}", location.name),
+                    format!("{title} is never reached{shown}"),
                 ),
                 // The location's own warning covers its handlers.
-                Goal::Handler(_) if self.unmet.contains(&Goal::Location(self.goals.location(goal))) => continue,
+                Goal::Handler(_) if is_unreached(goal) => continue,
                 Goal::Handler(id) => {
                     let cause = meter::attempt(PROOF_BUDGET, || self.blocked(id))
                         .ok()
                         .flatten()
                         .map_or(String::new(), |cause| format!(": {cause}"));
-                    let message =
-                        format!("`{}` in {} is never taken, {shown}{cause}", model.handler_title(id), location.name);
-                    (WarningCode::UnusedHandler, &location.name, model.handlers[id].head, message)
+                    let within = if model.handlers[id].head.start < location.span.start {
+                        &model.role_at(at).name
+                    } else {
+                        &title
+                    };
+                    (
+                        WarningCode::UnusedHandler,
+                        &location.name,
+                        model.handlers[id].head,
+                        format!("`{}` in {within} is never taken{shown}{cause}", model.handler_title(id)),
+                    )
                 }
                 Goal::Place(index) => {
-                    let (property, place) =
-                        (&model.properties[self.goals.places[index].0].name, self.goals.places[index].1);
-                    let condition = if place.condition.is_some() { " under its condition" } else { "" };
-                    let message = format!(
-                        "{property} says nothing of {}, which is never occupied{condition}, {shown}",
-                        location.name
+                    let (property, _, place) = self.goals.places[index];
+                    let (property, condition) = (
+                        &model.properties[property].name,
+                        if place.condition.is_some() { " under its condition" } else { "" },
                     );
-                    (WarningCode::VacuousProperty, property, place.span, message)
+                    let name = model.source.text(place.span).split(':').next().unwrap_or_default().trim();
+                    (
+                        WarningCode::VacuousProperty,
+                        property,
+                        place.span,
+                        format!("{property} says nothing of {name}, which is never occupied{condition}{shown}"),
+                    )
                 }
             };
             warnings.push(Warning { code, subject: subject.clone(), span, message, processes: bound, trace: None });
         }
-        warnings
+        warnings.into_iter().unique_by(|warning| (warning.code as u8, warning.span.start)).collect()
     }
 }

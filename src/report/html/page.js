@@ -1,20 +1,29 @@
 "use strict";
 // @ts-check
 
-/** @typedef {{lane: number, role: string, handler: number | null, outputs: string}} Part */
-/** @typedef {{kind: string, label: string, text: string, parts: Part[], state: string[][]}} Step */
+/** @typedef {{lane: number, role: string, handler: number | null, outputs: string, sends: string[]}} Part */
+/** @typedef {{rows: (string | null)[][], common: string[], network: string[]}} State */
+/** @typedef {{step: number, lane: number, repeats: boolean}} Origin */
+/** @typedef {{kind: string, label: string, text: string, origin: Origin | null, parts: Part[], state: State}} Step */
 /**
- * @type {{lanes: string[], columns: string[], initial: string[][], steps: Step[], culprits: number[], ending: string,
- *         handlers: Record<string, {location: string, line: number, source: string}>}}
+ * @type {{lanes: string[], columns: string[], common: string[], initial: State, steps: Step[], title: string,
+ *         property: string[] | null, culprits: number[], ending: string,
+ *         handlers: Record<string, {location: string, line: number, source: string}>}[]}
  */
-const run = JSON.parse(byId("data").textContent ?? "");
+const runs = [...document.querySelectorAll("script.run")].map((element) => {
+  const [head, ...steps] = JSON.parse(element.textContent ?? "");
+  return { ...head, ...steps.pop(), steps };
+});
 
 const MARGIN = 30;
 const LINE = 19;
 /** A long run is drawn this many rows at a time. */
 const WINDOW = 400;
 const ENVIRONMENT = -1;
-const end = run.steps.length;
+/** How far below the top of its row a step happens. */
+const STEP_Y = 28;
+let run = runs[0];
+let end = 0;
 let current = 0;
 let firstDrawn = 0;
 let laneWidth = 0;
@@ -37,7 +46,7 @@ const stateAt = (index) => (index === 0 ? run.initial : run.steps[index - 1].sta
 /** @param {number} lane */
 const centre = (lane) => MARGIN + (lane + 1.5) * laneWidth;
 /** @param {number} index @param {number} lane @param {number} column */
-const hasChanged = (index, lane, column) => index > 0 && stateAt(index - 1)[lane][column] !== stateAt(index)[lane][column];
+const hasChanged = (index, lane, column) => index > 0 && stateAt(index - 1).rows[lane][column] !== stateAt(index).rows[lane][column];
 
 /** Squeezes text into a lane; the tooltip has it whole.
  * @param {Element} parent @param {number} lane @param {number} y @param {string} text */
@@ -65,18 +74,21 @@ function arrow(row, from, to, y, kind = "") {
 
 /** Returns the height that it took. @param {Element} row @param {Step} step */
 function drawAction(row, step) {
-  const y = 28;
+  const y = STEP_Y;
   const lanes = step.parts.map((part) => part.lane);
   const isAgreement = step.kind === "partition" || step.kind === "consensus";
   if (isAgreement) {
     add(row, "path", { d: `M${centre(Math.min(...lanes)) - 14} ${y}H${centre(Math.max(...lanes)) + 14}`, class: "bar" });
-  } else if (step.kind !== "internal") {
+  } else if (step.kind !== "internal" && step.kind !== "delivery") {
     const sender = step.parts.find((part) => part.role === "sender")?.lane ?? ENVIRONMENT;
     for (const part of step.parts) if (part.role !== "sender") arrow(row, sender, part.lane, y);
     lanes.push(sender);
   }
-  const label = isAgreement ? `${step.kind} ${step.label}` : step.kind === "internal" ? `on _${step.label}` : step.label;
-  add(row, "text", { x: centre(Math.min(...lanes)) + 8, y: y - 10, class: isAgreement ? "label agreement" : "label" }, label);
+  const label = isAgreement ? `${step.kind} ${step.label}` : step.origin?.repeats ? `${step.label} again` : step.label;
+  const style = isAgreement ? "label agreement" : step.origin?.repeats ? "label repeat" : "label";
+  // The label of a delivery keeps clear of its arrow.
+  const side = step.origin && step.origin.lane >= lanes[0] ? { x: centre(lanes[0]) - 10, style: "text-anchor: end" } : null;
+  add(row, "text", { x: centre(Math.min(...lanes)) + 8, y: y - 10, class: style, ...side }, label);
   for (const part of step.parts) {
     add(add(row, "circle", { cx: centre(part.lane), cy: y, r: 5, class: `dot ${part.role}` }), "title", {}, part.role);
   }
@@ -89,27 +101,38 @@ function drawAction(row, step) {
   return height;
 }
 
-/** Returns the row's height. @param {Element} row @param {number} index @param {number} width */
-function drawRow(row, index, width) {
+/** Returns the row's height, and notes in `sends` how far down each message leaves.
+ * @param {Element} row @param {number} index @param {number} width @param {Map<string, number>} sends */
+function drawRow(row, index, width, sends) {
   const backdrop = add(row, "rect", { width, class: "backdrop" });
   const lifelines = [ENVIRONMENT, ...run.lanes.keys()].map((lane) => add(row, "line", { x1: centre(lane), x2: centre(lane), class: "lifeline" }));
   add(row, "text", { x: 18, y: index === 0 ? 21 : 32, class: "number" }, String(index));
   const top = index === 0 ? 8 : drawAction(row, run.steps[index - 1]);
   let height = top;
-  stateAt(index).forEach((values, lane) => {
+  stateAt(index).rows.forEach((values, lane) => {
     let y = top;
     values.forEach((value, column) => {
       // The step itself shows the sets of a partition, whose names hold a dot.
       const isShown = column === 0 ? index === 0 || hasChanged(index, lane, 0) : hasChanged(index, lane, column) && !run.columns[column].includes(".");
       if (!isShown) return;
       const change = `${run.columns[column]} = ${value}`;
-      const lines = column === 0 ? [value] : change.length * 6 < laneWidth ? [change] : [run.columns[column], `= ${value}`];
+      const lines = column === 0 ? [String(value)] : change.length * 6 < laneWidth ? [change] : [run.columns[column], `= ${value}`];
       for (const line of lines) {
         badge(row, lane, y, line, column === 0 ? "" : "value");
         y += LINE;
       }
     });
+    for (const message of run.steps[index - 1]?.parts.find((part) => part.lane === lane)?.sends ?? []) {
+      badge(row, lane, y, message, "send");
+      sends.set(`${lane} ${message}`, y + LINE / 2 - 1);
+      y += LINE;
+    }
     height = Math.max(height, y);
+  });
+  stateAt(index).common.forEach((value, column) => {
+    if (index > 0 && value === stateAt(index - 1).common[column]) return;
+    badge(row, ENVIRONMENT, height, `${run.common[column]} = ${value}`, "value");
+    height += LINE;
   });
   if (index === end && run.culprits.length > 0) {
     for (const lane of run.culprits) badge(row, lane, height + 6, "✗ broken", "culprit");
@@ -119,6 +142,22 @@ function drawRow(row, index, width) {
   backdrop.setAttribute("height", String(height));
   for (const lifeline of lifelines) lifeline.setAttribute("y2", String(height));
   return height;
+}
+
+/** An arrow from the step that sent a message to the one that takes it.
+ * @param {Element} parent @param {number} index @param {Origin} origin @param {number} from @param {number} to */
+function drawFlight(parent, index, origin, from, to) {
+  const step = run.steps[index - 1];
+  const [start, target] = [centre(origin.lane), centre(step.parts[0].lane)];
+  const side = Math.sign(target - start) || 1;
+  const edge = start + (side * Math.min(laneWidth - 4, step.label.length * 7.2 + 14)) / 2;
+  // It arrives level, and a message to oneself comes round from the right.
+  const arrival = start === target ? -1 : side;
+  const [tip, bend] = [target - 6 * arrival, start === target ? edge + 30 : (edge + target) / 2];
+  const kind = origin.repeats ? "repeat" : "";
+  const flight = add(parent, "g", { "data-step": index });
+  add(flight, "path", { d: `M${edge} ${from}C${bend} ${from} ${bend} ${to} ${tip - 9 * arrival} ${to}`, class: `arrow flight ${kind}` });
+  add(flight, "path", { d: `M${tip} ${to}l${-9 * arrival} -4.5v9z`, class: `tip ${kind}` });
 }
 
 function drawDiagram() {
@@ -133,28 +172,48 @@ function drawDiagram() {
   run.lanes.forEach((name, lane) => laneText(heads, lane, 22, name));
   firstDrawn = Math.max(0, Math.min(current - WINDOW / 2, end - WINDOW));
   let y = 0;
+  /** @type {Map<number, {top: number, sends: Map<string, number>}>} */
+  const drawn = new Map();
   for (let index = firstDrawn; index <= Math.min(end, firstDrawn + WINDOW); index++) {
     const row = add(rows, "g", { class: "row", transform: `translate(0 ${y})` });
     row.addEventListener("click", () => show(index));
-    y += drawRow(row, index, width);
+    const sends = new Map();
+    drawn.set(index, { top: y, sends });
+    y += drawRow(row, index, width, sends);
+  }
+  const flights = add(rows, "g", { id: "flights" });
+  for (const [index, { top }] of drawn) {
+    const { origin, label } = run.steps[index - 1] ?? {};
+    if (!origin) continue;
+    const sent = drawn.get(origin.step);
+    drawFlight(flights, index, origin, sent ? sent.top + (sent.sends.get(`${origin.lane} ${label}`) ?? STEP_Y) : 0, top + STEP_Y);
   }
   rows.setAttribute("height", String(y));
 }
 
-function drawState() {
-  const table = byId("state");
-  table.replaceChildren();
-  const head = add(table, "tr");
-  for (const name of ["", ...run.columns]) add(head, "th", { scope: "col" }, name);
-  stateAt(current).forEach((values, lane) => {
-    const isCulprit = current === end && run.culprits.includes(lane);
-    const row = add(table, "tr", { class: isCulprit ? "culprit" : "" });
-    add(row, "th", { scope: "row" }, (isCulprit ? "✗ " : "") + run.lanes[lane]);
-    values.forEach((value, column) => {
-      const changed = hasChanged(current, lane, column);
-      add(row, "td", changed ? { class: "changed", title: `was ${stateAt(current - 1)[lane][column]}` } : {}, value);
-    });
+/** Its values wrap, so that none is out of sight.
+ * @param {string} title @param {string[]} names @param {(string | null)[]} values @param {(string | null)[]} earlier */
+function card(title, names, values, earlier, kind = "") {
+  if (values.length === 0) return;
+  const element = add(byId("state"), "div", { class: `card ${kind}` });
+  add(element, "b", {}, title);
+  values.forEach((value, column) => {
+    if (value === null) return;
+    const marks = value === earlier[column] ? {} : { class: "changed", title: `was ${earlier[column] ?? "not there"}` };
+    add(element, "span", /** @type {Record<string, string>} */ (marks), names[column] ? `${names[column]} = ${value}` : value);
   });
+}
+
+function drawState() {
+  const [state, earlier] = [stateAt(current), stateAt(Math.max(0, current - 1))];
+  byId("state").replaceChildren();
+  state.rows.forEach((values, lane) => {
+    const isCulprit = current === end && run.culprits.includes(lane);
+    card((isCulprit ? "✗ " : "") + run.lanes[lane], ["", ...run.columns.slice(1)], values, earlier.rows[lane], isCulprit ? "culprit" : "");
+  });
+  card("shared", run.common, state.common, earlier.common);
+  const before = new Set(earlier.network);
+  card("in flight", [], state.network, state.network.map((message) => (before.has(message) ? message : null)));
 }
 
 function drawHandlers() {
@@ -176,7 +235,8 @@ function drawHandlers() {
 function show(index) {
   current = Math.max(0, Math.min(end, index));
   if (current < firstDrawn || current > firstDrawn + WINDOW) drawDiagram();
-  [...byId("rows").children].forEach((row, offset) => {
+  for (const flight of byId("flights").children) flight.classList.toggle("future", Number(flight.getAttribute("data-step")) > current);
+  byId("rows").querySelectorAll(".row").forEach((row, offset) => {
     row.classList.toggle("current", firstDrawn + offset === current);
     row.classList.toggle("future", firstDrawn + offset > current);
   });
@@ -210,6 +270,21 @@ addEventListener("resize", () => {
   show(current);
 });
 
-drawDiagram();
+/** A run that ends badly opens at its end. @param {number} index */
+function choose(index) {
+  run = runs[index];
+  end = run.steps.length;
+  current = run.ending ? end : 0;
+  document.title = byId("title").textContent = run.title;
+  byId("property").textContent = run.property?.[1] ? `safety ${run.property[0]}: ${run.property[1]}` : "";
+  byId("property").hidden = !run.property?.[1];
+  [...byId("runs").children].forEach((button, own) => button.setAttribute("aria-pressed", String(own === index)));
+  drawDiagram();
+  show(current);
+}
+
+runs.forEach((own, index) => add(byId("runs"), "button", {}, `✗ ${own.property?.[0]}`).addEventListener("click", () => choose(index)));
+byId("runs").hidden = runs.length < 2;
+choose(0);
 // `page.html#3` opens at step 3, and `#end` at the last.
-show(location.hash === "#end" ? end : Math.trunc(Number(location.hash.slice(1))) || 0);
+if (location.hash) show(location.hash === "#end" ? end : Math.trunc(Number(location.hash.slice(1))) || 0);

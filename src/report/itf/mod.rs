@@ -1,13 +1,13 @@
-//! Runs in the Informal Trace Format. `docs/traces.md` describes the two variables, `processes` and `step`.
+//! Runs in the Informal Trace Format. `docs/traces.md` describes the variables.
 
+mod names;
 mod read;
+mod replay;
 mod write;
 
-pub use read::{Replay, replay};
-pub use write::write;
+pub use replay::{Replay, replay};
+pub use write::Writer;
 
 /// Stored traces must open in every later release, so a change of layout takes a new version.
-const VERSION: &str = "1";
+const VERSIONS: [&str; 2] = ["1", "2"];
 const VERSION_KEY: &str = "caloris-format";
-/// The largest trace file that is written or read.
-pub const FILE_BYTES: usize = 128 << 20;

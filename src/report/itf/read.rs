@@ -1,30 +1,25 @@
-//! ITF → a run, step by step through the interpreter. Nothing in the file is trusted.
+//! One state of an ITF trace, of either version → what it claims. Nothing in it is trusted.
 
 use std::ops::Range;
+use std::sync::Arc;
 
+use index_vec::IndexVec;
 use itertools::Itertools;
 use serde_json::Value as Json;
 
-use super::{VERSION, VERSION_KEY};
-use crate::interpret::{Action, Claim, Crowd, IdSet, Local, ProcessId, State, Trace, Value};
-use crate::model::Model;
-use crate::report::story::refusal;
-use crate::syntax::{Code, Diagnostic, text};
+use super::names;
+use crate::interpret::{Account, Action, Crowd, IdSet, Letter, Local, ProcessId, State, Value};
+use crate::model::{ArgumentId, EventId, EventKind, Model, Trigger, Type, VarId};
+use crate::syntax::text;
 
-pub enum Replay {
-    Whole(Trace),
-    /// The state at this index does not follow, for this reason. Index 0 is the start.
-    Broken(usize, String),
-}
-
-enum Problem {
+pub enum Problem {
     /// The file is not a trace of any model.
     Malformed(String),
     /// The file is not a trace of this model.
     Foreign(String),
 }
 
-type Read<T> = Result<T, Problem>;
+pub type Read<T> = Result<T, Problem>;
 
 fn malformed<T>(expected: &str) -> Read<T> {
     Err(Problem::Malformed(format!("expected {expected}")))
@@ -38,139 +33,244 @@ fn string<'a>(json: &'a Json, what: &str) -> Read<&'a str> {
     json.as_str().map_or_else(|| malformed(&format!("a string for `{what}`")), Ok)
 }
 
-fn members(json: &Json) -> Read<Range<ProcessId>> {
-    let number = |name: &str| {
-        name.strip_prefix('P')?.parse::<i64>().ok().filter(|&number| number > 0).map(|number| number as u64)
-    };
-    let ends = json.as_str().map(|name| name.split_once("..").unwrap_or((name, name)));
-    match ends.and_then(|(first, last)| number(first).zip(number(last))) {
-        Some((first, last)) if first <= last => Ok(first - 1..last),
-        _ => malformed("a process such as \"P1\", or a group such as \"P2..P9\""),
-    }
+fn integer(json: &Json) -> Option<i128> {
+    json["#bigint"].as_str().and_then(|digits| digits.parse().ok()).or(json.as_i64().map(i128::from))
 }
 
-fn set(json: &Json, what: &str) -> Read<IdSet> {
-    Ok(IdSet::new(list(&json["#set"], what)?.iter().map(members).collect::<Read<Vec<_>>>()?))
+fn natural(json: &Json, what: &str) -> Read<u64> {
+    integer(json)
+        .and_then(|number| u64::try_from(number).ok())
+        .map_or_else(|| malformed(&format!("a whole number for `{what}`")), Ok)
 }
 
-fn value(json: &Json) -> Read<Value> {
-    let integer = json["#bigint"].as_str().and_then(|digits| digits.parse().ok()).or(json.as_i64().map(i128::from));
-    match (json, integer) {
-        (_, Some(number)) => Ok(Value::Int(number)),
-        (Json::Bool(truth), _) => Ok(Value::Bool(*truth)),
-        (Json::String(name), _) if name == "none" => Ok(Value::Id(None)),
-        (Json::String(_), _) => Ok(Value::Id(Some(members(json)?.start))),
-        _ if json.get("#set").is_some() => set(json, "#set").map(Value::Set),
-        _ => malformed("an integer, a Boolean, a process or a set"),
-    }
+fn lacking(kind: &str, name: &str) -> Problem {
+    Problem::Foreign(format!("the model has no {kind} `{}`", name.escape_debug()))
 }
 
-fn find<'a>(kind: &str, name: &str, mut names: impl Iterator<Item = &'a String>) -> Read<usize> {
+fn find<'a, I>(kind: &str, name: &str, mut names: impl Iterator<Item = (I, &'a String)>) -> Read<I> {
     let name = text::normalize(name);
-    names
-        .position(|known| *known == name)
-        .ok_or_else(|| Problem::Foreign(format!("the model has no {kind} `{}`", name.escape_debug())))
+    names.find(|known| *known.1 == name).map(|known| known.0).ok_or_else(|| lacking(kind, &name))
 }
 
-fn state(model: &Model, json: &Json) -> Read<State> {
-    let mut crowds = Vec::new();
-    for entry in list(&json["processes"]["#map"], "processes")? {
-        let (members, Some(record)) = (members(&entry[0])?, entry[1].as_object()) else {
-            return malformed("a record for each process");
+pub struct Reader<'a> {
+    model: &'a Model,
+    fields: IndexVec<VarId, String>,
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(model: &'a Model) -> Self {
+        Self { model, fields: names::fields(model) }
+    }
+
+    fn members(&self, name: Option<&str>) -> Read<Range<ProcessId>> {
+        match (name.and_then(|name| names::members(self.model, name)), name) {
+            (Some(members), _) => Ok(members),
+            (None, Some(name)) if name.starts_with(char::is_alphabetic) && !name.starts_with('P') => {
+                Err(lacking("single process", name))
+            }
+            (None, _) => malformed("a process such as \"P1\", or a group such as \"P2..P9\""),
+        }
+    }
+
+    fn set(&self, json: &Json, what: &str) -> Read<IdSet> {
+        Ok(IdSet::new(
+            list(&json["#set"], what)?.iter().map(|own| self.members(own.as_str())).collect::<Read<Vec<_>>>()?,
+        ))
+    }
+
+    /// The type only says what a name means. Whether the value has it is the interpreter's to say.
+    fn value(&self, json: &Json, ty: Option<Type>) -> Read<Value> {
+        match (json, integer(json), ty) {
+            (_, Some(number), _) => Ok(Value::Int(number)),
+            (Json::Bool(truth), ..) => Ok(Value::Bool(*truth)),
+            (Json::String(name), _, Some(Type::Enum { id, .. })) => {
+                find("enum value", name, (0..).zip(&self.model.enums[id].values)).map(Value::Int)
+            }
+            (Json::String(text), ..) => self.spelled(text),
+            _ if json.get("#set").is_some() => self.set(json, "#set").map(Value::Set),
+            _ => malformed("an integer, a Boolean, a process or a set"),
+        }
+    }
+
+    fn spelled(&self, text: &str) -> Read<Value> {
+        if let Some(members) = text.strip_prefix('{').and_then(|rest| rest.strip_suffix('}')) {
+            let members = members.split(", ").filter(|name| !name.is_empty()).map(|name| self.members(Some(name)));
+            return Ok(Value::Set(IdSet::new(members.collect::<Read<Vec<_>>>()?)));
+        }
+        match text.parse().map(Value::Int).ok().or(text.parse().map(Value::Bool).ok()) {
+            Some(value) => Ok(value),
+            None if text == "none" => Ok(Value::Id(None)),
+            None => Ok(Value::Id(Some(self.members(Some(text))?.start))),
+        }
+    }
+
+    fn arguments(&self, written: &[Json], declared: &[ArgumentId]) -> Read<Vec<Value>> {
+        written
+            .iter()
+            .enumerate()
+            .map(|(index, own)| self.value(own, declared.get(index).map(|&id| self.model.arguments[id].ty)))
+            .collect()
+    }
+
+    /// The values of the variables that `has` selects. The others hold their plain start, whatever is written.
+    fn record(&self, json: &Json, head: &[&str], has: impl Fn(VarId) -> bool) -> Read<IndexVec<VarId, Value>> {
+        let (variables, mut values) = (&self.model.variables, index_vec::index_vec![None; self.model.variables.len()]);
+        for (name, held) in json.as_object().into_iter().flatten().filter(|field| !head.contains(&field.0.as_str())) {
+            // The first version has every name as it is declared.
+            let declared = || find("variable", name, variables.iter_enumerated().map(|(id, own)| (id, &own.name)));
+            let id = self.fields.position(|field| field == name).map_or_else(declared, Ok)?;
+            values[id] = Some(self.value(held, Some(variables[id].ty))?);
+        }
+        let held = |(id, held): (VarId, Option<Value>)| match held {
+            _ if !has(id) => Ok(Value::plain(variables[id].ty)),
+            held => held.ok_or_else(|| Problem::Foreign(format!("the trace lacks `{}`", variables[id].name))),
         };
-        let location =
-            find("location", string(&entry[1]["location"], "location")?, model.locations.iter().map(|own| &own.name))?;
-        let mut values = vec![None; model.variables.len()];
-        for (name, held) in record.iter().filter(|field| field.0 != "location") {
-            values[find("variable", name, model.variables.iter().map(|own| &own.name))?] = Some(value(held)?);
-        }
-        let known = values.into_iter().zip(&model.variables);
-        let values = known.map(|(held, variable)| {
-            held.ok_or_else(|| Problem::Foreign(format!("the trace lacks `{}`", variable.name)))
-        });
-        crowds.push(Crowd { members, local: Local { location, values: values.collect::<Read<_>>()? } });
+        values.into_iter_enumerated().map(held).collect()
     }
-    crowds.sort_by_key(|crowd| crowd.members.start);
-    let is_gapless = crowds.first().is_some_and(|first| first.members.start == 0)
-        && crowds.iter().tuple_windows().all(|(a, b)| a.members.end == b.members.start);
-    if is_gapless { Ok(State { crowds }) } else { malformed("each process from P1 on exactly once") }
-}
 
-fn claim(model: &Model, json: &Json) -> Read<Claim> {
-    let (after, step) = (state(model, json)?, &json["step"]);
-    let crowds = |key: &str| {
-        let set = set(&step[key], key)?;
-        let crowds: Vec<usize> =
-            (0..after.crowds.len()).filter(|&crowd| set.contains(after.crowds[crowd].members.start)).collect();
-        if after.set_of(crowds.iter().copied()) == set {
-            Ok(crowds)
-        } else {
-            malformed(&format!("`{key}` to name keys of `processes`"))
+    fn crowd(&self, entry: &Json) -> Read<Crowd> {
+        let (model, members, record) = (self.model, self.members(entry[0].as_str())?, &entry[1]);
+        if !record.is_object() {
+            return malformed("a record for each process");
         }
-    };
-    let single = |key: &str| {
-        crowds(key)?.into_iter().at_most_one().or_else(|_| malformed(&format!("at most one entry in `{key}`")))
-    };
-    let (kind, name) = (string(&step["kind"], "kind")?, string(&step["name"], "name")?);
-    let values = list(&step["values"], "values")?.iter().map(value).collect::<Read<Vec<_>>>()?;
-    let agreement = || find("agreement", name, model.agreements.iter().map(|own| &own.name));
-    let action = match kind {
-        "internal" => single("leads")?
-            .map_or_else(|| malformed("a process in `leads`"), |process| Ok(Action::Internal { process }))?,
-        "rendezvous" | "broadcast" => Action::Message {
-            event: find("event", name, model.events.iter().map(|own| &own.name))?,
-            payload: values.into_iter().at_most_one().or_else(|_| malformed("at most one payload"))?,
-            sender: single("leads")?,
-            receiver: single("others")?,
-            relay: single("relay")?,
-        },
-        "partition" => {
-            Action::Partition { agreement: agreement()?, winners: crowds("leads")?, losers: crowds("others")? }
-        }
-        "consensus" => Action::Consensus { agreement: agreement()?, group: crowds("others")?, decided: values },
-        "start" => return Err(Problem::Foreign("only the first state can be the start".to_owned())),
-        _ => return malformed("`kind` to be internal, rendezvous, broadcast, partition or consensus"),
-    };
-    Ok(Claim { action, after, faults: step["faults"] == true })
-}
+        let (role, head): (_, &[&str]) = match &model.roles.raw[..] {
+            [only] => (only, &["location"]),
+            roles => (
+                find("role", record["role"].as_str().unwrap_or_default(), roles.iter().map(|own| (own, &own.name)))?,
+                &["role", "location"],
+            ),
+        };
+        let location = find(
+            "location",
+            string(&record["location"], "location")?,
+            role.locations.iter().map(|&id| (id, &model.locations[id].name)),
+        )?;
+        Ok(Crowd {
+            members,
+            local: Arc::new(Local { location, values: self.record(record, head, |id| role.has(id))? }),
+        })
+    }
 
-/// The error is for a file that is no trace at all.
-pub fn replay(model: &Model, bytes: &[u8]) -> Result<Replay, Diagnostic> {
-    let bad = |message: String| {
-        Diagnostic::new(Code::BadTrace, None, message).hint("a trace is written by `--trace FILE.itf.json`")
-    };
-    let text = text::decode(bytes)?;
-    if text.trim().is_empty() {
-        return Err(bad("the trace file is empty".to_owned()));
+    fn event(&self, name: &str) -> Read<EventId> {
+        find("event", name, self.model.events.iter_enumerated().map(|(id, own)| (id, &own.name)))
     }
-    let json: Json =
-        serde_json::from_str(&text).map_err(|error| bad(format!("the trace is not valid JSON: {error}")))?;
-    if let Some(version) = json["#meta"].get(VERSION_KEY).filter(|version| **version != VERSION) {
-        return Err(bad(format!("the trace has format version {version}, and this release reads version {VERSION}")));
+
+    pub fn state(&self, json: &Json) -> Read<State> {
+        let model = self.model;
+        let mut crowds: Vec<Crowd> =
+            list(&json["processes"]["#map"], "processes")?.iter().map(|entry| self.crowd(entry)).try_collect()?;
+        crowds.sort_by_key(|crowd| crowd.members.start);
+        let is_gapless = crowds.first().is_some_and(|first| first.members.start == 0)
+            && crowds.iter().tuple_windows().all(|(a, b)| a.members.end == b.members.start);
+        if !is_gapless {
+            return malformed("each single process, and each process from P1 on, exactly once");
+        }
+        let mut shared = self.record(&json["shared"], &[], |id| model.is_shared(id))?;
+        shared.truncate(model.shared.len());
+        let parameter = |name: &String| {
+            let pair = json["parameters"]["#map"]
+                .as_array()
+                .into_iter()
+                .flatten()
+                .find(|pair| pair[0].as_str().is_some_and(|own| text::normalize(own) == *name));
+            natural(&pair.ok_or_else(|| Problem::Foreign(format!("the trace lacks `{name}`")))?[1], name)
+        };
+        let letter = |json: &Json| {
+            let event = self.event(string(&json["event"], "event")?)?;
+            let (sender, receiver) =
+                (self.members(json["sender"].as_str())?.start, self.members(json["receiver"].as_str())?.start);
+            let values = self.arguments(list(&json["values"], "values")?, &model.events[event].fields)?;
+            Ok((Letter { event, sender, receiver, values }, natural(&json["copies"], "copies")?))
+        };
+        let network = json["network"]["#set"].as_array().into_iter().flatten().map(letter).collect::<Read<_>>()?;
+        Ok(State {
+            crowds,
+            singles: model.singles.len() as u64,
+            shared,
+            parameters: model.parameters.iter().map(parameter).try_collect()?,
+            network,
+        })
     }
-    let Some((first, rest)) = json["states"].as_array().and_then(|states| states.split_first()) else {
-        return Err(bad("this is not an ITF trace: it has no `states`".to_owned()));
-    };
-    let mut index = 0;
-    let mut run = || {
-        let start = state(model, first)?;
-        let mut trace = Trace::new(model, start.ends());
-        if *trace.last() != start {
-            return Err(Problem::Foreign("it is not the model's initial state".to_owned()));
-        }
-        for json in rest {
-            index += 1;
-            let claim = claim(model, json)?;
-            caloris_encodings::meter::spend(64 * claim.after.crowds.len() as u64);
-            trace
-                .replay(model, &claim)
-                .map_err(|why| Problem::Foreign(refusal(model, trace.last(), &claim.after, &why)))?;
-        }
-        Ok(trace)
-    };
-    match run() {
-        Ok(trace) => Ok(Replay::Whole(trace)),
-        Err(Problem::Foreign(reason)) => Ok(Replay::Broken(index, reason)),
-        Err(Problem::Malformed(reason)) => Err(bad(format!("state {index} of the trace is malformed: {reason}"))),
+
+    /// What an action's parameters are set to. Their types are those of a handler that the process has.
+    fn chosen(&self, step: &Json, before: &State, actor: ProcessId) -> Read<Vec<Value>> {
+        let written = step["arguments"].as_array().map_or(&[][..], Vec::as_slice);
+        let location = before.crowds.get(before.crowd_of(actor)).map(|crowd| crowd.local.location);
+        let handlers =
+            location.into_iter().flat_map(|at| self.model.handlers_for(at, Trigger::Action)).map(|own| own.1);
+        let fitting = handlers
+            .filter(|own| own.parameters.len() == written.len())
+            .sorted_by_key(|own| own.name.as_deref() != step["action"].as_str());
+        fitting
+            .into_iter()
+            .find_map(|own| self.arguments(written, &own.parameters).ok())
+            .map_or_else(|| self.arguments(written, &[]), Ok)
+    }
+
+    pub fn account(&self, json: &Json, before: &State) -> Read<Account> {
+        let (model, after, step) = (self.model, self.state(json)?, &json["step"]);
+        let crowds = |key: &str| {
+            let set = self.set(&step[key], key)?;
+            let crowds = after.crowds.iter().positions(|crowd| set.contains(crowd.members.start)).collect_vec();
+            if after.set_of(crowds.iter().copied()) == set {
+                Ok(crowds)
+            } else {
+                malformed(&format!("`{key}` to name keys of `processes`"))
+            }
+        };
+        let single = |key: &str| {
+            crowds(key)?.into_iter().at_most_one().or_else(|_| malformed(&format!("at most one entry in `{key}`")))
+        };
+        let (kind, name, written) =
+            (string(&step["kind"], "kind")?, string(&step["name"], "name")?, list(&step["values"], "values")?);
+        let agreement = || find("agreement", name, model.agreements.iter_enumerated().map(|(id, own)| (id, &own.name)));
+        let first = |crowd: usize| after.crowds[crowd].members.start;
+        let action = match kind {
+            "internal" => {
+                let Some(process) = single("leads")? else { return malformed("a process in `leads`") };
+                Action::Internal { process, arguments: self.chosen(step, before, first(process))? }
+            }
+            "rendezvous" | "broadcast" | "delivery" => {
+                let event = self.event(name)?;
+                let values = self.arguments(written, &model.events[event].fields)?;
+                match (model.events[event].kind, single("leads")?, single("others")?, single("relay")?) {
+                    (EventKind::Input, None, Some(process), None) => Action::Input { event, values, process },
+                    (EventKind::EnvBroadcast, None, None, None) => Action::EnvBroadcast { event, values },
+                    (EventKind::Rendezvous, Some(sender), Some(receiver), relay) => Action::Rendezvous {
+                        event,
+                        values,
+                        arguments: self.chosen(step, before, first(sender))?,
+                        sender,
+                        receiver,
+                        relay,
+                    },
+                    (EventKind::Broadcast, Some(sender), None, None) => Action::Broadcast {
+                        event,
+                        values,
+                        arguments: self.chosen(step, before, first(sender))?,
+                        sender,
+                    },
+                    (EventKind::Message { .. }, Some(sender), Some(receiver), None) => {
+                        Action::Delivery(Letter { event, sender: first(sender), receiver: first(receiver), values })
+                    }
+                    _ => return Err(Problem::Foreign("the event is of another kind".to_owned())),
+                }
+            }
+            "partition" => {
+                Action::Partition { agreement: agreement()?, winners: crowds("leads")?, losers: crowds("others")? }
+            }
+            "consensus" => {
+                let agreement = agreement()?;
+                Action::Consensus {
+                    agreement,
+                    group: crowds("others")?,
+                    decided: written.iter().map(|own| self.value(own, model.decided_type(agreement))).try_collect()?,
+                }
+            }
+            "start" => return Err(Problem::Foreign("only the first state can be the start".to_owned())),
+            _ => return malformed("`kind` to be internal, rendezvous, broadcast, delivery, partition or consensus"),
+        };
+        let name = step["action"].as_str().filter(|name| !name.is_empty()).map(text::normalize);
+        Ok(Account { action, name, after, faults: step["faults"] == true })
     }
 }

@@ -1,0 +1,63 @@
+//! The flags that change a model as it is loaded.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::numbers;
+use crate::analysis::{Overrides, Program, Rejection};
+use crate::model::{Model, PropertyId};
+use crate::syntax::{Code, Diagnostic, text};
+
+#[derive(clap::Args)]
+#[group(skip)]
+pub struct Arguments {
+    /// Give a constant or a parameter this value; may be repeated
+    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = numbers::setting)]
+    settings: Vec<(String, i128)>,
+    /// Start only in states that meet a condition, such as 'n >= 3'; may be repeated
+    #[arg(long = "assume", value_name = "CONDITION")]
+    assumptions: Vec<String>,
+}
+
+impl Arguments {
+    /// `properties` are added to the model's.
+    pub fn open(&self, path: &Path, properties: &[String]) -> Result<Arc<Program>, Rejection> {
+        let overrides = Overrides {
+            properties: properties.to_vec(),
+            assumptions: self.assumptions.clone(),
+            settings: self.settings.clone(),
+        };
+        Program::open(path, &overrides).map(Arc::new)
+    }
+}
+
+/// The properties of `--property`, or all if it names none; with the `added` last ones, and the built-in ones.
+pub fn select(model: &Model, wanted: &[String], added: usize) -> Result<Vec<PropertyId>, Diagnostic> {
+    let names = model.properties.iter().map(|property| property.name.as_str());
+    let wanted: Vec<String> = wanted.iter().map(|name| text::normalize(name)).collect();
+    if let Some(unknown) = wanted.iter().find(|wanted| names.clone().all(|name| name != *wanted)) {
+        return Err(
+            Diagnostic::new(Code::UnknownName, None, format!("unknown property `{unknown}`")).offer(unknown, names)
+        );
+    }
+    let declared = model.conditions().count() - added;
+    Ok(model
+        .properties
+        .indices()
+        .filter(|&id| wanted.is_empty() || id >= declared || wanted.contains(&model.properties[id].name))
+        .collect())
+}
+
+/// The n that `-n` gives. A model with no ordinary role is one instance, whatever is asked.
+pub fn processes(model: &Model, asked: Option<u64>) -> Result<Option<u64>, &'static str> {
+    match (model.fewest_processes(), asked) {
+        (0, _) => Ok(Some(0)),
+        (_, Some(0)) => Err("-n is at least 1, unless every role of the model is single"),
+        (_, asked) => Ok(asked),
+    }
+}
+
+/// Likewise, for a command that works on one instance.
+pub fn instance(model: &Model, asked: Option<u64>) -> Result<u64, &'static str> {
+    processes(model, asked)?.ok_or("the number of processes is required: give --processes <N>, or -n <N>")
+}

@@ -1,0 +1,83 @@
+//! What a certificate establishes, and what it leaves to trust.
+
+use itertools::Itertools;
+
+use super::Section;
+use crate::analysis::Program;
+use crate::export::ascii;
+use crate::prove::{Confirmation, Coverage, Evidence, Invariant, Job};
+
+pub fn describe(index: usize, (evidence, properties): &Section<'_>) -> String {
+    let covered = match evidence.coverage {
+        Coverage::Exactly(processes) => format!("n = {processes}"),
+        Coverage::From(least) => format!("every n >= {least}"),
+    };
+    format!(
+        "Part {}, by {}: {} for {covered}.",
+        index + 1,
+        evidence.method(),
+        properties.iter().map(|property| ascii(&property.name)).format(", ")
+    )
+}
+
+pub fn lines(program: &Program, job: &Job, sections: &[Section<'_>], obligations: usize) -> Vec<String> {
+    let model = &program.model;
+    let processes =
+        job.processes.map_or("any number of processes".to_owned(), |count| format!("n = {count} processes"));
+    let values = job.domain.map_or("any data values".to_owned(), |size| format!("domains of size {size}"));
+    let mut lines = vec![
+        format!("A proof certificate for the Mercury model {}, written by Caloris.", ascii(&model.name)),
+        format!(
+            "If a solver answers `unsat` to all {obligations} obligations, as `z3 FILE` or `cvc5 FILE` should, this script"
+        ),
+        format!("establishes these properties for {processes} and {values}:"),
+    ];
+    lines.extend(sections.iter().enumerate().map(|(index, section)| format!("  {}", describe(index, section))));
+    lines.extend(
+        job.copies
+            .filter(|_| model.has_once_messages())
+            .map(|most| format!("The network keeps at most {most} copies of a message.")),
+    );
+    lines.extend(model.settings.iter().map(|(name, value)| format!("{} is set to {value}.", ascii(name))));
+    let legible = |text: &String| {
+        text.chars()
+            .map(|c| if c == ' ' || c.is_ascii_graphic() { c.to_string() } else { ascii(&c.to_string()) })
+            .join("")
+    };
+    lines.extend(
+        model
+            .assumptions
+            .iter()
+            .filter_map(|own| own.text.as_ref())
+            .map(|text| format!("Initial states meet: {}", legible(text))),
+    );
+    let uses = |wanted: fn(&Evidence) -> bool| sections.iter().any(|section| wanted(section.0));
+    let has_counters =
+        uses(|evidence| matches!(evidence.invariant, Invariant::Counters(..)) || evidence.presence.is_some());
+    let trusted = [
+        (true, "Each part has an invariant that holds initially, is kept by every step, and excludes the errors."),
+        (true, "Steps, errors and obligations are written from the model's text, not by a prover."),
+        (true, "Left to trust are this reading of the model, and these lemmas, proved in docs/soundness.md:"),
+        (true, "  Symmetry: ordinary processes differ only in their ids."),
+        (
+            model.variables.indices().any(|id| model.is_common_set(id)),
+            "  Common sets: all processes hold the same winS and loseS of a partition over All.",
+        ),
+        (has_counters, "  Counters: every step, at any n, is a flow of processes between classes of local states."),
+    ];
+    lines.extend(trusted.into_iter().filter(|own| own.0).map(|own| own.1.to_owned()));
+    for (id, domain) in program.data.domains.iter_enumerated().filter(|own| !own.1.is_ordered()) {
+        let reasons =
+            sections.iter().map(|section| section.0.domains[id]).unique_by(|&(values, reason)| (values, reason.name()));
+        for (values, reason) in reasons.filter(|used| {
+            matches!(used.1, Confirmation::Independence | Confirmation::Saturation | Confirmation::Enlargement)
+        }) {
+            lines.push(format!(
+                "  Data reduction: size {values} stands for all values of {}, by {}.",
+                domain.names(model).map(ascii).join(", "),
+                reason.name()
+            ));
+        }
+    }
+    lines
+}

@@ -1,0 +1,7 @@
+//! The obligations of each form of invariant. What comes from a prover is only ever a claim to be checked.
+
+pub mod bits;
+pub mod blocks;
+pub mod classes;
+pub mod counters;
+pub mod table;

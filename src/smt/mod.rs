@@ -1,0 +1,9 @@
+//! Terms and scripts of standard SMT-LIB, for certificates and for questions to a solver.
+
+mod arithmetic;
+mod script;
+mod term;
+
+pub use arithmetic::{constraint, magnitude};
+pub use script::Script;
+pub use term::{Arena, Function, Operator, Sort, Term, all, any, number_of, sum};

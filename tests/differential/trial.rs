@@ -1,0 +1,215 @@
+//! The comparisons that are made on one model. Each panics where two methods disagree.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use caloris::internals::{
+    Abstraction, Blaster, Cause, Encoding, Fixpoint, Job, Monitor, Overrides, Plant, Program, Reacher, Report, Sizing,
+    Slice, Trace, Verdict, check, itf,
+};
+use caloris_encodings::bdd::VarSet;
+use caloris_encodings::meter::{self, Limits};
+
+use crate::explicit::{Explored, Instance};
+use crate::generator;
+
+/// The explicit search gives up past this many states.
+const STATES: usize = 700;
+/// Work after which a symbolic count or a set of views is left out of the comparison.
+const BUDGET: u64 = 2_000_000;
+
+/// How often each comparison was made, so that none can silently stop being made.
+pub type Tally = BTreeMap<&'static str, usize>;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Answer {
+    Holds,
+    Broken { processes: u64, steps: usize },
+}
+
+pub struct Trial<'a> {
+    pub program: Arc<Program>,
+    pub tally: &'a mut Tally,
+}
+
+/// `None` for one of the few generated texts that break a rule of the language.
+pub fn load(text: &str, planted: Option<Plant>) -> Option<Arc<Program>> {
+    let mut program = Program::load("generated", text.as_bytes(), &Overrides::default()).ok()?;
+    program.model.planted = planted;
+    Some(Arc::new(program))
+}
+
+fn survives_a_file(program: &Program, trace: &Trace) {
+    let mut written = Vec::new();
+    let mut writer = itf::Writer::begin(&mut written, &program.model, "", trace.state(0)).unwrap();
+    trace.steps().for_each(|step| writer.step(&mut written, step).unwrap());
+    writer.end(&mut written).unwrap();
+    let replayed = itf::replay(&program.model, &written[..]);
+    assert!(
+        matches!(replayed, Ok(itf::Replay::Whole(_, last, _)) if last == *trace.last()),
+        "{}",
+        String::from_utf8_lossy(&written)
+    );
+}
+
+/// The time limit only bounds how much is compared.
+pub fn checked(program: &Arc<Program>, job: Job) -> (Job, Report) {
+    let job = Job {
+        properties: program.model.properties.indices().collect(),
+        skip_warnings: job.max_processes != Some(4),
+        ..job
+    };
+    let report = check(
+        program,
+        &job,
+        &Limits::new(Some(Instant::now() + Duration::from_millis(150)), usize::MAX, Arc::default()),
+    );
+    (job, report)
+}
+
+/// `None` for an unknown property.
+fn answers(program: &Arc<Program>, job: Job) -> Vec<Option<Answer>> {
+    let answer = |verdict: Verdict| match verdict {
+        Verdict::Proved(_) => Some(Answer::Holds),
+        Verdict::Violated(found) => {
+            survives_a_file(program, &found.trace);
+            found
+                .is_shortest
+                .then(|| Answer::Broken { processes: found.trace.processes(), steps: found.trace.steps().len() })
+        }
+        Verdict::Unknown(doubt) => {
+            assert!(!matches!(doubt.cause, Cause::Untold(_)), "{doubt:?}");
+            matches!(doubt.cause, Cause::NoStart).then_some(Answer::Holds)
+        }
+    };
+    checked(program, job).1.answers.into_iter().map(|own| answer(own.verdict)).collect()
+}
+
+impl Trial<'_> {
+    fn note(&mut self, comparison: &'static str) {
+        *self.tally.entry(comparison).or_default() += 1;
+    }
+
+    fn compare_instance(&mut self, Instance { processes, domain, copies, .. }: Instance<'_>, explored: &Explored) {
+        for (encoding, expected, name) in [
+            (Encoding::Process, explored.states, "block counts"),
+            (Encoding::Counter, explored.multisets, "counter counts"),
+        ] {
+            let count = || {
+                Reacher::new(&self.program, Some(domain), copies, true)
+                    .reach(processes, encoding, &Monitor::default())
+                    .states
+            };
+            if let Ok(Ok(states)) = meter::run(&Limits::none(), || meter::attempt(BUDGET, count)) {
+                assert_eq!(states, expected.into(), "{encoding:?} at n = {processes}");
+                self.note(name);
+            }
+        }
+        for encoding in [Encoding::Process, Encoding::Counter, Encoding::Auto] {
+            // Every encoding sees both treatments of dead values, at one n or another.
+            let job = Job {
+                processes: Some(processes),
+                domain: Some(domain),
+                copies: Some(copies),
+                encoding,
+                keep_dead: processes.is_multiple_of(2),
+                ..Job::default()
+            };
+            for (answer, shortest) in answers(&self.program, job).into_iter().zip(&explored.shortest) {
+                let Some(answer) = answer else { continue };
+                assert_eq!(
+                    answer,
+                    shortest.map_or(Answer::Holds, |steps| Answer::Broken { processes, steps }),
+                    "{encoding:?} at n = {processes}"
+                );
+                self.note(if answer == Answer::Holds { "safe instances" } else { "shortest runs" });
+            }
+        }
+    }
+
+    /// `generous` has the explicit results for n = 1, 2, … with generous data. Where that is all the data, they are exact.
+    fn compare_every_n(&mut self, answers: &[Option<Answer>], generous: &[Explored], name: &str) {
+        let is_exact = !self.program.data.has_ordered_domain() && !self.program.model.has_network();
+        for (property, answer) in answers.iter().enumerate() {
+            let first = (1..).zip(generous).find_map(|(processes, own)| Some((processes, own.shortest[property]?)));
+            let agrees = match (*answer, first) {
+                (None, _) => continue,
+                (Some(Answer::Holds), _) => first.is_none(),
+                (Some(Answer::Broken { processes, .. }), None) => !is_exact || processes > generous.len() as u64,
+                (Some(Answer::Broken { processes, steps }), Some(first)) => {
+                    (processes, steps) == first || (!is_exact && (processes, steps) < first)
+                }
+            };
+            assert!(agrees, "{name}: {answer:?} for property {property}, and the search finds {first:?}");
+            self.note(if *answer == Some(Answer::Holds) { "proofs" } else { "refutations" });
+        }
+    }
+
+    /// The exact search could refute a property before a wrong set of views proves it, so look at the set.
+    fn compare_views(&mut self) {
+        let (program, domains) =
+            (&self.program, self.program.data.domains.iter().map(|domain| Sizing::Values(domain.size(2))).collect());
+        let missing = || {
+            let (blaster, abstraction) =
+                (Blaster::new(&Slice::whole(program, false)), Abstraction { domains, erase_numbers: false, copies: 1 });
+            let (mut views, mut exact) =
+                (Fixpoint::views(&blaster, &abstraction, 2, 0), Fixpoint::exact(&blaster, &abstraction, 4));
+            let (whole, kept) = (Arc::clone(&exact.blocks), 2 + program.model.singles.len());
+            let is_kept = |var: &u32| {
+                [Some(whole.shape.location)].contains(&Some(whole.layout.describe(*var).1))
+                    || whole.shape.owner(whole.layout.describe(*var).1).is_some()
+            };
+            let pairs =
+                exact.finish().clone().exists(&VarSet::all_but(whole.layout.state(kept).into_iter().filter(is_kept)));
+            let (all, blocks) = (views.finish().clone(), &views.blocks);
+            let vars = pairs.support();
+            let moved = |var: u32| {
+                let (block, _, bit) = whole.layout.describe(var);
+                let first = blocks.translated(var, &whole, block);
+                blocks.layout.field(block, blocks.layout.describe(first).1)[bit]
+            };
+            let is_view = |ones: Vec<u32>| {
+                all.meets(&caloris_encodings::bdd::Bdd::cube(vars.iter().map(|&var| (moved(var), ones.contains(&var)))))
+            };
+            pairs.members(&vars, 5_000).map(|members| !members.into_iter().all(is_view))
+        };
+        if let Ok(Ok(Some(is_missing))) = meter::run(&Limits::none(), || meter::attempt(BUDGET, missing)) {
+            assert!(!is_missing, "two of four processes are not among the views");
+            self.note("views");
+        }
+    }
+
+    pub fn run(&mut self, text: &str) {
+        let program = Arc::clone(&self.program);
+        let instance = |processes, domain, copies| Instance { program: &program, processes, domain, copies };
+        for (own, explored) in (1..=3)
+            .map(|processes| instance(processes, 2, 1 + processes % 2))
+            .map_while(|own| Some((own, own.explore(STATES)?)))
+        {
+            self.compare_instance(own, &explored);
+        }
+        self.compare_views();
+        // The constants, of which there are at most three, and several more values.
+        let (domain, copies) =
+            if program.data.has_ordered_domain() || program.model.has_network() { (4, 3) } else { (7, 1) };
+        let generous: Vec<Explored> =
+            (1..=4).map_while(|processes| instance(processes, domain, copies).explore(STATES)).collect();
+        let up_to = |most| Job { max_processes: Some(most), ..Job::default() };
+        let verdicts = answers(&program, up_to(4));
+        self.compare_every_n(&verdicts, &generous, "all methods");
+        // With the search held back, every proof method runs to its end on the broken properties too.
+        let others = [
+            ("proofs alone", answers(&program, up_to(1))),
+            ("dead values kept", answers(&program, Job { keep_dead: true, ..up_to(2) })),
+            ("renamed", answers(&load(&generator::renamed(text), program.model.planted).unwrap(), up_to(3))),
+        ];
+        for (name, others) in others {
+            self.compare_every_n(&others, &generous, name);
+            for (verdict, other) in verdicts.iter().zip(others).filter_map(|(verdict, other)| verdict.zip(other)) {
+                assert_eq!(verdict, other, "{name}");
+                self.note(name);
+            }
+        }
+    }
+}
