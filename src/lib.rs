@@ -50,6 +50,8 @@ mod analysis;
 mod api;
 mod blast;
 mod cli;
+mod cubes;
+mod explicit;
 mod export;
 mod interpret;
 mod machine;

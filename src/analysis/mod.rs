@@ -3,6 +3,7 @@
 pub mod domains;
 pub mod flow;
 pub mod fresh;
+pub mod ghosts;
 mod inference;
 pub mod liveness;
 mod program;

@@ -47,6 +47,11 @@ impl Program {
         Self { model, data }
     }
 
+    /// For a model that was changed after it was lowered.
+    pub fn of(model: Model) -> Option<Self> {
+        Data::infer(&model).ok().map(|data| Self::new(model, data))
+    }
+
     /// Loads a file, or standard input for `-`.
     pub fn open(path: &Path, overrides: &Overrides) -> Result<Self, Rejection> {
         let name = path.to_string_lossy();

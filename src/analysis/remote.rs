@@ -6,8 +6,9 @@ use std::collections::BTreeSet;
 
 use caloris_encodings::meter;
 use index_vec::{IndexVec, index_vec};
+use itertools::Itertools;
 
-use crate::model::{Expr, ExprKind, Fold, LocationId, Model, VarId};
+use crate::model::{Expr, ExprKind, Fold, LocationId, Model, Quantified, Role, RoleId, VarId};
 
 /// What is known, at some point within an expression, of where processes are.
 struct Whereabouts<'a> {
@@ -96,6 +97,13 @@ pub fn may_lack(model: &Model) -> IndexVec<VarId, bool> {
     lacking
 }
 
+/// For each role, whether its processes meet the body of a fold, if that turns on nothing but their role.
+pub fn roles_meeting(model: &Model, fold: &Quantified) -> Option<IndexVec<RoleId, bool>> {
+    let of_role =
+        |role: &Role| role.locations.iter().map(|&at| known(&fold.body, fold.level, at)).all_equal_value().ok()?;
+    model.roles.iter().map(of_role).collect()
+}
+
 /// The value of `expr` if it follows from the process of `level` being at `location`.
 pub fn known(expr: &Expr, level: usize, location: LocationId) -> Option<bool> {
     meter::spend(1);
@@ -104,6 +112,7 @@ pub fn known(expr: &Expr, level: usize, location: LocationId) -> Option<bool> {
         if values.contains(&Some(decisive)) { Some(decisive) } else { (!values.contains(&None)).then_some(!decisive) }
     };
     match &expr.kind {
+        ExprKind::Bool(value) => Some(*value),
         ExprKind::Not(inner) => known(inner, level, location).map(|value| !value),
         ExprKind::And(parts) => junction(parts, false),
         ExprKind::Or(parts) => junction(parts, true),

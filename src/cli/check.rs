@@ -90,7 +90,9 @@ impl Arguments {
     fn check(&self, path: &Path, console: &mut Console) -> Exit {
         let start = Instant::now();
         let (processes, domain, copies, max_processes) = (self.processes, self.domain, self.copies, self.max_processes);
-        let job = Job { processes, domain, copies, max_processes, encoding: self.encoding.into(), ..Job::default() };
+        let only = None;
+        let job =
+            Job { only, processes, domain, copies, max_processes, encoding: self.encoding.into(), ..Job::default() };
         let whole_file = |error| Rejection::of_file(&path.to_string_lossy(), error);
         let reject = |rejection: Rejection, console: &mut Console| {
             if self.json {

@@ -233,6 +233,15 @@ impl Expr {
         }
     }
 
+    /// The sides of its `&&`s, or else itself.
+    pub fn conjuncts(&self) -> Vec<&Self> {
+        if let ExprKind::And(parts) = &self.kind {
+            parts.iter().flat_map(Self::conjuncts).collect()
+        } else {
+            vec![self]
+        }
+    }
+
     pub fn children(&self) -> Vec<&Self> {
         let mut children = Vec::new();
         self.each_child(&mut |child| children.push(child));

@@ -4,6 +4,7 @@ mod expr;
 mod formula;
 mod lower;
 mod planted;
+mod rewrite;
 mod statement;
 mod step;
 mod symbols;
@@ -12,6 +13,7 @@ mod types;
 pub use expr::{Arithmetic, Comparison, Expr, ExprKind, Fold, Place, Quantified, Sort};
 pub use formula::Formula;
 use index_vec::{IndexVec, define_index_type};
+use itertools::Itertools;
 pub use lower::{Additions, lower};
 pub use planted::Plant;
 pub use statement::{Body, Statement};
@@ -313,6 +315,17 @@ impl Model {
 
     pub fn role_at(&self, location: LocationId) -> &Role {
         &self.roles[self.locations[location].role]
+    }
+
+    /// Whether a process that is among these locations stays among them, since they are all of its role's.
+    pub fn are_whole_roles(&self, locations: &[LocationId]) -> bool {
+        locations
+            .iter()
+            .map(|&at| self.locations[at].role)
+            .unique()
+            .map(|role| self.roles[role].locations.len())
+            .sum::<usize>()
+            == locations.iter().unique().count()
     }
 
     pub fn ordinary_roles(&self) -> impl Iterator<Item = &Role> + Clone {

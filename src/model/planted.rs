@@ -12,6 +12,16 @@ pub enum Plant {
     DecidedForall,
     /// A search that keeps few copies of a message is taken to cover any number.
     SaturatedCopies,
+    /// Explicit search reorders the processes, and leaves the ids that name them as they are.
+    UnrenamedIds,
+    /// A cube takes the process that an `exists` asks for to be one that it already names.
+    NamedWitness,
+    /// A cube takes each message in flight to have been sent before the last step.
+    OldMessages,
+    /// Two quorums are taken to meet as soon as they have as many members together as there are processes.
+    FalseIntersection,
+    /// The landmark for the first bad message is taken to be right above the one for the decision.
+    AdjacentLandmarks,
 }
 
 impl Model {

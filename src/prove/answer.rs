@@ -9,8 +9,10 @@ use index_vec::IndexVec;
 
 use super::sizes::Cutoffs;
 use super::{Activity, Confirmation, CounterSystem, Encoding, Presence, Warning};
+use crate::analysis::Slice;
 use crate::analysis::domains::DomainId;
-use crate::blast::Blocks;
+use crate::blast::{Abstraction, Blocks};
+use crate::cubes::Clauses;
 use crate::interpret::{Breach, Trace};
 use crate::model::{Model, PropertyId};
 
@@ -29,11 +31,30 @@ impl Coverage {
     }
 }
 
+/// A set of states in one of the two encodings.
+#[derive(Clone, Debug)]
+pub enum StateSet {
+    Blocks(Arc<Blocks>, Bdd),
+    Counters(Arc<CounterSystem>, Bdd),
+}
+
+impl From<StateSet> for Invariant {
+    fn from(set: StateSet) -> Self {
+        match set {
+            StateSet::Blocks(blocks, set) => Self::Blocks(blocks, set),
+            StateSet::Counters(system, set) => Self::Counters(system, set),
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub enum Invariant {
     /// A set over the first blocks: the whole state, or each view.
     Blocks(Arc<Blocks>, Bdd),
     Counters(Arc<CounterSystem>, Bdd),
+    /// The reachable states under this abstraction, which an explicit search has visited and not kept.
+    Searched(Arc<Slice>, Abstraction),
+    Clauses(Arc<Clauses>),
 }
 
 /// An invariant that holds initially and that every step keeps, for all the data in scope.
@@ -55,6 +76,8 @@ impl Evidence {
             (Invariant::Blocks(..), Coverage::Exactly(_)) => "process blocks",
             (Invariant::Blocks(..), Coverage::From(_)) if self.presence.is_some() => "views and counters",
             (Invariant::Blocks(..), Coverage::From(_)) => "views",
+            (Invariant::Clauses(_), _) => "clauses",
+            (Invariant::Searched(..), _) => "explicit search",
             (Invariant::Counters(..), Coverage::Exactly(_)) => "counters",
             (Invariant::Counters(..), Coverage::From(_)) => "saturating counters",
         }

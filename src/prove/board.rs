@@ -105,7 +105,8 @@ impl Board {
         for (property, cutoff) in proved {
             let status = self.statuses.entry(property).or_default();
             match evidence.coverage {
-                Coverage::From(least) => _ = status.onward.get_or_insert((least, Arc::clone(evidence), cutoff)),
+                Coverage::From(least) if status.onward.as_ref().is_some_and(|known| known.0 <= least) => {}
+                Coverage::From(least) => status.onward = Some((least, Arc::clone(evidence), cutoff)),
                 Coverage::Exactly(processes) => {
                     if is_kept {
                         status.exact.entry(processes).or_insert_with(|| Arc::clone(evidence));
@@ -152,6 +153,20 @@ impl Board {
     pub fn is_first(&self, property: PropertyId, processes: u64) -> bool {
         let status = &self.statuses[&property];
         self.scope.is_some() || processes <= self.first_start.max(status.safe_through + 1)
+    }
+
+    pub fn is_broken(&self, property: PropertyId) -> bool {
+        self.statuses[&property].counterexample.is_some()
+    }
+
+    /// Whether all that is left is to look for shorter runs.
+    pub fn is_decided(&self) -> bool {
+        self.uncovered().is_empty()
+    }
+
+    /// The properties with no verdict, even if only their smallest instances are missing.
+    pub fn uncovered(&self) -> Vec<PropertyId> {
+        self.open(|status| status.counterexample.is_none())
     }
 
     /// The properties that wait for a proof for large systems.

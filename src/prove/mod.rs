@@ -13,7 +13,7 @@ mod strategy;
 mod warnings;
 
 pub use answer::{
-    Answer, Bounded, Cause, Counterexample, Coverage, Doubt, Evidence, Invariant, Proof, Report, Verdict,
+    Answer, Bounded, Cause, Counterexample, Coverage, Doubt, Evidence, Invariant, Proof, Report, StateSet, Verdict,
 };
 pub use cutoffs::{domain_sizes, regions};
 pub use problem::{Activity, Encoding, Job, Monitor};

@@ -10,7 +10,7 @@ use index_vec::IndexVec;
 use num_bigint::BigUint;
 
 use super::space::{Chooser, Growth};
-use super::{Activity, Encoding, Invariant, Monitor, domain_sizes};
+use super::{Activity, Encoding, Monitor, StateSet, domain_sizes};
 use crate::analysis::domains::DomainId;
 use crate::analysis::{Program, Slice};
 use crate::blast::{Abstraction, Blaster};
@@ -26,7 +26,7 @@ pub struct Reach {
     pub set: Bdd,
     /// The ascending variables that describe a state.
     pub variables: Vec<Var>,
-    pub invariant: Invariant,
+    pub invariant: StateSet,
     /// The largest BDD that was built.
     pub peak_nodes: usize,
     pub iterations: u64,
@@ -63,7 +63,7 @@ impl Reacher {
             (space.reached().clone(), space.invariant(), space.iterations(), space.encoding());
         drop(space);
         let (variables, locations) = match &invariant {
-            Invariant::Blocks(blocks, _) => {
+            StateSet::Blocks(blocks, _) => {
                 let count = blocks.model().locations.len();
                 let locations = if set.is_false() {
                     vec![(0, 0); count]
@@ -72,7 +72,7 @@ impl Reacher {
                 };
                 (blocks.layout.state(blocks.layout.blocks()), locations)
             }
-            Invariant::Counters(system, _) => {
+            StateSet::Counters(system, _) => {
                 let classes = system.classes();
                 let span = |location: LocationId| {
                     let states = classes.local().filter(|&class| classes.location(class) == location);

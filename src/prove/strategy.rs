@@ -9,7 +9,8 @@ use caloris_encodings::meter::{self, Limits, Stop};
 
 use super::board::{Board, Finding};
 use super::methods::{
-    ErasedViews, ExactSearch, Method, SaturatingCounters, ViewLoop, Views, ViewsAndCounters, WidenedViews,
+    ClauseSearch, ErasedViews, ExactSearch, ExplicitSearch, Method, RandomWalks, SaturatingCounters, ViewLoop, Views,
+    ViewsAndCounters, WidenedViews,
 };
 use super::problem::Problem;
 use super::sizes::Sizes;
@@ -24,6 +25,8 @@ const TURN: u64 = 20_000;
 const SOLO: u64 = 150_000;
 /// The work that proofs for every n may take in place of an instance that `auto` cannot fit.
 const FALLBACK_BUDGET: u64 = 12_000_000;
+/// The work that goes into shorter runs once every property has its verdict.
+const SHORTENING_BUDGET: u64 = 400_000_000;
 
 struct Lane {
     method: Box<dyn Method>,
@@ -103,6 +106,11 @@ fn lanes(problem: &Arc<Problem>) -> Vec<Lane> {
     if job.encoding == Encoding::Auto && has_ids {
         lanes.push(Lane::new(ViewLoop::new(problem, ViewsAndCounters::new(problem)), delay + 2 * TURN));
     }
+    if job.encoding == Encoding::Auto {
+        lanes.push(Lane::new(ExplicitSearch::new(problem), TURN));
+        lanes.push(Lane::new(ClauseSearch::new(problem), delay + TURN));
+        lanes.push(Lane::new(RandomWalks::new(problem), 50 * TURN));
+    }
     lanes.retain(|lane| lane.method.is_complete() || job.only.is_none_or(|name| lane.method.name() == name));
     lanes
 }
@@ -110,7 +118,9 @@ fn lanes(problem: &Arc<Problem>) -> Vec<Lane> {
 fn decide(problem: &Arc<Problem>, board: &mut Board, limits: &Arc<Limits>) -> Result<(), Cause> {
     let mut lanes: Vec<(usize, Lane)> = lanes(problem).into_iter().enumerate().collect();
     let (mut total, mut ceiling, mut refusal) = (0, u64::MAX, None);
-    while !board.is_settled() && !lanes.is_empty() && total < ceiling {
+    let mut patience = u64::MAX;
+    while !board.is_settled() && lanes.iter().any(|(_, lane)| !lane.method.is_scout()) && total < ceiling.min(patience)
+    {
         lanes.sort_by_key(|(index, lane)| (lane.rank, *index));
         let length = TURN.max(total / 16);
         let spent = |lanes: &[(usize, Lane)]| lanes.iter().map(|(_, lane)| lane.spent).sum::<u64>();
@@ -150,8 +160,11 @@ fn decide(problem: &Arc<Problem>, board: &mut Board, limits: &Arc<Limits>) -> Re
             return Err(Cause::Limit(limit, problem.job.monitor.latest()));
         }
         lanes.retain(|(index, _)| !ended.contains(index));
+        if board.is_decided() {
+            patience = patience.min(total + SHORTENING_BUDGET);
+        }
     }
-    if board.is_settled() {
+    if board.is_decided() {
         Ok(())
     } else {
         Err(refusal.map_or(Cause::Exhausted, |reason| Cause::Limit(Stop::TooLarge(reason), None)))

@@ -8,7 +8,7 @@ use super::words;
 use crate::analysis::domains::Carrier;
 use crate::blast::{Blocks, Classes, Holders, Storage};
 use crate::model::VarId;
-use crate::prove::{Invariant, Reach};
+use crate::prove::{Reach, StateSet};
 
 fn block_variable(blocks: &Blocks, var: Var) -> String {
     let ((block, field, bit), model, shape) = (blocks.layout.describe(var), blocks.model(), &blocks.shape);
@@ -67,8 +67,8 @@ fn counter_name(classes: &Classes, counter: Counter) -> String {
 /// The name of each of the set's variables, in their order.
 pub fn variable_names(reach: &Reach) -> Vec<String> {
     match &reach.invariant {
-        Invariant::Blocks(blocks, _) => reach.variables.iter().map(|&var| block_variable(blocks, var)).collect(),
-        Invariant::Counters(system, _) => {
+        StateSet::Blocks(blocks, _) => reach.variables.iter().map(|&var| block_variable(blocks, var)).collect(),
+        StateSet::Counters(system, _) => {
             let bits = |counter| {
                 let name = counter_name(system.classes(), counter);
                 system.counters.vars(counter).iter().enumerate().map(move |(bit, &var)| (var, format!("{name}[{bit}]")))

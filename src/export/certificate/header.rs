@@ -4,10 +4,12 @@ use itertools::Itertools;
 
 use super::Section;
 use crate::analysis::Program;
+use crate::analysis::ghosts::Variant;
 use crate::export::ascii;
+use crate::model::Model;
 use crate::prove::{Confirmation, Coverage, Evidence, Invariant, Job};
 
-pub fn describe(index: usize, (evidence, properties): &Section<'_>) -> String {
+pub fn describe(model: &Model, index: usize, (evidence, properties): &Section<'_>) -> String {
     let covered = match evidence.coverage {
         Coverage::Exactly(processes) => format!("n = {processes}"),
         Coverage::From(least) => format!("every n >= {least}"),
@@ -16,8 +18,17 @@ pub fn describe(index: usize, (evidence, properties): &Section<'_>) -> String {
         "Part {}, by {}: {} for {covered}.",
         index + 1,
         evidence.method(),
-        properties.iter().map(|property| ascii(&property.name)).format(", ")
+        properties.iter().map(|&id| ascii(&model.properties[id].name)).format(", ")
     )
+}
+
+/// The model with ghosts that the evidence is about, if it is.
+pub fn haunted(evidence: &Evidence) -> Option<&Variant> {
+    if let Invariant::Clauses(clauses) = &evidence.invariant {
+        Some(&*clauses.variant).filter(|own| own.has_ghosts)
+    } else {
+        None
+    }
 }
 
 pub fn lines(program: &Program, job: &Job, sections: &[Section<'_>], obligations: usize) -> Vec<String> {
@@ -32,7 +43,7 @@ pub fn lines(program: &Program, job: &Job, sections: &[Section<'_>], obligations
         ),
         format!("establishes these properties for {processes} and {values}:"),
     ];
-    lines.extend(sections.iter().enumerate().map(|(index, section)| format!("  {}", describe(index, section))));
+    lines.extend(sections.iter().enumerate().map(|(index, section)| format!("  {}", describe(model, index, section))));
     lines.extend(
         job.copies
             .filter(|_| model.has_once_messages())
@@ -62,6 +73,18 @@ pub fn lines(program: &Program, job: &Job, sections: &[Section<'_>], obligations
         (
             model.variables.indices().any(|id| model.is_common_set(id)),
             "  Common sets: all processes hold the same winS and loseS of a partition over All.",
+        ),
+        (
+            uses(|own| haunted(own).is_some()),
+            "  Ghosts: added variables change no run, and a ghost set has passed its test if its flag is set.",
+        ),
+        (
+            uses(|own| haunted(own).is_some_and(|variant| !variant.meetings.is_empty())),
+            "  Counting: sets within a universe share as many members as their sizes exceed its.",
+        ),
+        (
+            uses(|own| haunted(own).is_some_and(|variant| variant.cut.is_some())),
+            "  Landmarks: a run that breaks a property breaks it with the least bad message as a landmark.",
         ),
         (has_counters, "  Counters: every step, at any n, is a flow of processes between classes of local states."),
     ];

@@ -13,22 +13,27 @@ use std::sync::Arc;
 
 use invariants::bits::Bits;
 use invariants::blocks::BlockInvariant;
+use invariants::clauses::ClauseInvariant;
 use invariants::counters::CounterInvariant;
 use itertools::Itertools;
 use theory::{Scope, Theory};
 use writer::Writer;
 
 use crate::analysis::Program;
-use crate::model::Property;
-use crate::prove::{Confirmation, Evidence, Invariant, Job, Report};
+use crate::blast::Blaster;
+use crate::model::PropertyId;
+use crate::prove::{Confirmation, Evidence, Fixpoint, Invariant, Job, Report};
 use crate::smt::{Arena, Script, Term, any};
 
 /// An invariant, and the properties that it rules out.
-type Section<'a> = (&'a Arc<Evidence>, Vec<&'a Property>);
+type Section<'a> = (&'a Arc<Evidence>, Vec<PropertyId>);
 
 /// The values to which a part keeps each domain: those of `--domain`, or for a scalarset those that the data
 /// reduction stands on.
 fn scope(program: &Program, job: &Job, evidence: &Evidence) -> Scope {
+    if let Invariant::Clauses(_) = evidence.invariant {
+        return Scope { values: program.data.domains.iter().map(|_| None).collect(), copies: None };
+    }
     let values = program.data.domains.iter().zip(&evidence.domains).map(|(domain, &(values, reason))| match reason {
         Confirmation::Independence | Confirmation::Saturation | Confirmation::Enlargement if !domain.is_ordered() => {
             Some(values)
@@ -53,6 +58,14 @@ fn obligations(writer: &mut Writer<'_, '_>, evidence: &Evidence) {
                 |kind| theory.n.below(Term::Int(2)) | presence.present.get(&kind).map_or(Term::Bool(true), among);
             BlockInvariant::new(Bits { theory, blocks }, set, evidence.coverage).obligations(writer, &allows);
         }
+        // The solver could not follow the renamings, so it gets the same states without them.
+        (Invariant::Searched(slice, abstraction), _) => {
+            let mut states = Fixpoint::exact(&Blaster::new(slice), abstraction, evidence.coverage.least());
+            let set = states.finish().clone();
+            BlockInvariant::new(Bits { theory, blocks: &states.blocks }, &set, evidence.coverage)
+                .obligations(writer, &|_| Term::Bool(true));
+        }
+        (Invariant::Clauses(clauses), _) => ClauseInvariant::new(theory, clauses).obligations(writer),
         (Invariant::Counters(system, set), _) => {
             CounterInvariant::new(theory, system, set).obligations(writer, &BTreeMap::new())
         }
@@ -66,13 +79,16 @@ pub fn script(program: &Program, job: &Job, report: &Report) -> String {
         for evidence in proof.bases.iter().chain([&proof.evidence]) {
             let index = sections.iter().position(|section| Arc::ptr_eq(section.0, evidence)).unwrap_or(sections.len());
             sections.resize(sections.len().max(index + 1), (evidence, Vec::new()));
-            sections[index].1.push(&program.model.properties[property]);
+            sections[index].1.push(property);
         }
     }
     let mut script = Script::default();
     for (index, section @ (evidence, properties)) in sections.iter().enumerate() {
-        script.line(format!("\n; {}", header::describe(index, section)));
-        let arena = Arena::default();
+        script.line(format!("\n; {}", header::describe(&program.model, index, section)));
+        // A proof that needs ghosts is about the model that has them.
+        let (arena, program) =
+            (Arena::default(), header::haunted(evidence).map_or(program, |variant| &variant.program));
+        let properties = &properties.iter().map(|&id| (id, &program.model.properties[id])).collect_vec();
         obligations(
             &mut Writer {
                 theory: &Theory::new(&arena, program, scope(program, job, evidence)),

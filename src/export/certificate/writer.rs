@@ -5,14 +5,14 @@ use std::fmt::Display;
 use super::ground::{Population, ground};
 use super::theory::{Reading, Theory};
 use crate::export::ascii;
-use crate::model::{FaultKind, Formula, Property};
+use crate::model::{FaultKind, Formula, Property, PropertyId};
 use crate::smt::{Script, Term, all, any};
 
 pub struct Writer<'r, 'a> {
     pub theory: &'r Theory<'a>,
     pub script: &'r mut Script,
     /// Those that this part of the script establishes.
-    pub properties: &'r [&'r Property],
+    pub properties: &'r [(PropertyId, &'r Property)],
 }
 
 impl<'r, 'a> Writer<'r, 'a> {
@@ -24,7 +24,7 @@ impl<'r, 'a> Writer<'r, 'a> {
     }
 
     pub fn faults(&self) -> Vec<FaultKind> {
-        self.properties.iter().filter_map(|own| own.fault()).collect()
+        self.properties.iter().filter_map(|own| own.1.fault()).collect()
     }
 
     /// The end of a claim about a step.
@@ -38,7 +38,7 @@ impl<'r, 'a> Writer<'r, 'a> {
             if let Formula::All(parts) = formula { parts.iter().flat_map(split).collect() } else { vec![formula] }
         }
         let parts = |own: &'r Property| own.formula().into_iter().flat_map(split).map(|part| (ascii(&own.name), part));
-        self.properties.iter().flat_map(|&own| parts(own)).collect()
+        self.properties.iter().flat_map(|own| parts(own.1)).collect()
     }
 }
 

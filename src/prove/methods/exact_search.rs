@@ -200,8 +200,13 @@ impl ExactSearch {
         } else {
             let (coverage, domains) =
                 (Coverage::Exactly(processes), self.sizes.confirmations(&self.sizes.abstraction()));
-            let evidence =
-                Evidence { coverage, invariant: instance.space.invariant(), presence: None, is_exact: true, domains };
+            let evidence = Evidence {
+                coverage,
+                invariant: instance.space.invariant().into(),
+                presence: None,
+                is_exact: true,
+                domains,
+            };
             Finding::Invariant(evidence, instance.unbroken.iter().map(|&property| (property, None)).collect())
         });
         Next::End

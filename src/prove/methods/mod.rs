@@ -1,8 +1,11 @@
 //! The methods that the strategy takes turns between.
 
 mod attempt;
+mod clauses;
 mod erased_views;
 mod exact_search;
+mod explicit_search;
+mod random_walks;
 mod saturating_counters;
 mod schedule;
 mod small_instances;
@@ -11,8 +14,11 @@ mod views;
 mod views_and_counters;
 mod widened_views;
 
+pub(super) use clauses::ClauseSearch;
 pub(super) use erased_views::ErasedViews;
 pub(super) use exact_search::ExactSearch;
+pub(super) use explicit_search::ExplicitSearch;
+pub(super) use random_walks::RandomWalks;
 pub(super) use saturating_counters::SaturatingCounters;
 pub(super) use view_loop::ViewLoop;
 pub(super) use views::Views;
@@ -34,6 +40,10 @@ pub(super) trait Method: Send {
         false
     }
 
+    /// Whether it can go on for ever and never settle anything, so that it ends once no other method is left.
+    fn is_scout(&self) -> bool {
+        false
+    }
     /// How much work it gets for each unit that a method of last resort gets.
     fn share(&self) -> u64 {
         1

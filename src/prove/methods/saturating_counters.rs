@@ -120,7 +120,7 @@ impl Method for SaturatingCounters {
                 let domains = self.sizes.as_ref().map_or(&self.problem.sizes, |own| &own.0).confirmations(&abstraction);
                 let evidence = Evidence {
                     coverage: Coverage::From(2),
-                    invariant: attempt.space.invariant(),
+                    invariant: attempt.space.invariant().into(),
                     presence: None,
                     is_exact: false,
                     domains,

@@ -13,7 +13,7 @@ use super::{CounterSystem, Growth, Space, counter_trace};
 use crate::analysis::domains::DomainId;
 use crate::interpret::Trace;
 use crate::model::{Claim, FaultKind, PropertyId};
-use crate::prove::{Encoding, Invariant};
+use crate::prove::{Encoding, StateSet};
 
 /// Passes over the local moves before a piece is handed on unfinished, to be looked at for errors.
 const PASSES: usize = 4;
@@ -108,8 +108,8 @@ impl Space for CounterSpace {
         self.iterations
     }
 
-    fn invariant(&self) -> Invariant {
-        Invariant::Counters(Arc::clone(&self.system), self.reached.clone())
+    fn invariant(&self) -> StateSet {
+        StateSet::Counters(Arc::clone(&self.system), self.reached.clone())
     }
 
     fn breaking(&mut self, property: PropertyId, states: &Bdd) -> Bdd {

@@ -32,7 +32,7 @@ pub use views::{Goal, extend, extensions, for_views};
 pub use widening::Widening;
 
 use super::sizes::Holdings;
-use super::{Encoding, Invariant};
+use super::{Encoding, StateSet};
 use crate::analysis::domains::DomainId;
 use crate::interpret::Trace;
 use crate::model::{FaultKind, PropertyId};
@@ -61,7 +61,7 @@ pub trait Space: Send {
 
     fn iterations(&self) -> u64;
 
-    fn invariant(&self) -> Invariant;
+    fn invariant(&self) -> StateSet;
 
     /// Some of the states that break the property, and none only if there are none. For a built-in property,
     /// these are states with a step that faults.

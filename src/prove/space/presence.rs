@@ -13,7 +13,7 @@ use caloris_encodings::counters::{Counter, Pace, Rule};
 use super::{Alphabet, CounterSpace, CounterSystem, Fixpoint, Growth, Space};
 use crate::blast::{Abstraction, Blaster, Blocks};
 use crate::model::StepKind;
-use crate::prove::Invariant;
+use crate::prove::StateSet;
 
 /// Holds for two processes or more.
 #[derive(Debug)]
@@ -52,7 +52,7 @@ impl PresenceSearch {
             self.space = Some(CounterSpace::new(CounterSystem::saturating(&Arc::new(alphabet), 2)));
             return None;
         };
-        let (Growth::Done, Invariant::Counters(system, reached)) = (space.grow(), space.invariant()) else {
+        let (Growth::Done, StateSet::Counters(system, reached)) = (space.grow(), space.invariant()) else {
             return None;
         };
         let Some(rule) = system.rules.get(self.rules_done) else {

@@ -12,7 +12,7 @@ use crate::analysis::domains::DomainId;
 use crate::blast::{Abstraction, Blaster, Blocks, Extension};
 use crate::interpret::Trace;
 use crate::model::{Claim, FaultKind, PropertyId, StepKind};
-use crate::prove::{Encoding, Invariant};
+use crate::prove::{Encoding, StateSet};
 
 pub struct ProcessSpace {
     fixpoint: Fixpoint,
@@ -66,8 +66,8 @@ impl Space for ProcessSpace {
         self.fixpoint.rounds
     }
 
-    fn invariant(&self) -> Invariant {
-        Invariant::Blocks(Arc::clone(self.blocks()), self.reached().clone())
+    fn invariant(&self) -> StateSet {
+        StateSet::Blocks(Arc::clone(self.blocks()), self.reached().clone())
     }
 
     fn breaking(&mut self, property: PropertyId, states: &Bdd) -> Bdd {

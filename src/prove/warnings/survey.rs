@@ -146,7 +146,7 @@ impl<'a> Survey<'a> {
                 } else if self.sizes.enlarge_for(processes, &Among(&space, &reached)) {
                     continue;
                 }
-                return Self::evidence(Coverage::Exactly(processes), space.invariant());
+                return Self::evidence(Coverage::Exactly(processes), space.invariant().into());
             }
         });
         exact.map(Arc::new).or_else(|stop| known.cloned().ok_or(stop)).unwrap_or_else(|stop| meter::stop(stop))
@@ -189,7 +189,7 @@ impl<'a> Survey<'a> {
         {
             let mut space = CounterSpace::new(CounterSystem::saturating(&Arc::new(alphabet), 3));
             while let Growth::New(_) = space.grow() {}
-            self.exclude(&Self::evidence(Coverage::From(2), space.invariant()));
+            self.exclude(&Self::evidence(Coverage::From(2), space.invariant().into()));
         }
     }
 

@@ -3,5 +3,7 @@
 pub mod bits;
 pub mod blocks;
 pub mod classes;
+pub mod clauses;
 pub mod counters;
+pub mod counting;
 pub mod table;

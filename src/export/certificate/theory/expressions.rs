@@ -65,6 +65,8 @@ impl<'r, 'a> Reading<'r, 'a> {
             ExprKind::In(process, places) => {
                 let id = self.term(process);
                 let each = places.iter().map(|place| {
+                    // A process keeps its role.
+                    let state = if model.are_whole_roles(&place.locations) { &theory.now } else { state };
                     Theory::is_among(theory.location_of(state, id), &place.locations)
                         & all(place.condition.iter().map(|own| self.term(own)))
                 });

@@ -168,6 +168,10 @@ impl<'a> Theory<'a> {
         })
     }
 
+    pub fn is_network(&self, function: Function) -> bool {
+        self.now.network.iter().any(|own| own.operator() == Some(Operator::Apply(function)))
+    }
+
     pub fn most_copies(&self, event: EventId) -> Option<u64> {
         if self.model.events[event].kind == (EventKind::Message { once: true }) { self.scope.copies } else { Some(1) }
     }

@@ -41,6 +41,8 @@ pub struct Transition<'a> {
     pub holds: Term<'a>,
     /// The processes that it names, which need not differ.
     pub parties: Vec<Term<'a>>,
+    /// What it demands of the process in the hole, which is part of `holds`.
+    pub duty: Term<'a>,
     /// Whether the process in the hole faults, by [`FaultKind`].
     pub faults: [Term<'a>; 2],
     /// That nobody does.
@@ -354,7 +356,8 @@ impl<'r, 'a> Step<'r, 'a> {
             });
             outcome = part.outcome.or_else(me.is(id), outcome);
         }
-        holds.push(theory.for_each(if self.kind.involves_all() { any(roles) } else { Term::Bool(true) }));
+        let duty = if self.kind.involves_all() { any(roles) } else { Term::Bool(true) };
+        holds.push(theory.for_each(duty));
         let values = outcome
             .values
             .iter_enumerated()
@@ -365,7 +368,7 @@ impl<'r, 'a> Step<'r, 'a> {
             values,
             network: model.events.indices().map(|event| self.network(event, &outcome)).collect(),
         };
-        Transition { holds: all(holds), parties, faults: outcome.faults, is_whole: all(is_whole), next }
+        Transition { holds: all(holds), parties, duty, faults: outcome.faults, is_whole: all(is_whole), next }
     }
 
     /// How many win a partition.

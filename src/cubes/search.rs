@@ -1,0 +1,382 @@
+//! The search itself: every cube that must be unreachable is covered by a lemma, whose preimage must be too.
+//!
+//! Soundness rests on this: a property is proved only when each cube that it leads to is covered, and no lemma holds
+//! an initial state. A guess that turns out wrong is dropped with all that hung on it.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
+use std::sync::Arc;
+
+use caloris_encodings::meter::Charge;
+use index_vec::{IndexVec, define_index_type, index_vec};
+use itertools::Itertools;
+
+use super::cell::Vocabulary;
+use super::cube::Cube;
+use super::guess::Known;
+use super::matching::Matcher;
+use super::pattern::Pattern;
+use super::preimage::{Lead, System};
+use super::roots::{Split, roots};
+use super::samples::{Place, Samples};
+use crate::analysis::Slice;
+use crate::analysis::ghosts::Variant;
+use crate::explicit::{Instance, Machine};
+use crate::model::PropertyId;
+
+define_index_type! { struct LemmaId = u32; }
+define_index_type! { struct TaskId = u32; }
+
+/// The steps that are sampled in each instance at first. Every few wrong guesses double them, up to the last number.
+const FIRST_STEPS: usize = 300;
+const WRONG_GUESSES: u64 = 4;
+const MOST_STEPS: usize = 80_000;
+
+/// Bounds can be tightened without end.
+const MOST_NARROWINGS: usize = 24;
+
+/// An inductive invariant: no state has any of the patterns.
+#[derive(Debug)]
+pub struct Clauses {
+    pub variant: Arc<Variant>,
+    pub words: Vocabulary,
+    /// With this many ordinary processes at most.
+    pub most: Option<u64>,
+    pub patterns: Vec<Pattern>,
+    /// Hints for a certificate: the patterns that each step and each property calls on, and the facts on quorums.
+    pub by_step: BTreeMap<Lead, BTreeSet<usize>>,
+    pub by_property: BTreeMap<PropertyId, (BTreeSet<usize>, BTreeSet<usize>)>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Parent {
+    Property(PropertyId),
+    Lemma(LemmaId),
+}
+
+/// A cube that has to be unreachable.
+struct Task {
+    pattern: Pattern,
+    parent: Parent,
+    lead: Option<Lead>,
+    split: Option<Split>,
+    depth: usize,
+    /// The lemmas that together hold it, once it is done.
+    cover: Vec<LemmaId>,
+}
+
+struct Lemma {
+    matcher: Matcher,
+    origin: TaskId,
+    is_guess: bool,
+    tasks: Vec<TaskId>,
+}
+
+pub enum Progress {
+    Working,
+    Proved(Clauses),
+    /// Nothing is left that it could prove.
+    Ended,
+}
+
+pub struct Search {
+    variant: Arc<Variant>,
+    system: System,
+    samples: Samples,
+    steps: usize,
+    /// Cubes that are reachable, or that this method cannot rule out.
+    refuted: Vec<Cube>,
+    tasks: IndexVec<TaskId, Task>,
+    lemmas: IndexVec<LemmaId, Lemma>,
+    /// The lemmas that stand, and those of them that are proved.
+    standing: Vec<LemmaId>,
+    proved: BTreeSet<LemmaId>,
+    /// The tasks of each property that is still open, once they are listed.
+    roots: BTreeMap<PropertyId, Option<Vec<TaskId>>>,
+    queue: BinaryHeap<Reverse<(usize, TaskId)>>,
+    wrong_guesses: u64,
+    since_look: usize,
+    charge: Charge,
+}
+
+impl Search {
+    /// `instances` are those to sample.
+    pub fn new(variant: &Arc<Variant>, most: Option<u64>, instances: Vec<Instance>, properties: &[PropertyId]) -> Self {
+        let (system, slice) =
+            (System::new(Vocabulary::new(&variant.relaxed), most), Slice::whole(&variant.relaxed, true));
+        let machines =
+            instances.into_iter().map(|own| Machine::new(&slice, Instance { open: variant.open.clone(), ..own }));
+        let mut samples = Samples::new(machines.collect(), variant.cut);
+        samples.grow(FIRST_STEPS);
+        let (refuted, tasks, lemmas, standing, proved, queue, wrong_guesses, since_look, charge) = Default::default();
+        let roots = properties.iter().map(|&id| (id, None)).collect();
+        Self {
+            variant: Arc::clone(variant),
+            system,
+            samples,
+            steps: FIRST_STEPS,
+            refuted,
+            tasks,
+            lemmas,
+            standing,
+            proved,
+            roots,
+            queue,
+            wrong_guesses,
+            since_look,
+            charge,
+        }
+    }
+
+    /// How many lemmas stand, and how many have been tried.
+    pub fn size(&self) -> (usize, usize) {
+        (self.standing.len(), self.lemmas.len())
+    }
+
+    pub fn keep_only(&mut self, wanted: &[PropertyId]) {
+        if self.roots.keys().any(|id| !wanted.contains(id)) {
+            self.roots.retain(|id, _| wanted.contains(id));
+            self.collect(&[]);
+        }
+    }
+
+    fn known(&self) -> Known<'_> {
+        Known { words: &self.system.words, samples: &self.samples, refuted: &self.refuted }
+    }
+
+    fn add_task(&mut self, task: Task) -> TaskId {
+        self.charge.add(size_of::<Task>() + size_of_val(&task.pattern.literals[..]));
+        let id = self.tasks.push(task);
+        self.enqueue(id);
+        id
+    }
+
+    fn enqueue(&mut self, id: TaskId) {
+        self.queue.push(Reverse((self.tasks[id].depth + 2 * self.tasks[id].pattern.objects(), id)));
+    }
+
+    /// The tasks that `first` lead to, and the lemmas that cover them.
+    fn reach(&self, first: impl Iterator<Item = TaskId>) -> (Vec<TaskId>, Vec<LemmaId>) {
+        let (mut tasks, mut lemmas, mut seen, mut next) =
+            (first.collect_vec(), Vec::new(), index_vec![false; self.lemmas.len()], 0);
+        while let Some(&task) = tasks.get(next) {
+            for &lemma in self.tasks[task].cover.iter().filter(|&&own| !std::mem::replace(&mut seen[own], true)) {
+                lemmas.push(lemma);
+                tasks.extend(&self.lemmas[lemma].tasks);
+            }
+            next += 1;
+        }
+        (tasks, lemmas)
+    }
+
+    /// Drops these lemmas, and all that no property then leads to.
+    fn collect(&mut self, fallen: &[LemmaId]) {
+        let listed = self
+            .standing
+            .iter()
+            .flat_map(|&own| &self.lemmas[own].tasks)
+            .chain(self.roots.values().flatten().flatten());
+        for &task in listed {
+            if self.tasks[task].cover.iter().any(|own| fallen.contains(own)) {
+                self.tasks[task].cover.clear();
+            }
+        }
+        let (tasks, lemmas) = self.reach(self.roots.values().flatten().flatten().copied());
+        self.standing = lemmas.into_iter().chain(self.proved.iter().copied()).sorted().dedup().collect();
+        self.queue.clear();
+        for task in tasks {
+            if self.tasks[task].cover.is_empty() {
+                self.enqueue(task);
+            }
+        }
+    }
+
+    /// The task cannot be done, so neither can any above it up to a guess. `state` has its pattern.
+    fn refute(&mut self, mut id: TaskId, mut state: Option<Place>) {
+        let (words, mut fallen) = (&self.system.words, Vec::new());
+        loop {
+            self.refuted.extend(Cube::of(words, &self.tasks[id].pattern).filter(|_| state.is_none()));
+            let lemma = match self.tasks[id].parent {
+                Parent::Lemma(lemma) => lemma,
+                Parent::Property(property) => {
+                    self.roots.entry(property).and_modify(|tasks| *tasks = None);
+                    break;
+                }
+            };
+            fallen.push(lemma);
+            let Lemma { matcher, origin, is_guess, .. } = &self.lemmas[lemma];
+            state = state.and_then(|place| self.samples.follow(words, place, matcher));
+            if *is_guess {
+                self.refuted.extend(Cube::of(words, &matcher.pattern).filter(|_| state.is_none()));
+                break;
+            }
+            id = *origin;
+        }
+        // Wrong guesses come of too few samples.
+        if (self.wrong_guesses + 1).is_multiple_of(WRONG_GUESSES) && self.steps < MOST_STEPS {
+            self.samples.grow(self.steps);
+            self.steps *= 2;
+        }
+        let is_met = |id: &LemmaId| {
+            !self.proved.contains(id)
+                && self.lemmas[*id].is_guess
+                && self.samples.find(words, &self.lemmas[*id].matcher).is_some()
+        };
+        fallen.extend(self.standing.iter().copied().filter(is_met));
+        self.wrong_guesses += 1;
+        self.collect(&fallen);
+    }
+
+    /// The task stays in the queue until all that can be interrupted is done.
+    fn work_on(&mut self, id: TaskId) {
+        let (words, pattern) = (&self.system.words, &self.tasks[id].pattern);
+        let Some(cube) = Cube::of(words, pattern) else { return self.drop_empty(id) };
+        let single = self.standing.iter().find(|&&own| self.lemmas[own].matcher.find(words, &cube).is_some());
+        let (mut cover, rest) = single.map_or_else(|| self.narrowed(cube.clone()), |&own| (vec![own], None));
+        let Some(rest) = rest else {
+            self.tasks[id].cover = cover;
+            self.queue.pop();
+            return;
+        };
+        if let Some(state) = self.known().meets(pattern).or_else(|| self.system.initial_part(&cube).map(|_| None)) {
+            return self.refute(id, state);
+        }
+        let (mut guess, mut held) = (self.known().guess(pattern), &cube);
+        if cover.is_empty() || self.known().is_plain(&guess) {
+            cover.clear();
+        } else {
+            (guess, held) = (self.known().guess(&rest.pattern(words)), &rest);
+        }
+        let guess = Matcher::new(words, guess);
+        let matcher = if guess.find(words, held).is_some() { guess } else { Matcher::new(words, pattern.clone()) };
+        let is_guess = matcher.pattern != *pattern;
+        if let Some(start) =
+            Cube::of(words, &matcher.pattern).filter(|_| is_guess).and_then(|own| self.system.initial_part(&own))
+        {
+            self.refuted.push(start);
+            return;
+        }
+        let (preimage, lemma, depth) =
+            (self.system.preimage(&matcher.pattern), self.lemmas.next_idx(), self.tasks[id].depth + 1);
+        self.queue.pop();
+        let tasks = preimage
+            .into_iter()
+            .map(|(lead, pattern)| {
+                self.add_task(Task {
+                    pattern,
+                    parent: Parent::Lemma(lemma),
+                    lead: Some(lead),
+                    split: None,
+                    depth,
+                    cover: Vec::new(),
+                })
+            })
+            .collect();
+        self.lemmas.push(Lemma { matcher, origin: id, is_guess, tasks });
+        self.standing.push(lemma);
+        self.tasks[id].cover = [cover, vec![lemma]].concat();
+        self.since_look += 1;
+    }
+
+    /// What the standing lemmas leave of a cube, with those that took something away.
+    fn narrowed(&self, mut cube: Cube) -> (Vec<LemmaId>, Option<Cube>) {
+        let (words, mut used) = (&self.system.words, Vec::new());
+        loop {
+            let before = used.len();
+            for &id in &self.standing {
+                let matcher = &self.lemmas[id].matcher;
+                let missing = matcher.missing(words, &cube);
+                let is_empty = match missing {
+                    Some(own) => !cube.assume(words, own.negated()),
+                    None => !used.is_empty() && matcher.find(words, &cube).is_some(),
+                };
+                used.extend((is_empty || missing.is_some()).then_some(id));
+                if is_empty {
+                    return (used, None);
+                }
+            }
+            if used.len() == before || used.len() > MOST_NARROWINGS {
+                return (used, Some(cube));
+            }
+        }
+    }
+
+    fn drop_empty(&mut self, id: TaskId) {
+        self.queue.pop();
+        match self.tasks[id].parent {
+            Parent::Lemma(lemma) => self.lemmas[lemma].tasks.retain(|&own| own != id),
+            Parent::Property(property) => {
+                self.roots.get_mut(&property).into_iter().flatten().for_each(|tasks| tasks.retain(|&own| own != id))
+            }
+        }
+    }
+
+    /// The properties with no task left, and their invariant.
+    fn harvest(&mut self) -> Option<Clauses> {
+        let is_done = |tasks: &Vec<TaskId>| {
+            self.reach(tasks.iter().copied()).0.iter().all(|&own| !self.tasks[own].cover.is_empty())
+        };
+        let done =
+            self.roots.iter().filter_map(|(&id, tasks)| Some((id, tasks.clone().filter(is_done)?))).collect_vec();
+        done.first()?;
+        let (tasks, lemmas) = self.reach(done.iter().flat_map(|own| own.1.clone()));
+        let position: BTreeMap<LemmaId, usize> = lemmas.iter().copied().zip(0..).collect();
+        let cover = |task: &TaskId| self.tasks[*task].cover.iter().map(|own| position[own]);
+        let mut by_step = BTreeMap::<_, BTreeSet<_>>::new();
+        for (lead, task) in tasks.iter().filter_map(|task| Some((self.tasks[*task].lead?, task))) {
+            by_step.entry(lead).or_default().extend(cover(task));
+        }
+        let hints = |tasks: &[TaskId]| {
+            (
+                tasks.iter().flat_map(cover).collect(),
+                tasks.iter().filter_map(|&own| Some(self.tasks[own].split?.0)).collect(),
+            )
+        };
+        let clauses = Clauses {
+            variant: Arc::clone(&self.variant),
+            words: Vocabulary::new(&self.variant.relaxed),
+            most: self.system.most,
+            patterns: lemmas.iter().map(|&own| self.lemmas[own].matcher.pattern.clone()).collect(),
+            by_step,
+            by_property: done.iter().map(|(id, tasks)| (*id, hints(tasks))).collect(),
+        };
+        self.proved.extend(lemmas);
+        self.roots.retain(|id, _| !clauses.by_property.contains_key(id));
+        Some(clauses)
+    }
+
+    /// Does one unit of work.
+    pub fn advance(&mut self) -> Progress {
+        if let Some((&property, _)) = self.roots.iter().find(|own| own.1.is_none()) {
+            match roots(&self.system, &self.known(), &self.variant.meetings, property) {
+                None => _ = self.roots.remove(&property),
+                Some(all) => {
+                    let tasks = all
+                        .into_iter()
+                        .map(|own| {
+                            self.add_task(Task {
+                                pattern: own.pattern,
+                                parent: Parent::Property(property),
+                                lead: own.lead,
+                                split: own.split,
+                                depth: 0,
+                                cover: Vec::new(),
+                            })
+                        })
+                        .collect();
+                    self.roots.insert(property, Some(tasks));
+                }
+            }
+            return Progress::Working;
+        }
+        if self.queue.is_empty() || self.since_look > 16 + self.standing.len() / 4 {
+            self.since_look = 0;
+            if let Some(clauses) = self.harvest() {
+                return Progress::Proved(clauses);
+            }
+        }
+        let Some(&Reverse((_, id))) = self.queue.peek() else { return Progress::Ended };
+        self.work_on(id);
+        Progress::Working
+    }
+}

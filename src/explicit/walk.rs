@@ -1,0 +1,122 @@
+//! Seeded random walks, for first violations and for samples of what is reachable.
+
+use caloris_encodings::meter;
+
+use super::code::Scene;
+use super::machine::{Frame, Machine};
+use super::starts::Starts;
+use super::steps::{Opening, Stepper};
+use crate::model::PropertyId;
+
+/// Tries for each opening of a state, before it is taken to have no step.
+const PATIENCE: usize = 6;
+
+pub struct Walker<'a> {
+    machine: &'a Machine,
+    starts: Starts,
+    stepper: Stepper<'a>,
+    random: fastrand::Rng,
+    /// How rarely this walk takes each handler, and last each event, as a power of two. A step that undoes
+    /// progress would otherwise keep every walk shallow.
+    rarity: Vec<u8>,
+    openings: Vec<Opening>,
+}
+
+impl<'a> Walker<'a> {
+    pub fn new(machine: &'a Machine, seed: u64) -> Self {
+        let (mut stepper, mut random) = (Stepper::new(machine), fastrand::Rng::with_seed(seed));
+        stepper.random = Some(random.fork());
+        Self { machine, starts: Starts::new(machine), stepper, random, rarity: Vec::new(), openings: Vec::new() }
+    }
+
+    pub fn start(&mut self) -> Option<Frame> {
+        self.starts.random(self.machine, &mut self.random)
+    }
+
+    /// Draws how rare each step is on the next walk.
+    pub fn change_habits(&mut self) {
+        let (model, random) = (self.machine.model(), &mut self.random);
+        let odds = random.u8(2..6);
+        self.rarity.clear();
+        for (index, handler) in model.handlers.iter().enumerate() {
+            // The copies of a handler for every location are one.
+            let original = model.handlers.raw[..index]
+                .iter()
+                .rposition(|own| own.head == handler.head)
+                .filter(|_| handler.head.start < model.locations[handler.location].span.start);
+            self.rarity.push(
+                original
+                    .map_or_else(|| if random.u8(..odds) == 0 { random.u8(2..7) } else { 0 }, |own| self.rarity[own]),
+            );
+        }
+        self.rarity.extend(model.events.iter().map(|_| if random.u8(..odds) == 0 { random.u8(1..5) } else { 0 }));
+        meter::spend(self.rarity.len() as u64);
+    }
+
+    /// Takes a step that changes the state, if one is found. One that faults leaves it, and gives the kinds as bits.
+    pub fn step(&mut self, now: &mut Frame, next: &mut Frame) -> Option<u8> {
+        self.stepper.openings(now, &mut self.openings);
+        let (handlers, tries) = (self.machine.model().handlers.len(), PATIENCE * self.openings.len());
+        for attempt in 0..tries {
+            let opening = self.openings[self.random.usize(..self.openings.len())];
+            let rarity = match opening {
+                _ if 2 * attempt > tries => 0,
+                Opening::Initiative(_, handler) => self.rarity[handler.index()],
+                Opening::Delivery(index) => self.rarity[handlers + usize::from(now.letters[index].event)],
+                Opening::Environment(event) => self.rarity[handlers + event.index()],
+                Opening::Agreement(..) => 0,
+            };
+            meter::spend(1);
+            let mut taken = None;
+            if rarity == 0 || self.random.u32(..1 << rarity) == 0 {
+                self.stepper.take(now, opening, &mut |step, after| {
+                    if step.faults != 0 || after != now {
+                        taken = Some(step.faults);
+                        next.copy_from(after);
+                    }
+                });
+            }
+            if taken == Some(0) {
+                std::mem::swap(now, next);
+            }
+            if taken.is_some() {
+                return taken;
+            }
+        }
+        None
+    }
+
+    /// Whether the property is broken by this state, or by the `faults` of a step from it.
+    pub fn breaks(&self, property: PropertyId, frame: &Frame, faults: u8) -> bool {
+        meter::spend(self.machine.population as u64);
+        match &self.machine.conditions[property] {
+            Some(code) => faults == 0 && !Scene::of(self.machine, &frame.cells).holds(code),
+            None => self.machine.model().properties[property].fault().is_some_and(|kind| faults >> kind as u8 & 1 == 1),
+        }
+    }
+
+    /// Every state one step on, for a search that knows where it wants to go.
+    pub fn successors(&mut self, now: &Frame, luck: u64, visit: &mut dyn FnMut(&Frame, u8)) {
+        self.stepper.luck = luck;
+        let random = self.stepper.random.take();
+        self.stepper.openings(now, &mut self.openings);
+        self.openings
+            .iter()
+            .for_each(|&opening| self.stepper.take(now, opening, &mut |step, next| visit(next, step.faults)));
+        self.stepper.random = random;
+    }
+
+    /// The same path, without the detours that one step can skip.
+    pub fn shortened(&mut self, path: &[Frame]) -> Vec<Frame> {
+        let (mut kept, mut at) = (vec![path[0].clone()], 0);
+        while let Some(now) = path.get(at).filter(|_| at + 1 < path.len()) {
+            at += 1;
+            self.successors(now, 0, &mut |next, faults| {
+                meter::spend((path.len() - at) as u64 / 4);
+                at += path[at..].iter().rposition(|later| faults == 0 && later == next).unwrap_or(0);
+            });
+            kept.push(path[at].clone());
+        }
+        kept
+    }
+}

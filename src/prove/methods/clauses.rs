@@ -1,0 +1,113 @@
+//! Proofs by clauses, for every number of processes, every value and any number of copies at once.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use caloris_encodings::meter;
+
+use super::Method;
+use crate::analysis::ghosts::{Variant, variants};
+use crate::cubes::{Progress, Search};
+use crate::explicit::Instance;
+use crate::prove::board::{Board, Finding};
+use crate::prove::problem::Problem;
+use crate::prove::{Activity, Coverage, Evidence, Invariant};
+
+/// How many more processes than the fewest the sampled instances have.
+const SAMPLED: [u64; 3] = [1, 2, 3];
+/// The values beyond its constants that each domain has in a sample, and the copies of a message.
+const ORDERED_VALUES: u128 = 6;
+const DATA_VALUES: u128 = 3;
+const COPIES: u64 = 3;
+
+struct Attempt {
+    variant: Arc<Variant>,
+    search: Option<Search>,
+    work: u64,
+}
+
+pub struct ClauseSearch {
+    problem: Arc<Problem>,
+    attempts: Option<VecDeque<Attempt>>,
+}
+
+impl ClauseSearch {
+    pub fn new(problem: &Arc<Problem>) -> Self {
+        Self { problem: Arc::clone(problem), attempts: None }
+    }
+}
+
+fn instances(problem: &Problem, variant: &Variant, fewest: u64) -> Vec<Instance> {
+    let size = |domain: &crate::analysis::domains::Domain| {
+        domain.size(domain.fixed() + if domain.is_ordered() { ORDERED_VALUES } else { DATA_VALUES })
+    };
+    let values: index_vec::IndexVec<_, _> = variant.relaxed.data.domains.iter().map(size).collect();
+    let mut sizes = SAMPLED.map(|more| (fewest.max(1) + more).min(problem.job.processes.unwrap_or(u64::MAX))).to_vec();
+    sizes.dedup();
+    sizes
+        .into_iter()
+        .map(|processes| Instance { processes, values: values.clone(), copies: COPIES, open: Vec::new() })
+        .collect()
+}
+
+impl Method for ClauseSearch {
+    fn advance(&mut self, board: &Board, findings: &mut Vec<Finding>) -> bool {
+        let problem = &self.problem;
+        let attempts = self.attempts.get_or_insert_with(|| {
+            variants(&problem.slice.program)
+                .into_iter()
+                .map(|variant| Attempt { variant, search: None, work: 0 })
+                .collect()
+        });
+        let Some((index, attempt)) = attempts.iter_mut().enumerate().min_by_key(|own| own.1.work) else { return false };
+        let (mut wanted, start) = (board.uncovered(), meter::work());
+        wanted.retain(|id| attempt.variant.properties.contains(id));
+        let progress = meter::attempt(u64::MAX, || {
+            let fewest = if problem.job.processes.is_some() { 1 } else { board.first_start };
+            let search = attempt.search.get_or_insert_with(|| {
+                Search::new(
+                    &attempt.variant,
+                    problem.job.processes,
+                    instances(problem, &attempt.variant, fewest),
+                    &wanted,
+                )
+            });
+            search.keep_only(&wanted);
+            search.advance()
+        });
+        attempt.work += meter::work() - start;
+        match progress {
+            Ok(Progress::Working) => {}
+            Ok(Progress::Proved(clauses)) => {
+                let (proved, coverage) = (
+                    clauses.by_property.keys().map(|&id| (id, None)).collect(),
+                    problem.job.processes.map_or(Coverage::From(1), Coverage::Exactly),
+                );
+                let evidence = Evidence {
+                    coverage,
+                    invariant: Invariant::Clauses(Arc::new(clauses)),
+                    presence: None,
+                    is_exact: false,
+                    domains: problem.sizes.unlimited(),
+                };
+                findings.push(Finding::Invariant(evidence, proved));
+            }
+            Ok(Progress::Ended) | Err(_) => _ = attempts.remove(index),
+        }
+        !attempts.is_empty()
+    }
+
+    fn share(&self) -> u64 {
+        8
+    }
+
+    fn name(&self) -> &'static str {
+        "clauses"
+    }
+
+    fn activity(&self) -> Activity {
+        let (standing, tried) =
+            self.attempts.iter().flatten().find_map(|own| own.search.as_ref()).map_or((0, 0), Search::size);
+        Activity { method: self.name(), parameter: ("clauses", standing as u64), iteration: tried as u64, nodes: 0 }
+    }
+}
