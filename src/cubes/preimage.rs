@@ -22,6 +22,25 @@ const MOST_WINNERS: u64 = 2;
 /// A kind of step, and the handler of the one process that starts it, if there is one.
 pub type Lead = (StepKind, Option<HandlerId>);
 
+/// Which ends of messages get a name. Each makes a preimage more exact, and larger.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Ends {
+    #[default]
+    Neither,
+    Receivers,
+    Both,
+}
+
+impl Ends {
+    pub fn slots(self) -> &'static [Slot] {
+        &[Slot::Receiver, Slot::Sender][..self as usize]
+    }
+
+    pub fn more(self) -> Option<Self> {
+        [Self::Receivers, Self::Both].get(self as usize).copied()
+    }
+}
+
 #[derive(Debug)]
 pub struct System {
     pub words: Vocabulary,
@@ -107,20 +126,28 @@ impl System {
         cases.into_iter().find_map(|case| solver.close(case).pop())
     }
 
-    pub fn preimage(&self, pattern: &Pattern) -> Vec<(Lead, Pattern)> {
+    /// What a step says of all processes is also applied to the `ends` of the pattern's messages.
+    pub fn preimage(&self, pattern: &Pattern, ends: Ends) -> Vec<(Lead, Pattern)> {
+        let leads = self.leads.iter().filter(|&&lead| self.may_matter(pattern, lead));
+        leads
+            .flat_map(|&lead| self.preimage_by(lead, pattern, ends).into_iter().unique().map(move |own| (lead, own)))
+            .collect()
+    }
+
+    pub fn preimage_by(&self, lead: Lead, pattern: &Pattern, ends: Ends) -> Vec<Pattern> {
         let (solver, goal) = (self.solver(), Goal { pattern, fault: None });
-        let of_lead = |&lead: &Lead| {
-            let cases = self.steps(goal, lead).into_iter().flat_map(|draft| self.arrive(goal, draft));
-            let closed =
-                cases.flat_map(|(case, sent)| solver.close(case).into_iter().map(move |cube| (cube, sent.clone())));
-            let older = |(cube, sent): (Cube, Vec<u8>)| {
-                sent.into_iter()
-                    .rev()
-                    .fold(cube.pattern(&self.words), |own, gone| own.without_message(&self.words, gone))
-            };
-            closed.map(older).map(|own| (lead, own.trimmed(&self.words))).collect_vec()
+        let cases = self.steps(goal, lead).into_iter().flat_map(|draft| self.arrive(goal, draft));
+        let closed = cases.flat_map(|(case, sent)| {
+            let older = (0..pattern.messages.len() as u8).filter(|own| !sent.contains(own));
+            let cells =
+                older.cartesian_product(ends.slots()).map(|(own, &slot)| Cell { owner: Owner::Message(own), slot });
+            let named = cells.fold(vec![case], |cases, cell| each(cases, |case| solver.name(case, cell)));
+            each(named, |case| solver.close(case)).into_iter().map(move |cube| (cube, sent.clone()))
+        });
+        let older = |(cube, sent): (Cube, Vec<u8>)| {
+            sent.into_iter().rev().fold(cube.pattern(&self.words), |own, gone| own.without_message(&self.words, gone))
         };
-        self.leads.iter().filter(|&&lead| self.may_matter(pattern, lead)).flat_map(of_lead).unique().collect()
+        closed.map(older).map(|own| own.trimmed(&self.words)).collect()
     }
 
     /// The cases in which some step faults so.

@@ -11,17 +11,17 @@ use caloris_encodings::meter::Charge;
 use index_vec::{IndexVec, define_index_type, index_vec};
 use itertools::Itertools;
 
-use super::cell::Vocabulary;
+use super::cell::{Span, Vocabulary};
 use super::cube::Cube;
 use super::guess::Known;
 use super::matching::Matcher;
-use super::pattern::Pattern;
-use super::preimage::{Lead, System};
+use super::pattern::{Literal, Pattern};
+use super::preimage::{Ends, Lead, System};
 use super::roots::{Split, roots};
 use super::samples::{Place, Samples};
 use crate::analysis::Slice;
 use crate::analysis::ghosts::Variant;
-use crate::explicit::{Instance, Machine};
+use crate::explicit::{Instance, Machine, members};
 use crate::model::PropertyId;
 
 define_index_type! { struct LemmaId = u32; }
@@ -44,7 +44,7 @@ pub struct Clauses {
     pub most: Option<u64>,
     pub patterns: Vec<Pattern>,
     /// Hints for a certificate: the patterns that each step and each property calls on, and the facts on quorums.
-    pub by_step: BTreeMap<Lead, BTreeSet<usize>>,
+    pub by_step: BTreeMap<Lead, (BTreeSet<usize>, Ends)>,
     pub by_property: BTreeMap<PropertyId, (BTreeSet<usize>, BTreeSet<usize>)>,
 }
 
@@ -60,6 +60,7 @@ struct Task {
     parent: Parent,
     lead: Option<Lead>,
     split: Option<Split>,
+    ends: Ends,
     depth: usize,
     /// The lemmas that together hold it, once it is done.
     cover: Vec<LemmaId>,
@@ -69,6 +70,7 @@ struct Lemma {
     matcher: Matcher,
     origin: TaskId,
     is_guess: bool,
+    ends: Ends,
     tasks: Vec<TaskId>,
 }
 
@@ -95,6 +97,8 @@ pub struct Search {
     roots: BTreeMap<PropertyId, Option<Vec<TaskId>>>,
     queue: BinaryHeap<Reverse<(usize, TaskId)>>,
     wrong_guesses: u64,
+    /// How often a state has seemed to take a step that it does not.
+    pub doubts: u64,
     since_look: usize,
     charge: Charge,
 }
@@ -123,6 +127,7 @@ impl Search {
             roots,
             queue,
             wrong_guesses,
+            doubts: 0,
             since_look,
             charge,
         }
@@ -146,9 +151,20 @@ impl Search {
 
     fn add_task(&mut self, task: Task) -> TaskId {
         self.charge.add(size_of::<Task>() + size_of_val(&task.pattern.literals[..]));
-        let id = self.tasks.push(task);
-        self.enqueue(id);
-        id
+        self.tasks.push(task)
+    }
+
+    fn tasks_for(&mut self, lemma: LemmaId, pattern: &Pattern, ends: Ends, depth: usize) -> Vec<TaskId> {
+        let task = |(lead, pattern)| Task {
+            pattern,
+            parent: Parent::Lemma(lemma),
+            lead: Some(lead),
+            split: None,
+            ends,
+            depth,
+            cover: Vec::new(),
+        };
+        self.system.preimage(pattern, ends).into_iter().map(|own| self.add_task(task(own))).collect()
     }
 
     fn enqueue(&mut self, id: TaskId) {
@@ -191,10 +207,33 @@ impl Search {
         }
     }
 
+    /// A part of the lemma that the task's step leads into from something known, with one value for each literal.
+    fn entered(&self, task: TaskId, lemma: &Lemma) -> Pattern {
+        let mut part = lemma.matcher.pattern.clone();
+        let is_entered = |part: &Pattern| {
+            self.tasks[task].lead.is_some_and(|lead| {
+                self.system.preimage_by(lead, part, lemma.ends).iter().any(|own| self.known().meets(own).is_some())
+            })
+        };
+        for index in 0..part.literals.len() {
+            let Literal::Among(cell, mask) = part.literals[index] else { continue };
+            let values =
+                members(mask).filter(|_| mask.count_ones() > 1 && !matches!(self.system.words.span(cell), Span::Id(_)));
+            if !values.into_iter().any(|value| {
+                part.literals[index] = Literal::Among(cell, 1 << value);
+                is_entered(&part)
+            }) {
+                part.literals[index] = Literal::Among(cell, mask);
+            }
+        }
+        part
+    }
+
     /// The task cannot be done, so neither can any above it up to a guess. `state` has its pattern.
     fn refute(&mut self, mut id: TaskId, mut state: Option<Place>) {
-        let (words, mut fallen) = (&self.system.words, Vec::new());
+        let mut fallen = Vec::new();
         loop {
+            let words = &self.system.words;
             self.refuted.extend(Cube::of(words, &self.tasks[id].pattern).filter(|_| state.is_none()));
             let lemma = match self.tasks[id].parent {
                 Parent::Lemma(lemma) => lemma,
@@ -203,11 +242,21 @@ impl Search {
                     break;
                 }
             };
-            fallen.push(lemma);
-            let Lemma { matcher, origin, is_guess, .. } = &self.lemmas[lemma];
+            let (Lemma { matcher, origin, is_guess, ends, .. }, was_reached) = (&self.lemmas[lemma], state.is_some());
             state = state.and_then(|place| self.samples.follow(words, place, matcher));
+            // A step that the state does not take was blocked by a process that the preimage does not name.
+            if let Some(more) =
+                ends.more().filter(|_| was_reached && state.is_none() && !matcher.pattern.messages.is_empty())
+            {
+                self.lemmas[lemma].tasks = self.tasks_for(lemma, &matcher.pattern.clone(), more, self.tasks[id].depth);
+                self.lemmas[lemma].ends = more;
+                return self.collect(&fallen);
+            }
+            fallen.push(lemma);
+            self.doubts += u64::from(was_reached && state.is_none());
             if *is_guess {
-                self.refuted.extend(Cube::of(words, &matcher.pattern).filter(|_| state.is_none()));
+                let part = state.is_none().then(|| self.entered(id, &self.lemmas[lemma]));
+                self.refuted.extend(part.and_then(|own| Cube::of(words, &own)));
                 break;
             }
             id = *origin;
@@ -217,6 +266,7 @@ impl Search {
             self.samples.grow(self.steps);
             self.steps *= 2;
         }
+        let words = &self.system.words;
         let is_met = |id: &LemmaId| {
             !self.proved.contains(id)
                 && self.lemmas[*id].is_guess
@@ -256,23 +306,11 @@ impl Search {
             self.refuted.push(start);
             return;
         }
-        let (preimage, lemma, depth) =
-            (self.system.preimage(&matcher.pattern), self.lemmas.next_idx(), self.tasks[id].depth + 1);
+        let lemma = self.lemmas.next_idx();
+        let tasks = self.tasks_for(lemma, &matcher.pattern, Ends::Neither, self.tasks[id].depth + 1);
         self.queue.pop();
-        let tasks = preimage
-            .into_iter()
-            .map(|(lead, pattern)| {
-                self.add_task(Task {
-                    pattern,
-                    parent: Parent::Lemma(lemma),
-                    lead: Some(lead),
-                    split: None,
-                    depth,
-                    cover: Vec::new(),
-                })
-            })
-            .collect();
-        self.lemmas.push(Lemma { matcher, origin: id, is_guess, tasks });
+        tasks.iter().for_each(|&own| self.enqueue(own));
+        self.lemmas.push(Lemma { matcher, origin: id, is_guess, ends: Ends::Neither, tasks });
         self.standing.push(lemma);
         self.tasks[id].cover = [cover, vec![lemma]].concat();
         self.since_look += 1;
@@ -322,9 +360,11 @@ impl Search {
         let (tasks, lemmas) = self.reach(done.iter().flat_map(|own| own.1.clone()));
         let position: BTreeMap<LemmaId, usize> = lemmas.iter().copied().zip(0..).collect();
         let cover = |task: &TaskId| self.tasks[*task].cover.iter().map(|own| position[own]);
-        let mut by_step = BTreeMap::<_, BTreeSet<_>>::new();
+        let mut by_step = BTreeMap::<_, (BTreeSet<_>, Ends)>::new();
         for (lead, task) in tasks.iter().filter_map(|task| Some((self.tasks[*task].lead?, task))) {
-            by_step.entry(lead).or_default().extend(cover(task));
+            let (patterns, ends) = by_step.entry(lead).or_default();
+            patterns.extend(cover(task));
+            *ends = self.tasks[*task].ends.max(*ends);
         }
         let hints = |tasks: &[TaskId]| {
             (
@@ -359,11 +399,13 @@ impl Search {
                                 parent: Parent::Property(property),
                                 lead: own.lead,
                                 split: own.split,
+                                ends: Ends::Neither,
                                 depth: 0,
                                 cover: Vec::new(),
                             })
                         })
-                        .collect();
+                        .collect_vec();
+                    tasks.iter().for_each(|&own| self.enqueue(own));
                     self.roots.insert(property, Some(tasks));
                 }
             }

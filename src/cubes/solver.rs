@@ -476,6 +476,14 @@ impl<'a> Solver<'a> {
         if limit == 1 { way(true)(case) } else { self.either(case, [false, true].into_iter().map(way)) }
     }
 
+    /// Names the process that an id holds, if anything is said of all processes.
+    pub fn name(&self, case: Case<'a>, id: Cell) -> Cases<'a> {
+        if case.pending.is_empty() {
+            return vec![case];
+        }
+        self.settle(case, Value::Cell(id, 0)).into_iter().map(|own| own.0).collect()
+    }
+
     /// Applies what is said of all processes to those that the case has named.
     pub fn close(&self, mut case: Case<'a>) -> Vec<Cube> {
         case.is_closed = true;

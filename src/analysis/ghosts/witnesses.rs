@@ -1,12 +1,12 @@
 //! Ghost ids that name a member of a set, so that "this set is not empty" can be said without an `exists`.
 //!
-//! Each is the process that was last added. A condition on all processes is joined by the same condition on that one,
+//! Each is the process that was last added, or that last raised a flag of its own. A condition on all processes is joined by the same condition on that one,
 //! which changes nothing.
 
 use itertools::Itertools;
 
 use super::quorums::{all, any, compare, new};
-use crate::model::{Comparison, Expr, ExprKind, Fold, Model, Sort, Statement, VarId};
+use crate::model::{Comparison, Expr, ExprKind, Fold, Handler, Model, Sort, Start, Statement, Trigger, Type, VarId};
 
 fn is_at(level: usize, set: &Expr) -> Expr {
     new(ExprKind::Contains(Box::new(set.clone()), Box::new(new(ExprKind::Bound(level)))))
@@ -34,7 +34,36 @@ fn universal(model: &Model, expr: &Expr) -> Option<(bool, usize, Expr)> {
 }
 
 fn reads(expr: &Expr, set: VarId) -> bool {
-    expr.any(&|part| matches!(part.kind, ExprKind::Var(id) if id == set))
+    expr.any(&|part| match &part.kind {
+        ExprKind::Contains(holder, _) => matches!(holder.kind, ExprKind::Var(id) if id == set),
+        ExprKind::Of(_, id) => *id == set,
+        _ => false,
+    })
+}
+
+/// The set that a statement adds to, or the flag that it takes from its start, with the process that then has it.
+fn raised(model: &Model, trigger: Trigger, statement: &Statement) -> Option<(VarId, Expr)> {
+    // Only the process that starts a step may write a shared ghost.
+    let leads = match trigger {
+        Trigger::Action => true,
+        Trigger::Receive(event) => model.messages().contains(&event),
+        Trigger::Agreement(_) => false,
+    };
+    let starts_as = |flag: VarId, value: bool| {
+        model.roles.iter().flat_map(|role| &role.variables).contains(&(flag, Start::Value(value.into())))
+    };
+    match statement {
+        Statement::Change { set, insert: true, member } => Some((*set, member.clone())),
+        Statement::Assign(flag, Expr { kind: ExprKind::Bool(value), .. }) if leads && starts_as(*flag, !value) => {
+            Some((*flag, new(ExprKind::SelfId)))
+        }
+        Statement::Change { .. }
+        | Statement::Assign(..)
+        | Statement::Assert(_)
+        | Statement::Goto(_)
+        | Statement::If(..)
+        | Statement::Send { .. } => None,
+    }
 }
 
 /// The conditions at the top of `expr`, outside any fold.
@@ -63,29 +92,34 @@ fn each_condition(model: &mut Model, visit: &mut impl FnMut(&mut Expr)) {
     }
 }
 
-/// Gives one to each set that is added to and that such a condition reads. Returns them.
+/// Gives one to each set that is added to, and each flag that is raised, if such a condition reads it. Returns them.
 pub fn add(model: &mut Model) -> Vec<VarId> {
-    let added = model
-        .handlers
-        .iter()
-        .flat_map(|handler| handler.statements())
-        .filter_map(|own| if let Statement::Change { set, insert: true, .. } = own { Some(*set) } else { None });
-    let (mut sets, original) = (added.sorted().dedup().map(|set| (set, false)).collect_vec(), model.clone());
+    let original = model.clone();
+    let raised_in = |handler: &Handler| {
+        handler
+            .statements()
+            .into_iter()
+            .filter_map(|own| Some(raised(&original, handler.trigger, own)?.0))
+            .collect_vec()
+    };
+    let mut sets = original.handlers.iter().flat_map(raised_in).sorted().dedup().map(|set| (set, false)).collect_vec();
     each_condition(model, &mut |atom| {
-        sets.iter_mut().for_each(|(set, is_read)| *is_read |= reads(atom, *set) && universal(&original, atom).is_some())
+        let body = universal(&original, atom);
+        sets.iter_mut().for_each(|(set, is_read)| *is_read |= body.as_ref().is_some_and(|own| reads(&own.2, *set)))
     });
-    let (shared, own): (Vec<_>, Vec<_>) =
-        sets.into_iter().filter(|own| own.1).map(|own| own.0).partition(|&set| model.is_shared(set));
-    let ghosts = model.add_shared(&vec![(crate::model::Type::Id, crate::model::Start::Value(0)); shared.len()]);
-    let own = own
+    let (shared, own): (Vec<_>, Vec<_>) = sets
         .into_iter()
-        .map(|set| set + ghosts.len())
-        .map(|set| (set, model.add_variable(|role| role.has(set), crate::model::Type::Id)))
-        .collect_vec();
-    let (pairs, original) = (shared.into_iter().zip(ghosts).chain(own).collect_vec(), model.clone());
+        .filter(|own| own.1)
+        .map(|own| own.0)
+        .partition(|&set| model.is_shared(set) || model.variables[set].ty == Type::Bool);
+    let ghosts = model.add_shared(&vec![(Type::Id, Start::Value(0)); shared.len()]);
+    let moved = |id: VarId| if original.is_shared(id) { id } else { id + ghosts.len() };
+    let own =
+        own.into_iter().map(moved).map(|set| (set, model.add_variable(|role| role.has(set), Type::Id))).collect_vec();
+    let (pairs, original) = (shared.into_iter().map(moved).zip(ghosts.clone()).chain(own).collect_vec(), model.clone());
     each_condition(model, &mut |atom| {
         let Some((value, level, body)) = universal(&original, atom) else { return };
-        let follows = pairs.iter().filter(|own| reads(atom, own.0)).map(|&(_, ghost)| {
+        let follows = pairs.iter().filter(|own| reads(&body, own.0)).map(|&(_, ghost)| {
             let is = |other| compare(Comparison::Equal, new(ExprKind::Var(ghost)), new(other));
             any([is(ExprKind::NoId), Expr::fold(Fold::Exists, level, all([is(ExprKind::Bound(level)), body.clone()]))])
         });
@@ -93,13 +127,13 @@ pub fn add(model: &mut Model) -> Vec<VarId> {
             *atom = if value { all([atom.clone(), follows]) } else { any([atom.clone(), follows.negation()]) };
         }
     });
-    for body in model.handlers.iter_mut().flat_map(|handler| &mut handler.bodies) {
-        Statement::rewrite(body, &mut |statement| match statement {
-            Statement::Change { set, insert: true, member } => {
-                pairs.iter().filter(|own| own.0 == *set).map(|own| Statement::Assign(own.1, member.clone())).collect()
-            }
-            _ => Vec::new(),
-        });
+    for handler in &mut model.handlers {
+        for body in &mut handler.bodies {
+            Statement::rewrite(body, &mut |statement| {
+                let Some((set, member)) = raised(&original, handler.trigger, statement) else { return Vec::new() };
+                pairs.iter().filter(|own| own.0 == set).map(|own| Statement::Assign(own.1, member.clone())).collect()
+            });
+        }
     }
     pairs.into_iter().map(|own| own.1).collect()
 }

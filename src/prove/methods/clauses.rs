@@ -20,10 +20,15 @@ const ORDERED_VALUES: u128 = 6;
 const DATA_VALUES: u128 = 3;
 const COPIES: u64 = 3;
 
+/// The work that the plainest variant gets before any other.
+const HEAD_START: u64 = 2_000_000;
+const MOST_DOUBTS: u64 = 3;
+
 struct Attempt {
     variant: Arc<Variant>,
     search: Option<Search>,
-    work: u64,
+    /// The least goes next. Work raises it, the more so where the variant seems to lack a ghost.
+    rank: u64,
 }
 
 pub struct ClauseSearch {
@@ -56,10 +61,11 @@ impl Method for ClauseSearch {
         let attempts = self.attempts.get_or_insert_with(|| {
             variants(&problem.slice.program)
                 .into_iter()
-                .map(|variant| Attempt { variant, search: None, work: 0 })
+                .zip(0..)
+                .map(|(variant, index)| Attempt { variant, search: None, rank: index.min(1) * HEAD_START })
                 .collect()
         });
-        let Some((index, attempt)) = attempts.iter_mut().enumerate().min_by_key(|own| own.1.work) else { return false };
+        let Some((index, attempt)) = attempts.iter_mut().enumerate().min_by_key(|own| own.1.rank) else { return false };
         let (mut wanted, start) = (board.uncovered(), meter::work());
         wanted.retain(|id| attempt.variant.properties.contains(id));
         let progress = meter::attempt(u64::MAX, || {
@@ -75,7 +81,8 @@ impl Method for ClauseSearch {
             search.keep_only(&wanted);
             search.advance()
         });
-        attempt.work += meter::work() - start;
+        attempt.rank +=
+            (meter::work() - start) * attempt.search.as_ref().map_or(1, |own| 1 + own.doubts.min(MOST_DOUBTS));
         match progress {
             Ok(Progress::Working) => {}
             Ok(Progress::Proved(clauses)) => {

@@ -346,20 +346,28 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
                     StepKind::Partition(_) => known = self.name_winners(&step, &mut names),
                     _ => {}
                 }
-                if step.kind.involves_all() {
-                    names.extend(letters.iter().map(|own| own.1[0]));
+                let (patterns, ends) = self
+                    .clauses
+                    .by_step
+                    .get(&(step.kind, only))
+                    .map_or((&none, &[][..]), |own| (&own.0, own.1.slots()));
+                for (index, is_named) in
+                    [step.kind.involves_all() || ends.contains(&Slot::Sender), ends.contains(&Slot::Receiver)]
+                        .into_iter()
+                        .enumerate()
+                {
+                    names.extend(
+                        letters
+                            .iter()
+                            .map(|own| own.1[index])
+                            .filter(|own| is_named && !names.contains(own))
+                            .collect_vec(),
+                    );
                 }
                 let line = only.map_or(String::new(), |id| format!(", from line {},", model.handler_line(id)));
                 let claim = format!("{}{line} makes no pattern appear{}.", step.title(), writer.without_faults());
                 let denial = all([transition.holds, known, (transition.is_whole & appears) | faults]);
-                self.obligation(
-                    writer,
-                    claim,
-                    (denial, transition.duty),
-                    names,
-                    &letters,
-                    (self.clauses.by_step.get(&(step.kind, only)).unwrap_or(&none), &meetings),
-                );
+                self.obligation(writer, claim, (denial, transition.duty), names, &letters, (patterns, &meetings));
             }
         }
         for &(id, property) in writer.properties {
