@@ -177,10 +177,6 @@ impl Samples {
         Self { batches: machines.into_iter().map(batch).collect(), cut, seed: 0, charge: Charge::default() }
     }
 
-    pub fn len(&self) -> usize {
-        self.batches.iter().map(|batch| batch.frames.len()).sum()
-    }
-
     pub fn most_processes(&self) -> u64 {
         self.batches
             .iter()

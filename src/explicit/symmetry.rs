@@ -120,12 +120,9 @@ impl<'a> Canonizer<'a> {
             }
         };
         self.common.iter().for_each(|&(cell, kind)| _ = link(cell as u64, kind, frame.cells[cell]));
-        for process in 0..machine.population {
+        for (process, &colour) in colours[..machine.population].iter().enumerate() {
             let held = self.own.iter().map(|&(offset, kind)| {
-                mix(
-                    offset as u64,
-                    link(mix(colours[process], offset as u64), kind, frame.cells[machine.base(process) + offset]),
-                )
+                mix(offset as u64, link(mix(colour, offset as u64), kind, frame.cells[machine.base(process) + offset]))
             });
             self.positions[process] = held.fold(0, u64::wrapping_add) as usize;
         }

@@ -68,7 +68,10 @@ fn a_wrong_invariant_is_refused() {
         let (job, mut report) = proved(&program, processes);
         let Verdict::Proved(proof) = &mut report.answers[0].verdict else { panic!() };
         let (Invariant::Blocks(_, set) | Invariant::Counters(_, set)) =
-            &mut Arc::make_mut(&mut proof.evidence).invariant;
+            &mut Arc::make_mut(&mut proof.evidence).invariant
+        else {
+            panic!("{name} is proved with a BDD")
+        };
         *set = change(set);
         assert_eq!(z3(&certificate::script(&program, &job, &report)), ["sat", "unsat"], "{name}");
     }

@@ -2,14 +2,19 @@
 //! ignored by default; `.ci/run` runs them.
 
 mod certificates;
+mod compatibility;
 mod conformance;
 mod drawings;
 mod errors;
+mod faults;
 mod files;
+mod format;
 mod limits;
+mod lsp;
 mod manual;
 mod murphi;
 mod page;
+mod protocols;
 mod reach;
 mod snapshots;
 mod support;
