@@ -38,7 +38,7 @@ pub fn verdict_name(report: &Report) -> &'static str {
 
 /// The variables of a domain, or its events if it has none.
 pub fn domain_title(model: &Model, domain: &Domain) -> String {
-    let variables = domain.variables().map(|id| &model.variables[id].name).join(", ");
+    let variables = domain.variables().map(|id| &model.variables[id].name).unique().join(", ");
     if variables.is_empty() { domain.names(model).join(", ") } else { variables }
 }
 

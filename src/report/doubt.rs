@@ -3,6 +3,7 @@
 use caloris_encodings::meter::Stop;
 use itertools::Itertools;
 
+use super::story::population;
 use super::words::{counted, listed};
 use crate::analysis::Program;
 use crate::analysis::domains::Carrier;
@@ -92,6 +93,10 @@ impl Undecided<'_> {
         let Cause::Limit(Stop::Timeout | Stop::Memory, Some(activity)) = &self.doubt.cause else { return None };
         let what = match activity.parameter {
             ("n", processes) => format!("the states of {}", counted(processes, "process")),
+            // Views can be larger than the one instance that was asked for, which is then what did not fit.
+            _ if self.job.processes.is_some() => {
+                format!("the states of {}", population(&self.program.model, self.job.processes?))
+            }
             ("k", processes) => format!("the ways in which {} can stand to each other", counted(processes, "process")),
             _ => "the cases that a proof has to tell apart".to_owned(),
         };

@@ -1,11 +1,20 @@
 //! The scope of a check, and how its proofs came about.
 
+use std::cmp::Ordering;
+
 use itertools::Itertools;
 
 use super::check::{Checked, domain_title};
 use super::words::{counted, duration, listed};
-use crate::analysis::domains::Domain;
-use crate::prove::{Confirmation, Encoding};
+use crate::analysis::domains::{Domain, DomainId};
+use crate::prove::{Confirmation, Coverage, Encoding, Invariant, Proof};
+
+fn is_by_encoding(proof: &Proof) -> bool {
+    matches!(
+        (&proof.evidence.invariant, proof.evidence.coverage),
+        (Invariant::Blocks(..) | Invariant::Counters(..), Coverage::Exactly(_))
+    )
+}
 
 impl Checked<'_> {
     /// All that a proof covers, with every narrowing.
@@ -18,9 +27,6 @@ impl Checked<'_> {
             Some(count) => format!("exactly {}", counted(count, "process")),
             None => "any number of processes".to_owned(),
         };
-        let values = job
-            .domain
-            .map_or("any data values".to_owned(), |size| format!("{} in each domain", counted(size, "value")));
         let copies = model.has_once_messages().then(|| match job.copies {
             None => "any number of copies of a message".to_owned(),
             Some(most) => format!("at most {most} {} of a message", if most == 1 { "copy" } else { "copies" }),
@@ -29,42 +35,72 @@ impl Checked<'_> {
         let assumed =
             model.assumptions.iter().filter_map(|own| own.text.as_ref()).map(|text| format!("`{text}`")).collect_vec();
         let clauses = [(", with", settings), (", assuming", assumed)].into_iter().filter(|own| !own.1.is_empty());
-        listed(&[processes, values].into_iter().chain(copies).collect_vec())
+        listed(&[processes].into_iter().chain(self.values()).chain(copies).collect_vec())
             + &clauses.map(|(word, parts)| format!("{word} {}", listed(&parts))).join("")
     }
 
+    /// Nothing, for a model with no integers.
+    fn values(&self) -> Option<String> {
+        let data = &self.program.data;
+        match self.job.domain {
+            Some(size) if !data.domains.is_empty() => Some(format!("{} in each domain", counted(size, "value"))),
+            _ if data.domains.iter().any(|domain| domain.range.is_none()) => Some("any data values".to_owned()),
+            _ if data.domains.is_empty() && data.numbers(&self.program.model).next().is_none() => None,
+            _ => Some("all values in the declared ranges".to_owned()),
+        }
+    }
+
+    /// Which method proved what, then the values that each domain needed, then the time.
     pub(super) fn summary(&self) -> Vec<String> {
-        let (model, report) = (&self.program.model, self.report);
-        let cutoff = |(domain, bounds): (&Domain, &Option<(u64, u64)>)| {
-            let (rho, lambda) = bounds.filter(|_| domain.variables().next().is_some())?;
-            Some(format!(
-                "domain cutoff {} (ρ = {rho}, λ = {lambda}) for {}",
-                rho + lambda,
-                domain_title(model, domain)
-            ))
-        };
-        let mut parts: Vec<String> = self.program.data.domains.iter().zip(&report.bounds).filter_map(cutoff).collect();
-        parts.extend(report.process_cutoff().map(|cutoff| format!("process cutoff {cutoff}")));
+        let domains = self.program.data.domains.iter_enumerated().filter_map(|(id, domain)| self.domain(id, domain));
+        let is_encoded = !self.report.is_proved() || self.report.proofs().any(|(_, proof)| is_by_encoding(proof));
         let chosen = if self.job.encoding == Encoding::Auto { ", chosen by auto" } else { "" };
-        parts.extend(report.encoding.map(|encoding| format!("{} encoding{chosen}", encoding.name())));
-        let methods = report.proofs().map(|(_, proof)| proof.evidence.method()).unique();
-        let unexpected = |method: &&str| {
-            method.ends_with(" counters")
-                || (*method == "views" && self.job.processes.is_some() && report.process_cutoff().is_none())
+        let encoding = self.report.encoding.filter(|_| is_encoded);
+        let encoding = encoding.map_or(String::new(), |own| format!(", in the {} encoding{chosen}", own.name()));
+        self.methods().into_iter().chain(domains).chain([format!("took {}{encoding}", duration(self.time))]).collect()
+    }
+
+    fn methods(&self) -> Vec<String> {
+        let method = |proof: &Proof| if is_by_encoding(proof) { "symbolic search" } else { proof.evidence.method() };
+        let line = |name: &str| {
+            let own = self.report.proofs().filter(|(_, proof)| method(proof) == name).collect_vec();
+            let subject = match own.len() == self.report.answers.len() {
+                true => "all".to_owned(),
+                false => listed(&own.iter().map(|own| self.program.model.properties[own.0].name.clone()).collect_vec()),
+            };
+            let cutoff = own.iter().filter_map(|(_, proof)| proof.cutoff).max();
+            let cutoff = cutoff.map_or(String::new(), |cutoff| format!(", with process cutoff {cutoff}"));
+            format!("{subject} proved by {name}{cutoff}")
         };
-        parts.extend(methods.filter(unexpected).map(|method| format!("by {method}")));
-        parts.push(duration(self.time));
-        let domains =
-            self.program.data.domains.iter_enumerated().filter(|(_, domain)| domain.variables().next().is_some());
-        let confirmations = domains.filter_map(|(id, domain)| {
-            let ((values, reason), title) = (self.report.confirmation(id)?, domain_title(&self.program.model, domain));
-            match reason {
-                Confirmation::Scope => None,
-                Confirmation::WholeRange => Some(format!("{title}: the whole range was searched")),
-                Confirmation::Erasure => Some(format!("{title}: the proofs hold whatever the values are")),
-                _ => Some(format!("{title}: {} confirmed as enough by {}", counted(values, "value"), reason.name())),
-            }
+        self.report.proofs().map(|(_, proof)| method(proof)).unique().map(line).collect()
+    }
+
+    /// How many values the proofs used, and how that relates to ρ + λ.
+    fn domain(&self, id: DomainId, domain: &Domain) -> Option<String> {
+        domain.variables().next()?;
+        let title = domain_title(&self.program.model, domain);
+        let cutoff = self.report.bounds[id].map(|(rho, lambda)| {
+            (u128::from(rho + lambda), format!("domain cutoff {} (ρ = {rho}, λ = {lambda})", rho + lambda))
         });
-        [parts.join(" · ")].into_iter().chain(confirmations).collect()
+        let Some((size, reason)) = self.report.confirmation(id) else {
+            return cutoff.map(|(_, cutoff)| format!("{title}: {cutoff}"));
+        };
+        let values = counted(size, "value");
+        let used = match reason {
+            Confirmation::Erasure | Confirmation::Arithmetic => {
+                let unused = cutoff.map_or(String::new(), |(_, cutoff)| format!(", without the {cutoff}"));
+                return Some(format!("{title}: the proofs hold whatever the values are{unused}"));
+            }
+            Confirmation::Scope => format!("{values}, for --domain"),
+            Confirmation::WholeRange => format!("the whole range of {values}"),
+            Confirmation::Independence => format!("{values}, enough by data independence"),
+            Confirmation::Saturation | Confirmation::Enlargement => format!("{values}, enough by saturation"),
+        };
+        let relation = cutoff.map_or(String::new(), |(bound, cutoff)| match size.cmp(&bound) {
+            Ordering::Less => format!("; that is below the {cutoff}"),
+            Ordering::Equal => format!("; that is the {cutoff}"),
+            Ordering::Greater => format!("; that is above the {cutoff}"),
+        });
+        Some(format!("{title}: the proofs use {used}{relation}"))
     }
 }
