@@ -53,6 +53,7 @@ mod cli;
 mod cubes;
 mod explicit;
 mod export;
+mod flows;
 mod interpret;
 mod machine;
 mod model;

@@ -213,7 +213,8 @@ pub fn spend(units: u64) {
     }
 }
 
-fn poll() {
+/// Stops the job if a limit has been reached. Code that waits, and so does no work, calls this.
+pub fn poll() {
     if let Some(limit) = LIMITS.with_borrow(|limits| limits.as_ref()?.reached()) {
         stop(limit);
     }

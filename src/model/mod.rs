@@ -424,6 +424,13 @@ impl Model {
         self.properties.iter().filter_map(Property::condition)
     }
 
+    /// Whether some condition counts processes, or reads `n` or a parameter.
+    pub fn has_tallies(&self) -> bool {
+        let mut found = false;
+        self.expressions().for_each(|own| own.walk(&mut |part| found |= part.is_tally_term()));
+        found
+    }
+
     /// The outermost expressions of all handlers, assumptions and properties.
     pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
         let assumed = self.assumptions.iter().map(|own| &own.condition);

@@ -22,6 +22,8 @@ pub enum Plant {
     FalseIntersection,
     /// The landmark for the first bad message is taken to be right above the one for the decision.
     AdjacentLandmarks,
+    /// Flows take no move without a guard to come before the first use of a guard.
+    UnguardedFlow,
 }
 
 impl Model {

@@ -8,7 +8,7 @@ use caloris_encodings::meter::Stop;
 use index_vec::IndexVec;
 
 use super::sizes::Cutoffs;
-use super::{Activity, Confirmation, CounterSystem, Encoding, Presence, Warning};
+use super::{Activity, Alphabet, Confirmation, CounterSystem, Encoding, Presence, Warning};
 use crate::analysis::Slice;
 use crate::analysis::domains::DomainId;
 use crate::blast::{Abstraction, Blocks};
@@ -55,6 +55,8 @@ pub enum Invariant {
     /// The reachable states under this abstraction, which an explicit search has visited and not kept.
     Searched(Arc<Slice>, Abstraction),
     Clauses(Arc<Clauses>),
+    /// The counters of these classes that a balanced ledger leads to.
+    Flows(Arc<Alphabet>),
 }
 
 /// An invariant that holds initially and that every step keeps, for all the data in scope.
@@ -77,6 +79,7 @@ impl Evidence {
             (Invariant::Blocks(..), Coverage::From(_)) if self.presence.is_some() => "views and counters",
             (Invariant::Blocks(..), Coverage::From(_)) => "views",
             (Invariant::Clauses(_), _) => "clauses",
+            (Invariant::Flows(_), _) => "flows",
             (Invariant::Searched(..), _) => "explicit search",
             (Invariant::Counters(..), Coverage::Exactly(_)) => "counters",
             (Invariant::Counters(..), Coverage::From(_)) => "saturating counters",

@@ -29,6 +29,8 @@ pub enum Finding {
     Suspect(PropertyId, String),
     /// Some instance in the scope has an initial state.
     Started,
+    /// No solver answered a question that might have settled a property.
+    NoSolver,
     Chose(Encoding),
 }
 
@@ -95,6 +97,7 @@ impl Board {
             }
             Finding::Suspect(property, state) => self.statuses.entry(property).or_default().suspect = Some(state),
             Finding::Started => self.has_start = true,
+            Finding::NoSolver => self.lacks_solver = true,
             Finding::Chose(encoding) => self.encoding = Some(encoding),
         }
     }

@@ -9,8 +9,8 @@ use caloris_encodings::meter::{self, Limits, Stop};
 
 use super::board::{Board, Finding};
 use super::methods::{
-    ClauseSearch, ErasedViews, ExactSearch, ExplicitSearch, Method, RandomWalks, SaturatingCounters, ViewLoop, Views,
-    ViewsAndCounters, WidenedViews,
+    ClauseSearch, ErasedViews, ExactSearch, ExplicitSearch, Flows, Method, RandomWalks, SaturatingCounters, ViewLoop,
+    Views, ViewsAndCounters, WidenedViews,
 };
 use super::problem::Problem;
 use super::sizes::Sizes;
@@ -110,6 +110,9 @@ fn lanes(problem: &Arc<Problem>) -> Vec<Lane> {
         lanes.push(Lane::new(ExplicitSearch::new(problem), TURN));
         lanes.push(Lane::new(ClauseSearch::new(problem), delay + TURN));
         lanes.push(Lane::new(RandomWalks::new(problem), 50 * TURN));
+        // Starting a solver takes longer than most proofs do.
+        let wait = if program.model.has_tallies() { 4 * TURN } else { 100 * TURN };
+        lanes.extend((job.processes != Some(0)).then(|| Lane::new(Flows::new(problem), delay + wait)));
     }
     lanes.retain(|lane| lane.method.is_complete() || job.only.is_none_or(|name| lane.method.name() == name));
     lanes

@@ -7,7 +7,7 @@ use super::{Term, all, any, sum};
 
 type Counts<'a> = IndexSlice<Counter, [Term<'a>]>;
 
-fn form<'a>(own: &Form, counts: &Counts<'a>) -> Term<'a> {
+pub fn form<'a>(own: &Form, counts: &Counts<'a>) -> Term<'a> {
     let value = |quantity: &Quantity| match quantity {
         Quantity::Counter(counter) => counts[*counter],
         Quantity::Quotient(dividend, divisor) => form(dividend, counts).divided(*divisor),

@@ -2,8 +2,10 @@
 
 mod arithmetic;
 mod script;
+mod solver;
 mod term;
 
-pub use arithmetic::{constraint, magnitude};
+pub use arithmetic::{constraint, form, magnitude};
 pub use script::Script;
+pub use solver::{Reply, Solver};
 pub use term::{Arena, Function, Operator, Sort, Term, all, any, number_of, sum};

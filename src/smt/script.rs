@@ -43,6 +43,7 @@ impl Arena {
 pub struct Script {
     pub text: String,
     pub questions: usize,
+    is_linear: bool,
     charge: Charge,
 }
 
@@ -58,6 +59,10 @@ struct Writer<'a, 's> {
 const LONGEST_TERM: usize = 400;
 
 impl Script {
+    /// For questions of linear integer arithmetic alone, which solvers then simplify further.
+    pub fn linear() -> Self {
+        Self { is_linear: true, ..Self::default() }
+    }
     pub fn line(&mut self, line: impl Display) {
         let line = format!("{line}\n");
         self.charge.add(2 * line.len());
@@ -68,7 +73,7 @@ impl Script {
     /// Asks whether all of `facts` can hold. None may have a hole or a fold.
     pub fn ask(&mut self, facts: &[Term<'_>]) {
         self.questions += 1;
-        self.line("(set-logic ALL)");
+        self.line(if self.is_linear { "(set-logic QF_LIA)" } else { "(set-logic ALL)" });
         let mut uses = AHashMap::new();
         for part in super::all(facts.iter().copied()).parts(true) {
             part.arguments().into_iter().for_each(|own| *uses.entry(own).or_default() += 1);

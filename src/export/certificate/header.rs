@@ -63,8 +63,9 @@ pub fn lines(program: &Program, job: &Job, sections: &[Section<'_>], obligations
             .map(|text| format!("Initial states meet: {}", legible(text))),
     );
     let uses = |wanted: fn(&Evidence) -> bool| sections.iter().any(|section| wanted(section.0));
-    let has_counters =
-        uses(|evidence| matches!(evidence.invariant, Invariant::Counters(..)) || evidence.presence.is_some());
+    let has_counters = uses(|evidence| {
+        matches!(evidence.invariant, Invariant::Counters(..) | Invariant::Flows(_)) || evidence.presence.is_some()
+    });
     let trusted = [
         (true, "Each part has an invariant that holds initially, is kept by every step, and excludes the errors."),
         (true, "Steps, errors and obligations are written from the model's text, not by a prover."),

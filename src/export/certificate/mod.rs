@@ -66,6 +66,7 @@ fn obligations(writer: &mut Writer<'_, '_>, evidence: &Evidence) {
                 .obligations(writer, &|_| Term::Bool(true));
         }
         (Invariant::Clauses(clauses), _) => ClauseInvariant::new(theory, clauses).obligations(writer),
+        (Invariant::Flows(alphabet), _) => invariants::flows::obligations(writer, alphabet),
         (Invariant::Counters(system, set), _) => {
             CounterInvariant::new(theory, system, set).obligations(writer, &BTreeMap::new())
         }

@@ -137,6 +137,21 @@ impl<'r, 'a> Census<'r, 'a> {
             .chain(apart))
     }
 
+    /// Likewise for an initial state, of which the terms also say that it is one.
+    pub fn initially(&self, counts: &IndexVec<Counter, Term<'a>>) -> (Population<'a>, Term<'a>) {
+        let theory = self.bits.theory;
+        let (initial, is_initial) = theory.initial();
+        let ((population, ties), members) = (self.counted(&initial, counts), self.membership(&initial, theory.process));
+        // A class that is occupied has a member, and so is one of the initial state.
+        let occupants = self.classes.held_by(Holders::Ordinary).map(|class| {
+            let id = theory.arena.constant("occupant", Sort::Id);
+            Term::Int(0)
+                .below(counts[class])
+                .implies(theory.is_ordinary(id) & members[class].with(&[(theory.process, id)]))
+        });
+        (population, all([ties, is_initial, all(occupants)]))
+    }
+
     /// The population that `counts` describes in `state`, and what ties them to it.
     pub fn counted(&self, state: &State<'a>, counts: &IndexVec<Counter, Term<'a>>) -> (Population<'a>, Term<'a>) {
         let theory = self.bits.theory;

@@ -3,21 +3,22 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use caloris_encodings::bdd::Bdd;
-use caloris_encodings::counters::{Arithmetic, Constraint, Counter, Move};
+use caloris_encodings::counters::{Arithmetic, Counter};
 use caloris_encodings::meter;
 use caloris_encodings::word::width_of;
 use index_vec::IndexVec;
 use itertools::Itertools;
 
 use super::classes::Census;
-use super::table::{self, Page, pages, proposing, rows};
-use crate::blast::{Holders, Row, StepRole};
+use super::table;
+use super::transfers::{Transfers, transfers};
+use crate::blast::Holders;
 use crate::export::certificate::ground::Population;
 use crate::export::certificate::theory::Step;
 use crate::export::certificate::writer::{Writer, violation};
 use crate::model::StepKind;
 use crate::prove::CounterSystem;
-use crate::smt::{Function, Sort, Term, all, any, constraint, magnitude, sum};
+use crate::smt::{Function, Sort, Term, all, any, magnitude, sum};
 
 type Counts<'a> = IndexVec<Counter, Term<'a>>;
 
@@ -111,23 +112,8 @@ impl<'r, 'a> CounterInvariant<'r, 'a> {
         census.obligations(writer, &self.system.alphabet);
         table::obligations(writer, census, table);
         let integers = census.counts(Sort::Int);
-        let ((initial, is_initial), (holds, has_bits)) = (theory.initial(), self.holds_of_integers(&integers));
-        let (population, ties) = census.counted(&initial, &integers);
-        // A class that is occupied has a member, and so is one of the initial state.
-        let occupants = census
-            .membership(&initial, theory.process)
-            .into_iter_enumerated()
-            .filter(|own| table.classes.all[own.0].holders == Holders::Ordinary);
-        let occupants = occupants.map(|(class, member)| {
-            let id = theory.arena.constant("occupant", Sort::Id);
-            Term::Int(0).below(integers[class]).implies(theory.is_ordinary(id) & member.with(&[(theory.process, id)]))
-        });
-        let occupants = all(occupants);
-        writer.obligation(
-            "the counters' invariant holds initially.",
-            &population,
-            &[ties, is_initial, occupants, has_bits, !holds],
-        );
+        let ((population, start), (holds, has_bits)) = (census.initially(&integers), self.holds_of_integers(&integers));
+        writer.obligation("the counters' invariant holds initially.", &population, &[start, has_bits, !holds]);
 
         let (counts, zero) = (census.counts(self.sort()), Term::Int(0));
         let n = census.total(&counts, Holders::Ordinary);
@@ -141,14 +127,8 @@ impl<'r, 'a> CounterInvariant<'r, 'a> {
             self.holds(&counts),
         ]);
         for step in Step::all(theory) {
-            let mut next = census.counts(self.sort());
-            table.classes.parameters().for_each(|own| next[own] = counts[own]);
-            let sinks = table.classes.sinks().map(|_| theory.arena.constant("sink", self.sort()));
-            let all_next =
-                next.iter_enumerated().take(table.classes.all.len()).map(|own| *own.1).chain(sinks).collect();
-            let flows = any(pages(table, step.kind)
-                .into_iter()
-                .map(|page| flows(census, self.system, page, &counts, &all_next)));
+            let Transfers { are_made, next, sinks, .. } =
+                transfers(census, table, self.system.processes, step.kind, &counts);
             let absent = present.get(&step.kind).map(|classes| {
                 any(table.classes.local().filter(|own| !classes.contains(own)).map(|own| !counts[own].is(zero)))
             });
@@ -162,7 +142,7 @@ impl<'r, 'a> CounterInvariant<'r, 'a> {
                 step.title(),
                 writer.without_faults()
             );
-            writer.obligation(claim, &Population::Named(Vec::new()), &[known, flows, goes_wrong | faults]);
+            writer.obligation(claim, &Population::Named(Vec::new()), &[known, are_made, goes_wrong | faults]);
         }
         let (population, ties) = census.counted(&theory.now, &integers);
         for (name, formula) in writer.conjuncts() {
@@ -174,74 +154,4 @@ impl<'r, 'a> CounterInvariant<'r, 'a> {
             );
         }
     }
-}
-
-/// That every process makes one move of the page, as many in each role as the kind of step has, and that this leads
-/// from `counts` to `next`, which ends with the sinks.
-fn flows<'a>(
-    census: &Census<'_, 'a>,
-    system: &CounterSystem,
-    page: Page<'_>,
-    counts: &Counts<'a>,
-    next: &Counts<'a>,
-) -> Term<'a> {
-    let (theory, table, (key, zero, one)) =
-        (census.bits.theory, &system.alphabet.table, (page.0, Term::Int(0), Term::Int(1)));
-    let mut leads: Vec<Vec<&Row>> = match key.kind {
-        StepKind::EnvBroadcast(_) | StepKind::Consensus(_) => Vec::new(),
-        StepKind::Rendezvous(_) => [StepRole::Lead, StepRole::Follow].map(|role| rows(page, role).collect()).into(),
-        StepKind::Local | StepKind::Broadcast(_) | StepKind::Delivery(_) | StepKind::Partition(_) => {
-            vec![rows(page, StepRole::Lead).collect()]
-        }
-    };
-    if let StepKind::Consensus(_) = key.kind {
-        // Values that are spelled differently have different proposers.
-        let spellings = table
-            .channels(key.kind)
-            .into_iter()
-            .map(|(_, position, vars)| (position, vars.iter().map(|var| key.parameters.contains(var)).collect_vec()));
-        let positions = spellings.unique_by(|own| own.1.clone()).map(|own| own.0).pad_using(1, |_| 0);
-        leads.extend(positions.map(|position| proposing(page, position).collect()));
-    }
-    let stay = |class| Row { change: Move { from: class, to: class }, shared: None, guard: Constraint::TRUE };
-    let stays = if key.kind.involves_all() { table.bystanders(key.kind) } else { table.classes.local().collect() }
-        .into_iter()
-        .map(stay)
-        .collect_vec();
-    let followers = rows(page, StepRole::Follow).filter(|_| key.kind.involves_all()).collect_vec();
-    let mut facts = Vec::from_iter(key.shared.map(|class| counts[class].is(one)));
-    let (mut leaving, mut arriving) =
-        (index_vec::index_vec![Vec::new(); next.len()], index_vec::index_vec![Vec::new(); next.len()]);
-    let mut total = |rows: &[&Row]| {
-        let flow = |row: &&Row| {
-            let flow = theory.arena.constant("flow", next.raw[next.len() - 1].sort());
-            facts.push(
-                flow.is(zero)
-                    | all([zero.below(flow), flow.at_most(counts[row.change.from]), constraint(&row.guard, counts)]),
-            );
-            leaving[row.change.from].push(flow);
-            arriving[row.change.to].push(flow);
-            if let Some((from, to)) = key.shared.zip(row.shared) {
-                arriving[from].push(flow.times(Term::Int(-1)));
-                arriving[to].push(flow);
-            }
-            flow
-        };
-        sum(rows.iter().map(flow).collect_vec())
-    };
-    let (leading, following, _) =
-        (leads.iter().map(|rows| total(rows)).collect_vec(), total(&followers), total(&stays.iter().collect_vec()));
-    facts.extend(leading.into_iter().map(|led| match key.kind {
-        StepKind::Partition(id) => {
-            let due = Term::Int(
-                i128::from(theory.model.agreements[id].count)
-                    .min(system.processes.map_or(i128::MAX, |most| i128::from(most) + theory.singles())),
-            );
-            all([one.at_most(led), led.at_most(due), led.is(due) | following.is(zero)])
-        }
-        _ => led.is(one),
-    }));
-    table.classes.held_by(Holders::Shared).for_each(|class| arriving[class].push(counts[class]));
-    facts.extend(table.classes.local().map(|class| counts[class].is(sum(leaving[class].iter().copied()))));
-    all(facts.into_iter().chain(next.iter().zip(arriving).map(|(count, flows)| count.is(sum(flows)))))
 }

@@ -6,4 +6,6 @@ pub mod classes;
 pub mod clauses;
 pub mod counters;
 pub mod counting;
+pub mod flows;
 pub mod table;
+mod transfers;

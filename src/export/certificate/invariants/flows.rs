@@ -1,0 +1,54 @@
+//! The last layer of a proof by flows: the ledger of a run stays balanced in every step that the table allows.
+
+use caloris_encodings::counters::Counter;
+use index_vec::{IndexVec, index_vec};
+use itertools::Itertools;
+
+use super::classes::Census;
+use super::table;
+use super::transfers::{Transfers, transfers};
+use crate::export::certificate::ground::Population;
+use crate::export::certificate::theory::Step;
+use crate::export::certificate::writer::{Writer, violation};
+use crate::flows::{Ledger, Network};
+use crate::prove::Alphabet;
+use crate::smt::{Sort, Term, all, any, sum};
+
+pub fn obligations<'a>(writer: &mut Writer<'_, 'a>, alphabet: &Alphabet) {
+    let (theory, table, fewest, zero) = (writer.theory, &alphabet.table, alphabet.source.2.least(), Term::Int(0));
+    let mut exclusions: IndexVec<Counter, Vec<Counter>> = index_vec![Vec::new(); table.classes.all.len()];
+    let pairs = alphabet.exclusions().into_iter().flat_map(|group| group.into_iter().tuple_combinations());
+    pairs.for_each(|(a, b): (Counter, Counter)| exclusions[a].push(b));
+    let (census, network) = (Census::new(theory, alphabet, (fewest, false), &exclusions), Network::new(table));
+    census.obligations(writer, alphabet);
+    table::obligations(writer, &census, table);
+
+    let counts = census.counts(Sort::Int);
+    let describes = |ledger: &Ledger<'_, 'a>, counts: &IndexVec<Counter, Term<'a>>| {
+        ledger.is_balanced(fewest) & all(ledger.counts().into_iter().zip(counts).map(|(own, &count)| own.is(count)))
+    };
+    let (population, start) = census.initially(&counts);
+    let opening = describes(&Ledger::opening(&network, &counts), &counts);
+    writer.obligation("the ledger is balanced initially.", &population, &[start, !opening]);
+
+    let ledger = Ledger::any(&network, theory.arena, &theory.parameters.raw);
+    let known = describes(&ledger, &counts) & census.possible(&counts);
+    for step in Step::all(theory) {
+        let Transfers { are_made, next, sinks, flows } = transfers(&census, table, None, step.kind, &counts);
+        let through = flows.into_iter().into_group_map_by(|own| std::ptr::from_ref(own.0));
+        let moved = network.arcs.iter().map(|arc| {
+            sum(arc.rows.iter().filter_map(|&row| through.get(&std::ptr::from_ref(row))).flatten().map(|own| own.1))
+        });
+        let goes_wrong = all(sinks.map(|sink| sink.is(zero))) & !describes(&ledger.after(&moved.collect()), &next);
+        let faults = any(writer.faults().into_iter().map(|kind| !sinks[kind as usize].is(zero)));
+        let claim = format!("every flow in {} keeps the ledger balanced{}.", step.title(), writer.without_faults());
+        writer.obligation(claim, &Population::Named(Vec::new()), &[known, are_made, goes_wrong | faults]);
+    }
+
+    let (population, ties) = census.counted(&theory.now, &counts);
+    for (name, formula) in writer.conjuncts() {
+        let broken = violation(theory, formula, None, &mut Vec::new());
+        let claim = format!("a balanced ledger excludes a violation of {name}.");
+        writer.obligation(claim, &population, &[ties, known, broken]);
+    }
+}
