@@ -54,6 +54,7 @@ mod cubes;
 mod explicit;
 mod export;
 mod flows;
+mod format;
 mod interpret;
 mod machine;
 mod model;
@@ -73,6 +74,7 @@ pub mod internals {
     pub use crate::analysis::{Overrides, Program, Slice};
     pub use crate::blast::{Abstraction, Blaster, Extension, Sizing, World};
     pub use crate::export::{certificate, murphi};
+    pub use crate::format::format_file;
     pub use crate::interpret::*;
     pub use crate::model::{FaultKind, Model, Plant, Start, Type};
     pub use crate::prove::{

@@ -58,6 +58,13 @@ pub fn is_interrupted() -> bool {
 /// While this lives, Ctrl-C is left to the work and to the report that follows it.
 pub struct Shield;
 
+impl Shield {
+    pub fn raise() -> Self {
+        SIGNALS.ends_process.store(false, Relaxed);
+        Self
+    }
+}
+
 impl Drop for Shield {
     fn drop(&mut self) {
         SIGNALS.ends_process.store(true, Relaxed);
@@ -75,7 +82,6 @@ pub struct Bounds {
 impl Arguments {
     /// The time counts from `start`.
     pub fn begin(&self, start: Instant) -> Bounds {
-        SIGNALS.ends_process.store(false, Relaxed);
         if let Some((bytes, true)) = self.max_memory {
             _ = writeln!(
                 std::io::stderr(),
@@ -89,7 +95,7 @@ impl Arguments {
             limits.weigh_with(machine::resident, (bytes / 2).saturating_add(bytes.max(machine::resident() + OVERHEAD)));
         }
         let deadline = start.checked_add(self.timeout.unwrap_or(machine::DEFAULT_TIMEOUT));
-        Bounds { limits, monitor: Monitor::default(), deadline, _shield: Shield }
+        Bounds { limits, monitor: Monitor::default(), deadline, _shield: Shield::raise() }
     }
 }
 

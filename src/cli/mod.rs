@@ -4,6 +4,7 @@ mod check;
 mod console;
 mod export;
 mod files;
+mod format;
 mod graph;
 mod input;
 mod limits;
@@ -70,6 +71,7 @@ Examples:
   caloris replay model.mcy run.itf.json
   caloris export model.mcy --to murphi -n 3
   caloris graph model.mcy
+  caloris fmt model.mcy
   caloris completions bash
 
 Exit codes: 0 proved or done, 1 violated, 2 bad input, 3 unknown, 130 interrupted";
@@ -97,6 +99,9 @@ enum Command {
     /// Draw a model's locations and handlers
     #[command(after_help = "Example:\n  caloris graph model.mcy | dot -Tsvg > model.svg")]
     Graph(graph::Arguments),
+    /// Lay out models in the one style, in place
+    #[command(after_help = "Examples:\n  caloris fmt model.mcy\n  caloris fmt --check models/*.mcy")]
+    Fmt(format::Arguments),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  caloris completions bash > ~/.local/share/bash-completion/completions/caloris")]
     Completions {
@@ -139,6 +144,7 @@ pub fn main() -> ExitCode {
         Command::Replay(arguments) => replay::run(&arguments, &mut console),
         Command::Export(arguments) => export::run(&arguments, &mut console),
         Command::Graph(arguments) => graph::run(&arguments, &mut console),
+        Command::Fmt(arguments) => format::run(&arguments, &mut console),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "caloris", &mut script);

@@ -6,6 +6,7 @@ mod explain;
 mod grammar;
 mod indentation;
 pub mod limits;
+mod origins;
 mod parse;
 mod source;
 pub mod text;
@@ -14,5 +15,6 @@ pub mod tree;
 
 pub use diagnostic::{Code, Diagnostic, nearest};
 pub use grammar::ITEM_WORDS;
+pub use origins::Origins;
 pub use parse::{parse_condition, parse_model};
 pub use source::{Source, Span};

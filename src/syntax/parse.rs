@@ -20,7 +20,7 @@ fn starts_piece(previous: Token<'_>, token: Token<'_>) -> bool {
 
 /// The tree of all items that are well formed, and what is wrong with the others.
 pub fn parse_model(source: &Source, part: Span) -> (Tree<'_>, Vec<Diagnostic>) {
-    let Lexed { tokens, errors, nested_comments, is_too_deep } = tokens(source, part);
+    let Lexed { tokens, errors, nested_comments, is_too_deep, .. } = tokens(source, part);
     let mut assembly =
         Assembly { source, tree: Tree { nested_comments, ..Tree::default() }, errors: Vec::new(), is_in_role: false };
     let pieces: Vec<&[Located<'_>]> = tokens.chunk_by(|previous, token| !starts_piece(previous.0, token.0)).collect();
@@ -105,6 +105,7 @@ impl<'a> Assembly<'a> {
 
     fn add(&mut self, item: Item<'a>, span: Span, piece: &[Located<'a>]) {
         let tree = &mut self.tree;
+        tree.items.push((item.kind(), span));
         match item {
             Item::System(name) if tree.system.is_some() => {
                 self.errors.push(Diagnostic::new(Code::DuplicateName, name.span, "the system is named twice"));

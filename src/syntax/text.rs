@@ -9,6 +9,9 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::{Code, Diagnostic};
 
+/// DOS editors end a file with Ctrl-Z.
+pub const END_MARK: char = '\u{1a}';
+
 fn unreadable(path: &Path, error: &io::Error) -> Diagnostic {
     let shown = path.display();
     let message = match error.kind() {
@@ -42,30 +45,67 @@ pub fn too_long(limit: usize) -> Diagnostic {
 /// Decodes UTF-8, UTF-16, UTF-32 or Windows-1252. In UTF-8, a stray byte is read as Windows-1252.
 pub fn decode(bytes: &[u8]) -> Result<String, Diagnostic> {
     let text = utf32(bytes).or_else(|| {
-        let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
+        let (encoding, mark) = encoding_and_mark(bytes);
         // The library probes the processor first, which is slow in a virtual machine.
         if encoding == UTF_8 {
-            let stray = |bytes: &[u8]| {
-                if bytes.is_empty() {
-                    String::new()
-                } else {
-                    WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned()
-                }
-            };
             return Some(
                 bytes[mark..].utf8_chunks().map(|chunk| chunk.valid().to_owned() + &stray(chunk.invalid())).collect(),
             );
         }
         encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]).map(Into::into)
     });
-    // DOS editors end a file with Ctrl-Z.
-    let text = text.as_deref().map(|text| text.trim_end_matches('\u{1a}'));
+    let text = text.as_deref().map(|text| text.trim_end_matches(END_MARK));
     let controls = |text: &str| text.chars().filter(|c| c.is_control() && !c.is_whitespace()).count();
     match text {
         Some(text) if !text.contains('\0') && controls(text) <= text.len() / 20 => Ok(text.to_owned()),
         _ => Err(Diagnostic::new(Code::BinaryFile, None, "the file is binary or damaged, not text")
             .hint("save it as plain text, in UTF-8")),
     }
+}
+
+/// Saves `text` as `original` was saved. It differs from that file's text only in white space.
+pub fn encode_like(original: &[u8], text: &str) -> Vec<u8> {
+    let end = &encode(original, &END_MARK.to_string())[encode(original, "").len()..];
+    let ends = original.rchunks(end.len()).take_while(|&unit| unit == end).count();
+    [encode(original, text), end.repeat(ends)].concat()
+}
+
+fn encode(original: &[u8], text: &str) -> Vec<u8> {
+    if utf32(original).is_some() {
+        let encode = if original[0] == 0 { u32::to_be_bytes } else { u32::to_le_bytes };
+        return original[..4].iter().copied().chain(text.chars().flat_map(|c| encode(c.into()))).collect();
+    }
+    let (encoding, mark) = encoding_and_mark(original);
+    let mut bytes = original[..mark].to_vec();
+    if encoding != UTF_8 {
+        bytes.extend(text.encode_utf16().flat_map(if encoding == UTF_16BE {
+            u16::to_be_bytes
+        } else {
+            u16::to_le_bytes
+        }));
+        return bytes;
+    }
+    // Each character that was a stray byte becomes that byte again.
+    let mut spellings = original[mark..].utf8_chunks().flat_map(|chunk| {
+        let strays = chunk.invalid().iter().filter_map(|&byte| Some((stray(&[byte]).pop()?, Some(byte))));
+        chunk.valid().chars().map(|c| (c, None)).chain(strays)
+    });
+    for c in text.chars() {
+        match (!c.is_ascii()).then(|| spellings.find(|spelling| spelling.0 == c)?.1).flatten() {
+            Some(byte) => bytes.push(byte),
+            None => bytes.extend(c.encode_utf8(&mut [0; 4]).bytes()),
+        }
+    }
+    bytes
+}
+
+fn stray(bytes: &[u8]) -> String {
+    if bytes.is_empty() { String::new() } else { WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned() }
+}
+
+/// With the length of the byte-order mark.
+fn encoding_and_mark(bytes: &[u8]) -> (&'static Encoding, usize) {
+    Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0))
 }
 
 fn utf32(bytes: &[u8]) -> Option<String> {
@@ -97,7 +137,15 @@ pub fn normalize(text: &str) -> String {
     if text.is_ascii() {
         return text;
     }
-    let invisible = |c: &char| matches!(c, '\u{feff}' | '\u{ad}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2060}');
     let line_end = |c| if matches!(c, '\u{85}' | '\u{2028}' | '\u{2029}') { '\n' } else { c };
-    text.chars().filter(|c| !invisible(c)).map(line_end).nfc().collect()
+    text.chars().filter(|&c| !is_invisible(c)).map(line_end).nfc().collect()
+}
+
+pub fn is_invisible(c: char) -> bool {
+    matches!(c, '\u{feff}' | '\u{ad}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2060}')
+}
+
+/// The lines of a text as it was saved, without their ends.
+pub fn lines(text: &str) -> impl Iterator<Item = &str> {
+    text.split("\r\n").flat_map(|part| part.split(['\r', '\n']))
 }

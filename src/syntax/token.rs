@@ -18,6 +18,7 @@ pub type Located<'a> = (Token<'a>, Span);
 #[derive(Default)]
 pub struct Lexed<'a> {
     pub tokens: Vec<Located<'a>>,
+    pub comments: Vec<Span>,
     pub errors: Vec<Diagnostic>,
     /// Each `/*` inside a comment, with the start of that comment.
     pub nested_comments: Vec<(Span, Span)>,
@@ -87,7 +88,7 @@ fn symbol(text: &str) -> Option<(&'static str, usize)> {
 }
 
 pub fn tokens(source: &Source, part: Span) -> Lexed<'_> {
-    let Lexed { mut tokens, mut errors, mut nested_comments, .. } = Lexed::default();
+    let Lexed { mut tokens, mut comments, mut errors, mut nested_comments, .. } = Lexed::default();
     let mut rest = source.text(part);
     while let (Some(first), true) = (rest.chars().next(), errors.len() < limits::ERRORS) {
         let start = part.end - rest.len();
@@ -122,12 +123,13 @@ pub fn tokens(source: &Source, part: Span) -> Lexed<'_> {
             (None, first.len_utf8())
         };
         tokens.extend(token.map(|token| (token, span(length))));
+        comments.extend((first == '/' && token.is_none()).then(|| span(length)));
         rest = &rest[length..];
     }
     let too_deep = too_deep(&tokens);
     let is_too_deep = too_deep.is_some();
     errors.extend(too_deep);
-    Lexed { tokens, errors, nested_comments, is_too_deep }
+    Lexed { tokens, comments, errors, nested_comments, is_too_deep }
 }
 
 fn unexpected(character: char, span: Span) -> Diagnostic {

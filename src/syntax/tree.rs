@@ -20,6 +20,8 @@ pub struct Tree<'a> {
     pub shared: Vec<Variable<'a>>,
     pub events: Vec<Event<'a>>,
     pub properties: Vec<(Name<'a>, Property<'a>)>,
+    /// Every item, in the order of the text.
+    pub items: Vec<(ItemKind, Span)>,
     /// Each `/*` inside a comment, with the start of that comment.
     pub nested_comments: Vec<(Span, Span)>,
 }
@@ -56,6 +58,23 @@ pub enum Item<'a> {
     Handler(Box<Handler<'a>>),
     Passive(Vec<Name<'a>>),
     Safety(Name<'a>, Expr<'a>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ItemKind {
+    System,
+    Role,
+    Constant,
+    Enum,
+    Parameters,
+    Assume,
+    Shared,
+    Variables,
+    Events,
+    Location,
+    Handler,
+    Passive,
+    Safety,
 }
 
 #[derive(Clone, Debug)]
@@ -258,6 +277,40 @@ pub struct Place<'a> {
     pub names: Vec<Name<'a>>,
     pub condition: Option<Expr<'a>>,
     pub span: Span,
+}
+
+impl Item<'_> {
+    pub fn kind(&self) -> ItemKind {
+        match self {
+            Self::System(_) => ItemKind::System,
+            Self::Role { .. } => ItemKind::Role,
+            Self::Constant(..) => ItemKind::Constant,
+            Self::Enum(..) => ItemKind::Enum,
+            Self::Parameters(_) => ItemKind::Parameters,
+            Self::Assume(_) => ItemKind::Assume,
+            Self::Shared(_) => ItemKind::Shared,
+            Self::Variables(_) => ItemKind::Variables,
+            Self::Events(_) => ItemKind::Events,
+            Self::Location { .. } => ItemKind::Location,
+            Self::Handler(_) => ItemKind::Handler,
+            Self::Passive(_) => ItemKind::Passive,
+            Self::Safety(..) => ItemKind::Safety,
+        }
+    }
+}
+
+impl<'a> Tree<'a> {
+    /// The shared variables, and those of every role.
+    pub fn variables(&self) -> impl Iterator<Item = &Variable<'a>> {
+        self.shared.iter().chain(self.roles.iter().flat_map(|role| &role.variables))
+    }
+}
+
+impl Event<'_> {
+    /// Its first word, which is `env` unless an `env` block above it says that.
+    pub fn start(&self, previous: Option<&Self>) -> Span {
+        self.env.filter(|env| previous.is_none_or(|previous| previous.keyword < *env)).unwrap_or(self.keyword)
+    }
 }
 
 impl<'a> Role<'a> {

@@ -12,9 +12,8 @@ use crate::syntax::{Code, Diagnostic, ITEM_WORDS, Span, limits};
 
 impl<'a> Lowering<'a> {
     pub(super) fn is_within_limits(&mut self, tree: &Tree<'a>) -> bool {
-        let variables = tree.shared.iter().chain(tree.roles.iter().flat_map(|role| &role.variables));
         let kinds: [(&str, Vec<Span>); 7] = [
-            ("variables", variables.map(|own| own.declared.span).collect()),
+            ("variables", tree.variables().map(|own| own.declared.span).collect()),
             ("events", tree.events.iter().map(|own| own.keyword).collect()),
             ("roles", tree.roles.iter().map(|own| own.name.span).collect()),
             ("constants", tree.constants.iter().map(|own| own.0.span).collect()),
