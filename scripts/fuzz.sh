@@ -1,20 +1,39 @@
 #!/usr/bin/env bash
-# Fuzzes the model parser and then the trace reader, for SECONDS each (default 900). Needs cargo-fuzz.
+# Usage: scripts/fuzz.sh [SECONDS [TARGET…]]
+# Fuzzes the parser (model), the formatter (format) and the trace reader (trace), for 900 seconds each.
+# The seeds are the example models, and any that you put in fuzz/corpus/examples. Needs cargo-fuzz.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 seconds=${1:-900}
+targets=("${@:2}")
+((${#targets[@]})) || targets=(model format trace)
 
-cargo build --quiet
-caloris=${CARGO_TARGET_DIR:-target}/debug/caloris
-mkdir -p fuzz/corpus/model fuzz/corpus/trace
-cp models/*.mcy fuzz/corpus/model
-for model in consortium_wrong_value counter_store_overflow fenced_lock_unchecked lock_service membership_split; do
-  "$caloris" simulate "models/$model.mcy" -n 3 --steps 5 --trace "fuzz/corpus/trace/$model-random.json" || true
-  "$caloris" check "models/$model.mcy" --trace "fuzz/corpus/trace/$model.json" || true
-done >/dev/null 2>&1
-"$caloris" check models/lock_service.mcy -n 1e6 --safety 'atmost(5000, Waiting)' --trace fuzz/corpus/trace/crowds.json >/dev/null 2>&1 || true
+mkdir -p fuzz/corpus/examples
+cp models/*.mcy tests/models/*.mcy fuzz/corpus/examples
 
-# The crates forbid `unsafe`, so a sanitizer would only slow the search.
-for target in model trace; do
-  cargo fuzz run --sanitizer none --debug-assertions "$target" -- -max_total_time="$seconds" -max_len=8192 -timeout=5
+seed_traces() {
+  cargo build --quiet
+  local caloris=${CARGO_TARGET_DIR:-target}/debug/caloris model stem
+  # A broken property is an exit code too.
+  for model in fuzz/corpus/examples/*.mcy; do
+    stem=fuzz/corpus/trace/$(basename "$model" .mcy)
+    "$caloris" simulate "$model" -n 3 --steps 5 --trace "$stem-random.json" || true
+    "$caloris" check "$model" --timeout 500ms --trace "$stem.json" || true
+  done >/dev/null 2>&1
+  "$caloris" check models/lock_service.mcy -n 1e6 --safety 'atmost(5000, Waiting)' \
+    --trace fuzz/corpus/trace/crowds.json >/dev/null 2>&1 || true
+}
+
+for target in "${targets[@]}"; do
+  mkdir -p "fuzz/corpus/$target"
+  if [ "$target" = trace ]; then
+    seed_traces
+    length=16384
+  else
+    cp fuzz/corpus/examples/*.mcy "fuzz/corpus/$target"
+    length=4096
+  fi
+  # The crates forbid `unsafe`, so a sanitizer would only slow the search.
+  cargo fuzz run --sanitizer none --debug-assertions --codegen-units 16 "$target" -- \
+    -max_total_time="$seconds" -max_len="$length" -timeout=10 -print_final_stats=1
 done
