@@ -144,7 +144,8 @@ location B
 fn a_file_keeps_its_encoding_and_its_line_ends() {
     let utf8 = |text: &str| text.as_bytes().to_vec();
     let latin = |text: &str| text.chars().map(|c| c as u8).collect::<Vec<_>>();
-    let ways: [&dyn Fn(&str) -> Vec<u8>; 9] = [
+    type Way<'a> = &'a dyn Fn(&str) -> Vec<u8>;
+    let ways: [Way<'_>; 9] = [
         &|text| utf8(&format!("\u{feff}{text}")),
         &|text| utf8(&text.replace('\n', "\r\n")),
         &|text| utf8(&text.replace('\n', "\r")),
