@@ -41,7 +41,8 @@ impl Model {
     /// if no initial state in the scope meets the model's assumptions.
     pub fn check(&self, options: &Options) -> Report {
         let (start, program) = (Instant::now(), &self.0);
-        let job = Job { properties: program.model.properties.indices().collect(), ..options.job.clone() };
+        let processes = if program.model.fewest_processes() == 0 { Some(0) } else { options.job.processes };
+        let job = Job { properties: program.model.properties.indices().collect(), processes, ..options.job.clone() };
         let report = prove::check(
             program,
             &job,
@@ -96,7 +97,7 @@ impl Canceller {
 
 impl Options {
     /// Checks exactly this many processes. A system has from 1 to 2^63 − 1, and other numbers are
-    /// taken as the nearest of those.
+    /// taken as the nearest of those. A model with only single roles is one instance, whatever is asked.
     #[must_use]
     pub fn processes(mut self, count: u64) -> Self {
         self.job.processes = Some(count.clamp(1, i64::MAX as u64));
@@ -162,7 +163,7 @@ impl Report {
         [Verdict::Violated, Verdict::Unknown].into_iter().find(occurs).unwrap_or(Verdict::Proved)
     }
 
-    /// The declared properties in their order, and last `in_range`.
+    /// The declared properties in their order, and then the built-in ones, with `in_range` last.
     pub fn properties(&self) -> &[Property] {
         &self.properties
     }

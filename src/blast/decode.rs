@@ -105,16 +105,13 @@ impl Blocks {
             let at = self.location(ones, block);
             let live = model.role_at(at).variables.iter().filter(|own| self.shape.slice.liveness.is_live(at, own.0));
             let values = live.filter_map(|own| held(block, own.0)).join(", ");
-            format!(
-                "{} in {}{}{values}",
-                name(block),
-                model.locations[at].name,
-                if values.is_empty() { "" } else { " with " }
-            )
+            format!("in {}{}{values}", model.locations[at].name, if values.is_empty() { "" } else { " with " })
         };
+        let alike = (0..blocks).chunk_by(|&block| process(block));
+        let processes = alike.into_iter().map(|(told, blocks)| format!("{} {told}", blocks.map(name).join(", ")));
         let shared =
             Some(model.shared.iter().filter_map(|own| held(0, own.0)).join(", ")).filter(|text| !text.is_empty());
-        (0..blocks).map(process).chain(shared).join("; ")
+        processes.chain(shared).join("; ")
     }
 
     /// The state of `block` at its start.

@@ -88,7 +88,9 @@ impl Sink {
             tempfile::Builder::new().prefix(".caloris").make_in(folder(&target), |path| File::create_new(path));
         let existing = match fs::metadata(path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
-                return Ok(Self::Staged(staged.map_err(|error| error.kind())?, target));
+                // The error's own text would name the staged file.
+                let refused = |error: io::Error| format!("no file can be made in its folder ({})", error.kind());
+                return Ok(Self::Staged(staged.map_err(refused).map_err(io::Error::other)?, target));
             }
             existing => existing?,
         };

@@ -105,6 +105,7 @@ impl Bounds {
         let interrupt = if is_interrupted() { Arc::default() } else { Arc::clone(&SIGNALS.interrupted) };
         Limits::new(self.deadline.map(|deadline| deadline.max(Instant::now() + GRACE)), usize::MAX, interrupt)
     }
+
     /// Runs `job` under the limits, showing its progress on a terminal.
     pub fn run<T>(&self, job: impl FnOnce() -> T) -> Result<T, Stop> {
         progress::shown(&self.monitor, || meter::run(&self.limits, job))

@@ -65,11 +65,14 @@ impl<'a> Checked<'a> {
                 Verdict::Proved(_) => writeln!(out, "  {GOOD}✓{GOOD:#} {name}")?,
                 Verdict::Unknown(doubt) => {
                     let undecided = self.undecided(doubt);
-                    writeln!(out, "  {UNSURE}?{UNSURE:#} {name}: {}", undecided.reason())?;
-                    let advice = Some(undecided.advice().join("; or ")).filter(|text| !text.is_empty());
-                    for (label, text) in
-                        [("what grew", undecided.growth()), ("not ruled out", doubt.suspect.clone()), ("try", advice)]
-                    {
+                    writeln!(out, "  {UNSURE}?{UNSURE:#} {name}: {}", undecided.cause())?;
+                    let facts = [
+                        ("covered", undecided.covered()),
+                        ("what grew", undecided.growth()),
+                        ("not ruled out", doubt.suspect.clone()),
+                    ];
+                    let advice = undecided.advice().into_iter().map(|text| ("try", Some(text)));
+                    for (label, text) in facts.into_iter().chain(advice) {
                         text.map_or(Ok(()), |text| writeln!(out, "      {label}: {text}"))?;
                     }
                 }

@@ -27,7 +27,11 @@ fn narrowed(bounded: &Bounded) -> String {
 impl Undecided<'_> {
     /// Why the work ended, and what it had covered.
     pub fn reason(&self) -> String {
-        let why = match &self.doubt.cause {
+        [self.cause()].into_iter().chain(self.covered()).join("; ")
+    }
+
+    pub fn cause(&self) -> String {
+        match &self.doubt.cause {
             Cause::Limit(stop @ Stop::TooLarge(_), _) | Cause::Limit(stop, None) => stop.to_string(),
             Cause::Limit(stop, Some(Activity { parameter: ("n", processes), .. })) => {
                 format!("{stop} while searching {}", counted(*processes, "process"))
@@ -37,16 +41,18 @@ impl Undecided<'_> {
                 "no method found a proof within --max-processes".to_owned()
             }
             Cause::Exhausted => "no method found a proof".to_owned(),
-            Cause::Untold(reason) => return reason.clone(),
-            Cause::NoStart => return "no initial state meets the assumptions".to_owned(),
+            Cause::Untold(reason) => reason.clone(),
+            Cause::NoStart => "no initial state meets the assumptions".to_owned(),
             Cause::StartUnknown => {
-                return "no run breaks it, but no initial state was found that meets the assumptions".to_owned();
+                "no run breaks it, but no initial state was found that meets the assumptions".to_owned()
             }
-        };
-        [why].into_iter().chain(self.covered()).join("; ")
+        }
     }
 
-    fn covered(&self) -> Option<String> {
+    pub fn covered(&self) -> Option<String> {
+        if !matches!(self.doubt.cause, Cause::Limit(..) | Cause::Exhausted) {
+            return None;
+        }
         let whole = match self.doubt.searched {
             _ if self.job.processes.is_some() => None,
             0 => None,
@@ -121,10 +127,6 @@ impl Undecided<'_> {
             doubt.lacks_solver.then(|| "install z3 or cvc5, which can decide a model of this kind".to_owned()),
             (!scope.is_empty()).then(|| format!("a narrower scope, such as {scope}")),
             job.processes.filter(|&count| count > 2).map(|_| "a smaller -n".to_owned()),
-            doubt
-                .suspect
-                .as_ref()
-                .map(|_| "an `assume` or a guard that excludes that state, if it can occur".to_owned()),
             (job.properties.len() > 2).then(|| "--property, to give one property all the time".to_owned()),
             Some("`caloris simulate`, for long runs of larger systems".to_owned()),
         ];

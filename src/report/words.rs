@@ -6,7 +6,7 @@ use std::time::Duration;
 use itertools::Itertools;
 
 use crate::interpret::{ProcessId, State, Value};
-use crate::model::{Event, EventId, Model, RoleId, VarId};
+use crate::model::{Event, EventId, LocationId, Model, RoleId, VarId};
 pub use crate::syntax::english::counted;
 
 pub fn duration(time: Duration) -> String {
@@ -36,6 +36,21 @@ pub fn who(model: &Model, state: &State, crowds: &[usize]) -> String {
         }
     };
     crowds.iter().sorted().map(role).unique().map(named).join(", ")
+}
+
+/// Whether a location says no more than its role's name, which its processes are already shown with.
+pub fn is_implied(model: &Model, at: LocationId) -> bool {
+    let role = model.role_at(at);
+    (role.is_single || model.roles.len() > 1) && role.locations.len() == 1 && role.name == model.locations[at].name
+}
+
+/// Where a process is and what it holds, such as `in Idle, token = 0`.
+pub fn placed(model: &Model, at: LocationId, joint: &str, values: &str) -> String {
+    match values {
+        "" => format!("in {}", model.locations[at].name),
+        _ if is_implied(model, at) => format!("with {values}"),
+        _ => format!("in {}{joint}{values}", model.locations[at].name),
+    }
 }
 
 pub fn held(model: &Model, variable: VarId, value: &Value) -> String {

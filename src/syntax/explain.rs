@@ -67,13 +67,17 @@ impl Site<'_, '_> {
             self.starts_line(index) || ["do", ";", "{", ")", ":"].iter().any(|own| self.is(index - 1, own))
         };
         let is_loop = |&index: &usize| {
-            matches!(self.word(index), Some("for" | "foreach" | "while" | "loop" | "repeat"))
+            (matches!(self.word(index), Some("for" | "foreach" | "while" | "loop" | "repeat"))
+                || (index == self.at && self.is(index, "forall") && self.is(0, "on")))
                 && starts_statement(index)
                 && !self.is(index + 1, ":=")
         };
         if let Some(index) = near.clone().find(is_loop) {
             let hint = "send to a whole set with `send(e, set)`, test it with `forall q in set: …`, or let a handler take one member a step: `on step(id q) where set.contains(q)`";
             return Some(Diagnostic::new(Code::Unsupported, self.piece[index].1, "Mercury has no loops").hint(hint));
+        }
+        if let Some(error) = self.shorthand() {
+            return Some(error);
         }
         let is_range = |index: usize| index > 0 && self.word(index - 1) == Some("int");
         let is_array = |&index: &usize| {
@@ -83,6 +87,22 @@ impl Site<'_, '_> {
                 && if is_range(index) { self.is(self.at, "]") } else { index == self.at }
         };
         near.clone().find(is_array).map(|index| Diagnostic::no_arrays(self.piece[index].1))
+    }
+
+    /// `x++`, `x += 1` and `s.clear()`.
+    fn shorthand(&self) -> Option<Diagnostic> {
+        let before = |distance: usize| self.word(self.at.checked_sub(distance)?);
+        let sign = ["+", "-"].into_iter().find(|sign| self.is(self.at, sign));
+        let (message, instead) = match sign {
+            Some(sign) if self.is(self.at + 1, sign) || self.is(self.at + 1, "==") => {
+                (format!("Mercury has no `{sign}{sign}` or `{sign}=`"), format!("{0} := {0} {sign} 1", before(1)?))
+            }
+            None if self.is(self.at, ")") && before(2) == Some("clear") => {
+                ("a set has no `clear`".to_owned(), format!("{} := {{}}", before(4)?))
+            }
+            _ => return None,
+        };
+        Some(Diagnostic::new(Code::Unsupported, self.piece[self.at].1, message).hint(format!("write `{instead}`")))
     }
 
     /// The keyword that the word before the error, or at it, is a slip for.

@@ -124,7 +124,8 @@ impl<'a> Writer<'a> {
             let held =
                 |id: VarId| model.role_at(local.location).has(id).then(|| words::held(model, id, &local.values[id]));
             let values = model.variables.indices().filter(|&id| !model.is_shared(id)).map(held);
-            [Some(model.locations[local.location].name.clone())].into_iter().chain(values).collect::<Json>()
+            let at = Some(local.location).filter(|&at| !words::is_implied(model, at));
+            [at.map(|at| model.locations[at].name.clone())].into_iter().chain(values).collect::<Json>()
         };
         let shared = state.shared.iter_enumerated().map(|(id, value)| words::held(model, id, value));
         let letter = |(letter, &copies): (&Letter, &u64)| {

@@ -27,6 +27,8 @@ let end = 0;
 let current = 0;
 let firstDrawn = 0;
 let laneWidth = 0;
+/** What stands left of the processes: the environment, the shared variables, both or nothing. */
+let outside = [""];
 
 /** @param {string} id */
 function byId(id) {
@@ -44,7 +46,8 @@ function add(parent, tag, attributes = {}, text = "") {
 /** @param {number} index */
 const stateAt = (index) => (index === 0 ? run.initial : run.steps[index - 1].state);
 /** @param {number} lane */
-const centre = (lane) => MARGIN + (lane + 1.5) * laneWidth;
+const centre = (lane) => MARGIN + (lane + Math.sign(outside.length) + 0.5) * laneWidth;
+const shownLanes = () => [...(outside.length > 0 ? [ENVIRONMENT] : []), ...run.lanes.keys()];
 /** @param {number} index @param {number} lane @param {number} column */
 const hasChanged = (index, lane, column) => index > 0 && stateAt(index - 1).rows[lane][column] !== stateAt(index).rows[lane][column];
 
@@ -105,7 +108,7 @@ function drawAction(row, step) {
  * @param {Element} row @param {number} index @param {number} width @param {Map<string, number>} sends */
 function drawRow(row, index, width, sends) {
   const backdrop = add(row, "rect", { width, class: "backdrop" });
-  const lifelines = [ENVIRONMENT, ...run.lanes.keys()].map((lane) => add(row, "line", { x1: centre(lane), x2: centre(lane), class: "lifeline" }));
+  const lifelines = shownLanes().map((lane) => add(row, "line", { x1: centre(lane), x2: centre(lane), class: "lifeline" }));
   add(row, "text", { x: 18, y: index === 0 ? 21 : 32, class: "number" }, String(index));
   const top = index === 0 ? 8 : drawAction(row, run.steps[index - 1]);
   let height = top;
@@ -114,7 +117,7 @@ function drawRow(row, index, width, sends) {
     values.forEach((value, column) => {
       // The step itself shows the sets of a partition, whose names hold a dot.
       const isShown = column === 0 ? index === 0 || hasChanged(index, lane, 0) : hasChanged(index, lane, column) && !run.columns[column].includes(".");
-      if (!isShown) return;
+      if (!isShown || value === null) return;
       const change = `${run.columns[column]} = ${value}`;
       const lines = column === 0 ? [String(value)] : change.length * 6 < laneWidth ? [change] : [run.columns[column], `= ${value}`];
       for (const line of lines) {
@@ -129,11 +132,13 @@ function drawRow(row, index, width, sends) {
     }
     height = Math.max(height, y);
   });
+  let y = top;
   stateAt(index).common.forEach((value, column) => {
     if (index > 0 && value === stateAt(index - 1).common[column]) return;
-    badge(row, ENVIRONMENT, height, `${run.common[column]} = ${value}`, "value");
-    height += LINE;
+    badge(row, ENVIRONMENT, y, `${run.common[column]} = ${value}`, "value");
+    y += LINE;
   });
+  height = Math.max(height, y);
   if (index === end && run.culprits.length > 0) {
     for (const lane of run.culprits) badge(row, lane, height + 6, "✗ broken", "culprit");
     height += LINE + 6;
@@ -161,16 +166,19 @@ function drawFlight(parent, index, origin, from, to) {
 }
 
 function drawDiagram() {
-  laneWidth = Math.max(66, Math.min(190, (byId("diagram").clientWidth - MARGIN - 20) / (run.lanes.length + 1)));
-  const width = MARGIN + (run.lanes.length + 1) * laneWidth;
+  laneWidth = Math.max(66, Math.min(190, (byId("diagram").clientWidth - MARGIN - 20) / shownLanes().length));
+  const width = MARGIN + shownLanes().length * laneWidth;
   const [heads, rows] = [byId("heads"), byId("rows")];
   for (const part of [heads, rows]) {
     part.replaceChildren();
     part.setAttribute("width", String(width));
   }
-  laneText(heads, ENVIRONMENT, 22, laneWidth < 100 ? "env" : "environment");
+  const isNarrow = laneWidth < 100 * outside.length;
+  if (outside.length > 0) laneText(heads, ENVIRONMENT, 22, outside.map((name) => (isNarrow && name === "environment" ? "env" : name)).join(", "));
   run.lanes.forEach((name, lane) => laneText(heads, lane, 22, name));
   firstDrawn = Math.max(0, Math.min(current - WINDOW / 2, end - WINDOW));
+  // The arrows of messages pass behind the rows' text.
+  const flights = add(rows, "g", { id: "flights" });
   let y = 0;
   /** @type {Map<number, {top: number, sends: Map<string, number>}>} */
   const drawn = new Map();
@@ -181,7 +189,6 @@ function drawDiagram() {
     drawn.set(index, { top: y, sends });
     y += drawRow(row, index, width, sends);
   }
-  const flights = add(rows, "g", { id: "flights" });
   for (const [index, { top }] of drawn) {
     const { origin, label } = run.steps[index - 1] ?? {};
     if (!origin) continue;
@@ -240,7 +247,7 @@ function show(index) {
     row.classList.toggle("current", firstDrawn + offset === current);
     row.classList.toggle("future", firstDrawn + offset > current);
   });
-  byId("rows").children[current - firstDrawn].scrollIntoView({ block: "nearest", inline: "nearest" });
+  byId("rows").querySelector(".current")?.scrollIntoView({ block: "nearest", inline: "nearest" });
   byId("position").textContent = `step ${current} of ${end}`;
   byId("headline").textContent = current === 0 ? "The initial state" : `${current}. ${run.steps[current - 1].text}`;
   byId("ending").textContent = run.ending;
@@ -270,11 +277,18 @@ addEventListener("resize", () => {
   show(current);
 });
 
+/** @param {Step} step */
+function meetsEnvironment({ kind, parts }) {
+  const isInput = (kind === "rendezvous" || kind === "broadcast") && parts.every((part) => part.role !== "sender");
+  return isInput || parts.some((part) => part.outputs);
+}
+
 /** A run that ends badly opens at its end. @param {number} index */
 function choose(index) {
   run = runs[index];
   end = run.steps.length;
   current = run.ending ? end : 0;
+  outside = [...(run.steps.some(meetsEnvironment) ? ["environment"] : []), ...(run.common.length > 0 ? ["shared"] : [])];
   document.title = byId("title").textContent = run.title;
   byId("property").textContent = run.property?.[1] ? `safety ${run.property[0]}: ${run.property[1]}` : "";
   byId("property").hidden = !run.property?.[1];

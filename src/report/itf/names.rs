@@ -13,6 +13,8 @@ const PYTHON_KEYWORDS: &str = "False None True and as assert async await break c
     finally for from global if import in is lambda nonlocal not or pass raise return try while with yield";
 /// Apalache reads a field that starts so as a type.
 const TYPE_WORDS: [&str; 7] = ["Int", "Real", "Bool", "Str", "Set", "Seq", "Variant"];
+/// And this one only as a whole word.
+const TYPE_KEYWORD: &str = "Rec";
 
 /// The record field of each variable: its name, wherever that can be one.
 pub fn fields(model: &Model) -> IndexVec<VarId, String> {
@@ -36,7 +38,7 @@ pub fn fields(model: &Model) -> IndexVec<VarId, String> {
             "location"
         };
         let is_taken = |field: &str| {
-            field == own
+            [own, TYPE_KEYWORD].contains(&field)
                 || PYTHON_KEYWORDS.split(' ').contains(&field)
                 || (field != variable.name
                     && (fields.iter().any(|other| other == field)

@@ -10,9 +10,8 @@ pub use stream::Stream;
 use super::check::{Checked, verdict_name};
 use super::story::ending;
 use crate::analysis::domains::Domain;
-
 use crate::model::Model;
-use crate::prove::{Answer, Job, Verdict, Warning, WarningCode};
+use crate::prove::{Answer, Bounded, Job, Verdict, Warning, WarningCode};
 use crate::syntax::{Diagnostic, Source, Span};
 
 pub const FORMAT: u32 = 1;
@@ -102,28 +101,35 @@ impl<'a> Checked<'a> {
         let property = &model.properties[answer.property];
         let named = Stream::from(json!({"name": property.name}));
         match &answer.verdict {
-Verdict::Proved(proof) => named.and(json!({"verdict": "proved", "counterexample": null, "method": proof.evidence.method(), "process_cutoff": proof.cutoff})),
-Verdict::Unknown(doubt) => {
-let undecided = self.undecided(doubt);
-let bounded = doubt.bounded.iter().map(|own| json!({"processes": own.processes, "values": own.values.map(natural), "copies": own.copies}));
-named.and(json!({
-    "verdict": "unknown",
-    "counterexample": null,
-    "reason": undecided.reason(),
-    "searched_processes": doubt.searched,
-    "bounded_searches": bounded.collect::<Json>(),
-    "growth": undecided.growth(),
-    "not_ruled_out": doubt.suspect,
-    "advice": undecided.advice(),
-}))
-}
-Verdict::Violated(found) => {
-let culprits: Json = found.breach.culprits.iter().map(|&crowd| run::members(model, &found.trace.last().crowds[crowd])).collect();
-let (text, part) = (ending(model, found.trace.end(), property, &found.breach), found.breach.part.map(|span| model.source.condition_text(span)));
-let end = json!({"shortest": found.is_shortest, "culprits": culprits, "text": text, "false_part": part});
-named.with("verdict", json!("violated")).with("counterexample", run::trace(model, &found.trace).and(end))
-}
-}
+            Verdict::Proved(proof) => named
+                .and(json!({"verdict": "proved", "counterexample": null}))
+                .and(json!({"method": proof.evidence.method(), "process_cutoff": proof.cutoff})),
+            Verdict::Unknown(doubt) => {
+                let undecided = self.undecided(doubt);
+                let bounded = |own: &Bounded| json!({"processes": own.processes, "values": own.values.map(natural), "copies": own.copies});
+                named.and(json!({
+                    "verdict": "unknown",
+                    "counterexample": null,
+                    "reason": undecided.reason(),
+                    "searched_processes": doubt.searched,
+                    "bounded_searches": doubt.bounded.iter().map(bounded).collect::<Json>(),
+                    "growth": undecided.growth(),
+                    "not_ruled_out": doubt.suspect,
+                    "advice": undecided.advice(),
+                }))
+            }
+            Verdict::Violated(found) => {
+                let (trace, breach) = (&found.trace, &found.breach);
+                let culprits = breach.culprits.iter().map(|&crowd| run::members(model, &trace.last().crowds[crowd]));
+                let end = json!({
+                    "shortest": found.is_shortest,
+                    "culprits": culprits.collect::<Json>(),
+                    "text": ending(model, trace.end(), property, breach),
+                    "false_part": breach.part.map(|span| model.source.condition_text(span)),
+                });
+                named.with("verdict", json!("violated")).with("counterexample", run::trace(model, trace).and(end))
+            }
+        }
     }
 
     /// `failures` are errors that came after the check, such as a file that could not be written.

@@ -123,10 +123,11 @@ fn step<'a>(model: &'a Model, step: &'a Step, sent: Option<usize>) -> Stream<'a>
     };
     let is_outside = event.is_some_and(|own| own.0.kind.is_from_environment());
     Stream::from(json!({"kind": kind, "event": name, "payload": payload, "environment": is_outside}))
-.with("participants", Stream::list(participants))
-.and(json!({"times": step.times, "text": headline(model, step), "action": step.name(model), "arguments": chosen.unwrap_or_default(), "fields": fields}))
-.and(origin)
-.and(state(model, "state", &step.after))
+        .with("participants", Stream::list(participants))
+        .and(json!({"times": step.times, "text": headline(model, step), "action": step.name(model)}))
+        .and(json!({"arguments": chosen.unwrap_or_default(), "fields": fields}))
+        .and(origin)
+        .and(state(model, "state", &step.after))
 }
 
 pub fn trace<'a>(model: &'a Model, trace: &'a Trace) -> Stream<'a> {

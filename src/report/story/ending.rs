@@ -5,7 +5,7 @@ use itertools::Itertools;
 use super::{change, grouped};
 use crate::analysis::domains::Carrier;
 use crate::interpret::{Breach, Fault, Refusal, State, Step};
-use crate::model::{Claim, Formula, Model, Property, VarId};
+use crate::model::{Claim, ExprKind, Formula, Model, Property, VarId};
 use crate::report::words::{self, held, who};
 
 /// For a run that ends with `step` in `state`, and breaks `property`.
@@ -54,21 +54,14 @@ fn facts(model: &Model, state: &State, formula: &Formula, culprits: &[usize]) ->
             .filter(|&&id| model.role_at(local.location).has(id))
             .map(|&id| binding(id, &local.values[id]))
             .join(", ");
-        (
-            crowd,
-            format!(
-                "in {}{}{values}",
-                model.locations[local.location].name,
-                if values.is_empty() { "" } else { " with " }
-            ),
-        )
+        (crowd, words::placed(model, local.location, " with ", &values))
     };
     let names_others = formula.expressions().into_iter().any(|body| body.surveys());
     let names_single = |id: usize| {
         formula
             .expressions()
             .into_iter()
-            .any(|body| body.any(&|part| matches!(part.kind, crate::model::ExprKind::Single(own) if own == id)))
+            .any(|body| body.any(&|part| matches!(part.kind, ExprKind::Single(own) if own == id)))
     };
     let shown = (0..state.crowds.len()).filter(|&crowd| {
         names_others || culprits.binary_search(&crowd).is_ok() || (crowd < model.singles.len() && names_single(crowd))

@@ -10,7 +10,7 @@ use crate::report::words::{message, who};
 fn as_verb(name: &str, is_plural: bool) -> String {
     let ends_in = |endings: &[&str]| endings.iter().any(|ending| name.ends_with(ending));
     let is_word = name.len() > 1 && name.bytes().all(|byte| byte.is_ascii_lowercase());
-    let is_stem = !ends_in(&["ed", "ing", "y", "s"]) || ends_in(&["ay", "ey", "oy", "ss", "ping", "eed"]);
+    let is_stem = !ends_in(&["ed", "ing", "y", "s", "out"]) || ends_in(&["ay", "ey", "oy", "ss", "ping", "eed"]);
     match (is_word && is_stem, is_plural) {
         (false, false) => format!("does {name}"),
         (false, true) => format!("do {name}"),

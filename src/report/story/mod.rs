@@ -69,10 +69,8 @@ pub fn start(model: &Model, state: &State) -> Vec<String> {
     let binding = |id: VarId, value: &Value| format!("{} = {}", model.variables[id].name, held(model, id, value));
     let describe = |local: &Local| {
         let own = model.role_at(local.location).variables.iter().filter(|own| is_told(model, own.0));
-        [format!("in {}", model.locations[local.location].name)]
-            .into_iter()
-            .chain(own.map(|own| binding(own.0, &local.values[own.0])))
-            .join(", ")
+        let values = own.map(|own| binding(own.0, &local.values[own.0])).join(", ");
+        words::placed(model, local.location, ", ", &values)
     };
     let processes = grouped(model, state, state.crowds.iter().map(|crowd| describe(&crowd.local)).enumerate());
     let shared = state.shared.iter_enumerated().map(|(id, value)| binding(id, value)).join(", ");
