@@ -56,6 +56,7 @@ mod export;
 mod flows;
 mod format;
 mod interpret;
+mod lsp;
 mod machine;
 mod model;
 mod prove;
@@ -76,6 +77,7 @@ pub mod internals {
     pub use crate::export::{certificate, murphi};
     pub use crate::format::format_file;
     pub use crate::interpret::*;
+    pub use crate::lsp::Draft;
     pub use crate::model::{FaultKind, Model, Plant, Start, Type};
     pub use crate::prove::{
         Cause, Encoding, Fixpoint, Invariant, Job, Monitor, Reacher, Report, Verdict, check, domain_sizes, regions,

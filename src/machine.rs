@@ -11,6 +11,8 @@ use caloris_encodings::meter::{self, Limits};
 pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 /// Any machine has this much to spare, and most checks end without needing to ask for more.
 const SURE_MEMORY: usize = 8 << 20;
+/// What the process needs beside its job.
+const OVERHEAD: usize = 4 << 20;
 
 /// The limits of a job that began at `start`, with the defaults for those not given.
 pub fn limits(
@@ -24,6 +26,13 @@ pub fn limits(
         Some(bytes) => Limits::new(deadline, bytes.min(mappable()), interrupt),
         None => Limits::growing(deadline, SURE_MEMORY, default_memory, interrupt),
     }
+}
+
+/// Holds the whole process to a job's limit of `bytes` and half as much again, whatever takes the memory.
+pub fn weigh(limits: &Limits, bytes: usize) {
+    let bytes = bytes.min(mappable());
+    // What an earlier model took may not have gone back to the system.
+    limits.weigh_with(resident, (bytes / 2).saturating_add(bytes.max(resident() + OVERHEAD)));
 }
 
 /// The memory that this process holds, or 0 where the system does not say.

@@ -2,9 +2,14 @@
 
 #![no_main]
 
-use caloris::internals::{Overrides, Program, diagnostics};
+use caloris::internals::{Draft, Overrides, Program, diagnostics};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    // An editor also lowers what is left of a model with syntax errors.
+    let draft = Draft::new(&String::from_utf8_lossy(bytes));
+    assert_eq!(draft.program().is_some(), draft.errors.is_empty());
+    assert!(draft.references.iter().all(|name| !draft.text(name.span).is_empty()));
+
     if let Err(rejection) = Program::load("fuzz.mcy", bytes, &Overrides::default()) {
         assert!(!rejection.errors.is_empty());
         for error in &rejection.errors {

@@ -40,7 +40,7 @@ impl Rejection {
 }
 
 impl Program {
-    fn new(mut model: Model, data: Data) -> Self {
+    pub fn new(mut model: Model, data: Data) -> Self {
         let floor = |carrier| data.domain(carrier).filter(|domain| domain.is_ordered()).map(|domain| domain.value(0));
         model.variables.iter_mut_enumerated().for_each(|(id, own)| own.floor = floor(Carrier::Var(id)));
         model.arguments.iter_mut_enumerated().for_each(|(id, own)| own.floor = floor(Carrier::Argument(id)));

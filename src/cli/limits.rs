@@ -26,8 +26,6 @@ pub struct Arguments {
 
 /// The least time that saving a result gets, since the work may have used up all of it.
 const GRACE: Duration = Duration::from_secs(2);
-/// What the process needs beside its job.
-const OVERHEAD: usize = 4 << 20;
 
 /// While a job runs, Ctrl-C asks it to stop. At any other time, such as while waiting for standard
 /// input, there is nothing to report, and it ends the process.
@@ -90,9 +88,8 @@ impl Arguments {
         }
         let memory = self.max_memory.map(|own| own.0).or(meter::address_space().map(|_| machine::mappable()));
         let limits = machine::limits(start, self.timeout, memory, Arc::clone(&SIGNALS.interrupted));
-        if let Some(bytes) = memory.map(|bytes| bytes.min(machine::mappable())) {
-            // What an earlier model took may not have gone back to the system.
-            limits.weigh_with(machine::resident, (bytes / 2).saturating_add(bytes.max(machine::resident() + OVERHEAD)));
+        if let Some(bytes) = memory {
+            machine::weigh(&limits, bytes);
         }
         let deadline = start.checked_add(self.timeout.unwrap_or(machine::DEFAULT_TIMEOUT));
         Bounds { limits, monitor: Monitor::default(), deadline, _shield: Shield::raise() }

@@ -8,6 +8,7 @@ mod format;
 mod graph;
 mod input;
 mod limits;
+mod lsp;
 mod numbers;
 mod progress;
 mod reach;
@@ -72,6 +73,7 @@ Examples:
   caloris export model.mcy --to murphi -n 3
   caloris graph model.mcy
   caloris fmt model.mcy
+  caloris lsp --stdio
   caloris completions bash
 
 Exit codes: 0 proved or done, 1 violated, 2 bad input, 3 unknown, 130 interrupted";
@@ -102,6 +104,9 @@ enum Command {
     /// Lay out models in the one style, in place
     #[command(after_help = "Examples:\n  caloris fmt model.mcy\n  caloris fmt --check models/*.mcy")]
     Fmt(format::Arguments),
+    /// Serve an editor with errors and proofs as you type, by the Language Server Protocol
+    #[command(after_help = "Example, for an editor to run:\n  caloris lsp --stdio")]
+    Lsp(lsp::Arguments),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  caloris completions bash > ~/.local/share/bash-completion/completions/caloris")]
     Completions {
@@ -145,6 +150,7 @@ pub fn main() -> ExitCode {
         Command::Export(arguments) => export::run(&arguments, &mut console),
         Command::Graph(arguments) => graph::run(&arguments, &mut console),
         Command::Fmt(arguments) => format::run(&arguments, &mut console),
+        Command::Lsp(_) => lsp::run(&console),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "caloris", &mut script);

@@ -22,4 +22,4 @@ pub use sizes::Confirmation;
 pub use space::{Alphabet, CounterSystem, Fixpoint, Presence};
 pub use starts::{Start, initial_state};
 pub use strategy::check;
-pub use warnings::{Warning, WarningCode};
+pub use warnings::{Warning, WarningCode, in_text as warnings_in_text};

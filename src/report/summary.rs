@@ -18,7 +18,7 @@ fn is_by_encoding(proof: &Proof) -> bool {
 
 impl Checked<'_> {
     /// All that a proof covers, with every narrowing.
-    pub(super) fn scope(&self) -> String {
+    pub fn scope(&self) -> String {
         let (model, job) = (&self.program.model, self.job);
         let processes = match job.processes {
             _ if model.fewest_processes() == 0 => {

@@ -4,7 +4,7 @@ use chumsky::error::{RichPattern, RichReason};
 use itertools::Itertools;
 
 use super::token::{Located, Token};
-use super::{Code, Diagnostic, Source, grammar, nearest};
+use super::{Code, Diagnostic, Source, Span, grammar, nearest};
 
 /// Keywords that a name at the start of a line may be a slip for.
 const OPENERS: [&str; 24] = [
@@ -172,7 +172,12 @@ pub fn explain(
             diagnostic.hint(format!("{shown} is a reserved word and cannot be a name"))
         }
         _ if at == 0 => diagnostic.hint("a model starts with `process` or `system`, and a name"),
-        _ => diagnostic,
+        _ => match &expected[..] {
+            [only] if at > 0 && ["`)`", "`]`", "`:`", "`>`"].contains(&only.as_str()) => {
+                diagnostic.replacing(Span::at(piece[at - 1].1.end), only.trim_matches('`'))
+            }
+            _ => diagnostic,
+        },
     }
 }
 

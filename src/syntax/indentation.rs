@@ -38,13 +38,20 @@ pub fn check(body: &[Statement<'_>], source: &Source) -> Result<(), Diagnostic> 
                     let message =
                         format!("this statement is indented as if it belonged to the `{keyword}`, but does not");
                     let hint = "put braces `{ … }` round the statements of the branch, or indent this one less";
-                    return Err(Diagnostic::new(Code::MisleadingIndentation, next.span, message).hint(hint));
+                    let inside = body[index + 1..].iter().take_while(|own| looks_inside(arm, own, source));
+                    let branch = arm.body[0].span.to(inside.last().unwrap_or(next).span);
+                    let error = Diagnostic::new(Code::MisleadingIndentation, next.span, message).hint(hint);
+                    return Err(braced(error, branch, source));
                 }
             }
             _ => {}
         }
     }
     Ok(())
+}
+
+fn braced(error: Diagnostic, statements: Span, source: &Source) -> Diagnostic {
+    error.replacing(statements, format!("{{ {} }}", source.text(statements)))
 }
 
 fn looks_inside(arm: &Arm<'_>, next: &Statement<'_>, source: &Source) -> bool {
@@ -70,7 +77,12 @@ fn check_else(outer: &Arm<'_>, source: &Source) -> Result<(), Diagnostic> {
         Some(arm) => {
             let message = "this `else` is lined up with the outer `if`, but belongs to the inner one";
             let error = Diagnostic::new(Code::MisleadingIndentation, arm.keyword, message);
-            Err(error.hint("put braces `{ … }` round the inner `if`"))
+            let before = inner.iter().take_while(|own| own.keyword < arm.keyword).last();
+            let error = error.hint("put braces `{ … }` round the inner `if`");
+            Err(match before.filter(|own| !own.braced).and_then(|own| own.body.last()) {
+                Some(last) => braced(error, span.to(last.span), source),
+                None => error,
+            })
         }
     }
 }

@@ -36,6 +36,10 @@ impl Origins {
         Span { start: self.carry(span.start, 0, 1), end: self.carry(span.end, 0, 1) }
     }
 
+    pub fn normal(&self, saved: usize) -> usize {
+        self.carry(saved, 1, 0)
+    }
+
     fn carry(&self, offset: usize, from: usize, to: usize) -> usize {
         let begun = self.0.partition_point(|change| change[from].start <= offset);
         match begun.checked_sub(1).map(|last| self.0[last]) {

@@ -138,9 +138,9 @@ impl<'a> Assembly<'a> {
             }
             Item::Variables(variables) => _ = self.role(span).map(|role| role.variables.extend(variables)),
             Item::Location { initial, name } => {
-                self.role(span)
-                    .into_iter()
-                    .for_each(|role| role.locations.push(Location { initial, name, reactions: Reactions::default() }));
+                self.role(span).into_iter().for_each(|role| {
+                    role.locations.push(Location { start: span.start, initial, name, reactions: Reactions::default() })
+                });
             }
             Item::Handler(handler) => {
                 self.errors
@@ -212,6 +212,6 @@ fn parse<'t, 'a: 't, T>(
     following: Option<Located<'_>>,
 ) -> Result<T, Diagnostic> {
     let last = piece[piece.len() - 1].1;
-    let input = piece.split_token_span(Span { start: last.end, end: last.end });
+    let input = piece.split_token_span(Span::at(last.end));
     rule.parse(input).into_result().map_err(|errors| explain(source, &errors[0], piece, following))
 }

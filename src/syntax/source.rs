@@ -12,6 +12,11 @@ pub struct Span {
 }
 
 impl Span {
+    /// The empty span, where text can be put in.
+    pub fn at(offset: usize) -> Self {
+        Self { start: offset, end: offset }
+    }
+
     pub fn to(self, other: Self) -> Self {
         Self { start: self.start, end: other.end }
     }

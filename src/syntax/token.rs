@@ -64,6 +64,15 @@ pub fn is_reserved(word: &str) -> bool {
     word == "_" || RESERVED.iter().any(|pair| pair.0 == word)
 }
 
+fn starts_word(first: char) -> bool {
+    first == '_' || unicode_ident::is_xid_start(first)
+}
+
+/// Whether `text` is one name or one keyword.
+pub fn is_word(text: &str) -> bool {
+    text.starts_with(starts_word) && text.chars().all(unicode_ident::is_xid_continue)
+}
+
 /// The symbol that `text` starts with, and its length.
 fn symbol(text: &str) -> Option<(&'static str, usize)> {
     const PAIRS: [&str; 8] = [":=", "==", "!=", "<=", ">=", "&&", "||", "=>"];
@@ -103,7 +112,8 @@ pub fn tokens(source: &Source, part: Span) -> Lexed<'_> {
             let inner = length.and_then(|length| comment[..length - 4].find("/*"));
             nested_comments.extend(inner.map(|at| (Span { start: start + 2 + at, end: start + 4 + at }, span(2))));
             let unclosed = Diagnostic::new(Code::UnclosedComment, span(2), "this comment is never closed");
-            errors.extend(length.is_none().then(|| unclosed.hint("end it with `*/`")));
+            let line_end = || Span::at(start + run(|c| c != '\n'));
+            errors.extend(length.is_none().then(|| unclosed.hint("end it with `*/`").replacing(line_end(), " */")));
             (None, length.unwrap_or(rest.len()))
         } else if first.is_ascii_digit() {
             let length = run(|c| c.is_ascii_digit());
@@ -111,7 +121,7 @@ pub fn tokens(source: &Source, part: Span) -> Lexed<'_> {
             let message = "this number is too large: the limit is 2^64";
             errors.extend(value.is_none().then(|| Diagnostic::new(Code::LimitExceeded, span(length), message)));
             (value.map(Token::Number), length)
-        } else if first == '_' || unicode_ident::is_xid_start(first) {
+        } else if starts_word(first) {
             let word = &rest[..run(unicode_ident::is_xid_continue)];
             let reserved = RESERVED.iter().find(|(written, _)| *written == word).map(|pair| pair.1);
             let fixed = reserved.or((word == "_").then_some("_"));
@@ -137,7 +147,7 @@ fn unexpected(character: char, span: Span) -> Diagnostic {
     let error = Diagnostic::new(Code::UnexpectedCharacter, span, message);
     match character {
         '&' | '|' => error.suggest(&format!("{character}{character}")),
-        '#' => error.hint("a comment starts with `//`"),
+        '#' => error.hint("a comment starts with `//`").replacing(span, "//"),
         _ => error,
     }
 }

@@ -129,6 +129,8 @@ pub struct Event<'a> {
 
 #[derive(Clone, Debug)]
 pub struct Location<'a> {
+    /// The offset of its first word.
+    pub start: usize,
     pub initial: Option<Span>,
     pub name: Name<'a>,
     pub reactions: Reactions<'a>,

@@ -5,6 +5,7 @@ mod certificates;
 mod compatibility;
 mod conformance;
 mod drawings;
+mod editor;
 mod errors;
 mod faults;
 mod files;

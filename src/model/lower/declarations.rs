@@ -94,12 +94,14 @@ impl<'a> Lowering<'a> {
                     return Type::Int(Some(Range { low: -limits::NUMBER, high: limits::NUMBER }));
                 };
                 if low > high {
-                    let error = Diagnostic::new(
-                        Code::EmptyRange,
-                        bounds[0].span.to(bounds[1].span),
-                        format!("the range from {low} to {high} is empty"),
-                    );
-                    self.report(error.hint(format!("the low bound comes first: `int[{high}, {low}]`")));
+                    let span = bounds[0].span.to(bounds[1].span);
+                    let error =
+                        Diagnostic::new(Code::EmptyRange, span, format!("the range from {low} to {high} is empty"));
+                    let swapped = [1, 0].map(|end| self.source.condition_text(bounds[end].span)).join(", ");
+                    let error = error.hint(format!("the low bound comes first: `int[{high}, {low}]`"));
+                    // The span of a bound leaves out any brackets round it.
+                    let has_brackets = self.source.text(span).contains(['(', ')']);
+                    self.report(if has_brackets { error } else { error.replacing(span, swapped) });
                 }
                 Type::Int(Some(Range::of(low).join(Range::of(high))))
             }

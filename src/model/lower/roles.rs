@@ -9,7 +9,7 @@ use crate::model::{
     EventId, EventKind, Handler, Holder, Location, LocationId, Oddity, Role, RoleId, Start, Statement, Symbol, Trigger,
 };
 use crate::syntax::tree::{self, Name, Tree};
-use crate::syntax::{Code, Diagnostic, limits};
+use crate::syntax::{Code, Diagnostic, Span, limits};
 
 impl<'a> Lowering<'a> {
     pub(super) fn roles(&mut self, tree: &Tree<'a>) {
@@ -104,7 +104,8 @@ impl<'a> Lowering<'a> {
                     let hint = format!("every process starts in `{earlier}`; remove `initial` from one of the two");
                     self.report(
                         Diagnostic::new(Code::InitialLocation, span, format!("`{text}` is a second initial location"))
-                            .hint(hint),
+                            .hint(hint)
+                            .replacing(span.to(location.name.span), format!("location {text}")),
                     );
                 }
                 (Some(_), None) => (initial, self.model.roles[id].initial) = (Some(text), added),
@@ -117,7 +118,8 @@ impl<'a> Lowering<'a> {
                 first.name.span,
                 format!("{} has no initial location", role.name.text),
             );
-            self.report(error.hint("write `initial location` for the one in which every process starts"));
+            let error = error.hint("write `initial location` for the one in which every process starts");
+            self.report(error.replacing(Span::at(first.start), "initial "));
         }
     }
 

@@ -7,7 +7,7 @@ mod goals;
 mod survey;
 mod text;
 
-pub(super) use text::in_text;
+pub use text::in_text;
 
 use super::board::Board;
 use super::problem::Problem;

@@ -1,0 +1,21 @@
+//! The language server: errors and proofs as you type, and what else an editor asks about a model.
+
+mod checker;
+mod client;
+mod completion;
+mod diagnostics;
+mod document;
+mod draft;
+mod hover;
+mod navigation;
+mod outline;
+mod rename;
+mod requests;
+mod server;
+mod settings;
+mod transport;
+mod verdicts;
+
+#[cfg(feature = "unstable-internals")]
+pub use draft::Draft;
+pub use server::serve;
