@@ -1,11 +1,13 @@
 //! `caloris lsp`.
 
+mod editor;
+
 use std::process::Command;
 
 use itertools::Itertools;
 use serde_json::{Value as Json, json};
 
-use crate::editor::{Editor, URI, line, list};
+use self::editor::{Editor, URI, line, list};
 use crate::support::{all_models, read};
 
 const LOCK: &str = include_str!("../editors/lock.mcy");

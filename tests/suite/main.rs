@@ -5,7 +5,6 @@ mod certificates;
 mod compatibility;
 mod conformance;
 mod drawings;
-mod editor;
 mod errors;
 mod faults;
 mod files;
