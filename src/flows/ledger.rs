@@ -87,13 +87,18 @@ impl<'r, 'a> Ledger<'r, 'a> {
 
     /// What holds of every run of at least `fewest` processes.
     pub fn is_balanced(&self, fewest: u64) -> Term<'a> {
+        all(self.balances(fewest))
+    }
+
+    /// The same in parts: one for the amounts, and one for each guard.
+    pub fn balances(&self, fewest: u64) -> Vec<Term<'a>> {
         let (network, counts) = (self.network, self.counts());
         let amounts = self.start.iter().chain(&self.flows).chain(&counts).map(|&own| ZERO.at_most(own));
         let initial = constraint(&network.classes.initial(None, fewest), &self.start);
         let pages = network.arcs.indices().chunk_by(|&arc| network.arcs[arc].step);
         let partners = pages.into_iter().map(|(step, arcs)| self.has_partners(step.0, arcs.collect())).collect_vec();
         let guards = network.guards.indices().map(|id| self.respects(id));
-        all(amounts.chain([initial]).chain(partners).chain(guards))
+        [all(amounts.chain([initial]).chain(partners))].into_iter().chain(guards).collect()
     }
 
     /// Nobody takes part in a step that nobody leads.

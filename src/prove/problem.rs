@@ -40,8 +40,10 @@ pub struct Job {
     pub keep_dead: bool,
     /// Tests set this where they compare only verdicts.
     pub skip_warnings: bool,
-    /// Tests set this, to try one method with no other to mask its faults. The exact search always runs.
+    /// Tests set this, to try one method with no other to mask its faults. For every n, the exact search runs too.
     pub only: Option<&'static str>,
+    /// Tests set this, to end the methods after the same work on every machine.
+    pub budget: Option<u64>,
     pub monitor: Monitor,
 }
 

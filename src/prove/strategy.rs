@@ -114,13 +114,14 @@ fn lanes(problem: &Arc<Problem>) -> Vec<Lane> {
         let wait = if program.model.has_tallies() { 4 * TURN } else { 100 * TURN };
         lanes.extend((job.processes != Some(0)).then(|| Lane::new(Flows::new(problem), delay + wait)));
     }
-    lanes.retain(|lane| lane.method.is_complete() || job.only.is_none_or(|name| lane.method.name() == name));
+    let is_needed = |lane: &Lane| lane.method.is_complete() && job.processes.is_none();
+    lanes.retain(|lane| is_needed(lane) || job.only.is_none_or(|name| lane.method.name() == name));
     lanes
 }
 /// Runs the methods until the board is settled. Else the error says why they ended.
 fn decide(problem: &Arc<Problem>, board: &mut Board, limits: &Arc<Limits>) -> Result<(), Cause> {
     let mut lanes: Vec<(usize, Lane)> = lanes(problem).into_iter().enumerate().collect();
-    let (mut total, mut ceiling, mut refusal) = (0, u64::MAX, None);
+    let (mut total, mut ceiling, mut refusal) = (0, problem.job.budget.unwrap_or(u64::MAX), None);
     let mut patience = u64::MAX;
     while !board.is_settled() && lanes.iter().any(|(_, lane)| !lane.method.is_scout()) && total < ceiling.min(patience)
     {
@@ -152,7 +153,8 @@ fn decide(problem: &Arc<Problem>, board: &mut Board, limits: &Arc<Limits>) -> Re
                 Ok(false) => {}
                 Err(Stop::TooLarge(reason)) if lane.method.is_complete() => {
                     let is_insisted_on = problem.job.encoding != Encoding::Auto && problem.job.processes.is_some();
-                    (ceiling, refusal) = (total + if is_insisted_on { 0 } else { FALLBACK_BUDGET }, Some(reason));
+                    ceiling = ceiling.min(total + if is_insisted_on { 0 } else { FALLBACK_BUDGET });
+                    refusal = Some(reason);
                 }
                 Err(Stop::TooLarge(_)) => {}
                 Err(stop) => limit = Some(stop),

@@ -1,14 +1,14 @@
 //! What other tools say of generated models: z3 of their certificates, and Rumur of their exports.
 
 #[path = "../suite/tools.rs"]
-mod tools;
+pub mod tools;
 
 use caloris::internals::{Encoding, Job, certificate, domain_sizes, murphi};
 use caloris_encodings::meter::{self, Limits};
 
 use crate::explicit::Instance;
 use crate::trial::{checked, load};
-use crate::{DIALECTS, PLANTS, models, setting};
+use crate::{DIALECTS, models, setting};
 
 #[test]
 #[ignore = "needs z3"]
@@ -26,20 +26,6 @@ fn z3_accepts_every_proof() {
         }
     }
     assert!(methods.len() >= 4, "{methods:?}");
-}
-
-#[test]
-#[ignore = "needs z3"]
-fn z3_refuses_what_a_planted_fault_proves() {
-    for (plant, dialect) in PLANTS {
-        let is_refused = |text: String| {
-            let program = load(&text, Some(plant))?;
-            let (job, report) = checked(&program, Job { max_processes: Some(2), ..Job::default() });
-            let script = meter::with_deep_stack(|| certificate::script(&load(&text, None).unwrap(), &job, &report));
-            tools::answers("z3", &script).contains(&"sat".to_owned()).then_some(())
-        };
-        assert!(models(dialect).take(400).find_map(is_refused).is_some(), "{plant:?}");
-    }
 }
 
 #[test]

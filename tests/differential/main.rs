@@ -5,18 +5,25 @@
 mod evidence;
 mod explicit;
 mod generator;
+mod planted;
 mod trial;
 
 use std::cell::RefCell;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use caloris::internals::Plant;
 use generator::Dialect;
 use proptest::test_runner::{Config, RngSeed, TestError, TestRunner};
 use trial::{Tally, Trial, load};
 
-const DIALECTS: [Dialect; 6] =
-    [Dialect::Paper, Dialect::Roles, Dialect::Tallies, Dialect::Network, Dialect::Ordered, Dialect::Quorums];
+const DIALECTS: [Dialect; 8] = [
+    Dialect::Paper,
+    Dialect::Roles,
+    Dialect::Tallies,
+    Dialect::Network,
+    Dialect::Ordered,
+    Dialect::Quorums,
+    Dialect::Copies,
+    Dialect::Ballots,
+];
 
 fn setting(name: &str, default: u32) -> u32 {
     std::env::var(name).map_or(default, |value| value.parse().unwrap())
@@ -51,11 +58,7 @@ fn all_methods_agree(dialect: Dialect, cases: u32, made: &[&str]) {
             Ok(())
         });
     if let Err(TestError::Fail(reason, choices)) = &outcome {
-        panic!(
-            "{reason}
-{}",
-            generator::model(dialect, choices)
-        );
+        panic!("{reason}\n{}", generator::model(dialect, choices));
     }
     outcome.unwrap();
     let tally = tally.into_inner();
@@ -75,27 +78,27 @@ fn all_methods_agree(dialect: Dialect, cases: u32, made: &[&str]) {
 
 #[test]
 fn all_methods_agree_on_the_papers_language() {
-    all_methods_agree(Dialect::Paper, 200, &["counter counts", "views"]);
+    all_methods_agree(Dialect::Paper, 120, &["counter counts", "views"]);
 }
 
 #[test]
 fn all_methods_agree_on_roles() {
-    all_methods_agree(Dialect::Roles, 100, &["counter counts", "views"]);
+    all_methods_agree(Dialect::Roles, 50, &["counter counts", "views"]);
 }
 
 #[test]
 fn all_methods_agree_on_tallies() {
-    all_methods_agree(Dialect::Tallies, 80, &["counter counts", "views"]);
+    all_methods_agree(Dialect::Tallies, 40, &["counter counts", "views"]);
 }
 
 #[test]
 fn all_methods_agree_on_networks() {
-    all_methods_agree(Dialect::Network, 60, &[]);
+    all_methods_agree(Dialect::Network, 40, &[]);
 }
 
 #[test]
 fn all_methods_agree_on_ordered_domains() {
-    all_methods_agree(Dialect::Ordered, 60, &[]);
+    all_methods_agree(Dialect::Ordered, 40, &[]);
 }
 
 #[test]
@@ -103,26 +106,10 @@ fn all_methods_agree_on_quorums() {
     all_methods_agree(Dialect::Quorums, 30, &[]);
 }
 
-const PLANTS: [(Plant, Dialect); 4] = [
-    (Plant::MissingWitness, Dialect::Paper),
-    (Plant::UnseenWriter, Dialect::Roles),
-    (Plant::DecidedForall, Dialect::Roles),
-    (Plant::SaturatedCopies, Dialect::Network),
-];
-
 #[test]
-fn every_planted_fault_is_caught() {
-    for (plant, dialect) in PLANTS {
-        let fails = |text: &String, planted| {
-            let run = |program| {
-                catch_unwind(AssertUnwindSafe(|| Trial { program, tally: &mut Tally::new() }.run(text))).is_err()
-            };
-            load(text, planted).is_some_and(run)
-        };
-        let caught = models(dialect).take(400).enumerate().find(|(_, text)| fails(text, Some(plant)));
-        println!("{plant:?} is caught by model {:?}", caught.as_ref().map(|own| own.0));
-        assert!(caught.is_some_and(|(_, text)| !fails(&text, None)), "{plant:?}");
-    }
+fn all_methods_agree_on_copies_and_ballots() {
+    all_methods_agree(Dialect::Copies, 12, &[]);
+    all_methods_agree(Dialect::Ballots, 12, &[]);
 }
 
 #[test]

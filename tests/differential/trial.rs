@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use caloris::internals::{
     Abstraction, Blaster, Cause, Encoding, Fixpoint, Job, Monitor, Overrides, Plant, Program, Reacher, Report, Sizing,
@@ -16,7 +15,7 @@ use crate::generator;
 
 /// The explicit search gives up past this many states.
 const STATES: usize = 700;
-/// Work after which a symbolic count or a set of views is left out of the comparison.
+/// Work after which a check, a symbolic count or a set of views is left out of the comparison.
 const BUDGET: u64 = 2_000_000;
 
 /// How often each comparison was made, so that none can silently stop being made.
@@ -53,18 +52,15 @@ fn survives_a_file(program: &Program, trace: &Trace) {
     );
 }
 
-/// The time limit only bounds how much is compared.
+/// The budget only bounds how much is compared.
 pub fn checked(program: &Arc<Program>, job: Job) -> (Job, Report) {
     let job = Job {
         properties: program.model.properties.indices().collect(),
         skip_warnings: job.max_processes != Some(4),
+        budget: Some(BUDGET),
         ..job
     };
-    let report = check(
-        program,
-        &job,
-        &Limits::new(Some(Instant::now() + Duration::from_millis(150)), usize::MAX, Arc::default()),
-    );
+    let report = check(program, &job, &Limits::none());
     (job, report)
 }
 
@@ -180,6 +176,30 @@ impl Trial<'_> {
         }
     }
 
+    /// The explicit results for n = 1, 2, … with the constants, of which there are at most three, and several more values.
+    fn generous(&self) -> Vec<Explored> {
+        let program = &self.program;
+        let (domain, copies) =
+            if program.data.has_ordered_domain() || program.model.has_network() { (4, 3) } else { (7, 1) };
+        (1..=4).map_while(|processes| Instance { program, processes, domain, copies }.explore(STATES)).collect()
+    }
+
+    /// One method, with no other to mask its faults.
+    pub fn run_alone(&mut self, method: &'static str) {
+        let generous = self.generous();
+        if !method.ends_with("search") {
+            let alone = answers(&self.program, Job { only: Some(method), max_processes: Some(1), ..Job::default() });
+            return self.compare_every_n(&alone, &generous, method);
+        }
+        for (processes, explored) in (1..).zip(&generous) {
+            let alone =
+                answers(&self.program, Job { only: Some(method), processes: Some(processes), ..Job::default() });
+            for (answer, shortest) in alone.into_iter().zip(&explored.shortest) {
+                assert!(answer != Some(Answer::Holds) || shortest.is_none(), "{method} at n = {processes}");
+            }
+        }
+    }
+
     pub fn run(&mut self, text: &str) {
         let program = Arc::clone(&self.program);
         let instance = |processes, domain, copies| Instance { program: &program, processes, domain, copies };
@@ -190,20 +210,21 @@ impl Trial<'_> {
             self.compare_instance(own, &explored);
         }
         self.compare_views();
-        // The constants, of which there are at most three, and several more values.
-        let (domain, copies) =
-            if program.data.has_ordered_domain() || program.model.has_network() { (4, 3) } else { (7, 1) };
-        let generous: Vec<Explored> =
-            (1..=4).map_while(|processes| instance(processes, domain, copies).explore(STATES)).collect();
+        let generous = self.generous();
         let up_to = |most| Job { max_processes: Some(most), ..Job::default() };
         let verdicts = answers(&program, up_to(4));
         self.compare_every_n(&verdicts, &generous, "all methods");
         // With the search held back, every proof method runs to its end on the broken properties too.
         let others = [
             ("proofs alone", answers(&program, up_to(1))),
+            ("clauses alone", answers(&program, Job { only: Some("clauses"), ..up_to(1) })),
             ("dead values kept", answers(&program, Job { keep_dead: true, ..up_to(2) })),
             ("renamed", answers(&load(&generator::renamed(text), program.model.planted).unwrap(), up_to(3))),
         ];
+        self.run_alone("explicit search");
+        if program.model.has_tallies() {
+            self.run_alone("flows");
+        }
         for (name, others) in others {
             self.compare_every_n(&others, &generous, name);
             for (verdict, other) in verdicts.iter().zip(others).filter_map(|(verdict, other)| verdict.zip(other)) {

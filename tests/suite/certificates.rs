@@ -13,8 +13,8 @@ fn z3(script: &str) -> Vec<String> {
 }
 
 #[test]
-#[ignore = "needs z3"]
-fn z3_accepts_every_proof() {
+#[ignore = "needs z3 and cvc5"]
+fn both_solvers_accept_every_proof() {
     let scratch = Scratch::new();
     let narrowed = [
         "models/consortium.mcy -n 4",
@@ -33,10 +33,12 @@ fn z3_accepts_every_proof() {
         let output = caloris(&format!("check {arguments} --json --certificate {}", scratch.arg("proof.smt2")));
         if output.code == 0 || index < narrowed.len() {
             methods.push(output.exits(0).json()["properties"][0]["method"].to_string());
-            assert_eq!(z3(&read(scratch.path("proof.smt2"))), ["unsat"], "{arguments}");
+            for solver in ["z3", "cvc5"] {
+                assert_eq!(answers(solver, &read(scratch.path("proof.smt2"))), ["unsat"], "{solver}: {arguments}");
+            }
         }
     }
-    assert_eq!(methods.into_iter().unique().count(), 5);
+    assert!(methods.iter().unique().count() >= 7, "{methods:?}");
 }
 
 fn load(text: &str) -> Arc<Program> {

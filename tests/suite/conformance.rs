@@ -2,13 +2,13 @@
 
 use serde_json::{Value as Json, json};
 
-use crate::support::{caloris, piped, read};
+use crate::support::{as_released, caloris, piped, read};
 
 fn named() -> Vec<(String, Json)> {
     let Json::Object(expected) = serde_json::from_str(&read("tests/conformance/expected.json")).unwrap() else {
         panic!()
     };
-    expected.into_iter().map(|(name, answer)| (read(format!("models/{name}")), answer)).collect()
+    expected.into_iter().map(|(name, answer)| (as_released(&name), answer)).collect()
 }
 
 fn generated() -> Vec<(String, Json)> {

@@ -17,6 +17,7 @@ mod page;
 mod protocols;
 mod reach;
 mod snapshots;
+mod solvers;
 mod support;
 mod tools;
 mod traces;

@@ -90,6 +90,11 @@ pub fn check_of(model: &str) -> String {
         .map_or(model.to_owned(), |flags| format!("{model}{flags}"))
 }
 
+/// The text that a model had in the first release.
+pub fn as_released(name: &str) -> String {
+    std::fs::read_to_string(format!("tests/stored/models/{name}")).unwrap_or_else(|_| read(format!("models/{name}")))
+}
+
 pub fn without_times(text: &str) -> String {
     regex::Regex::new(r" *\b\d+(\.\d)? m?s\b").unwrap().replace_all(text, " [time]").into_owned()
 }

@@ -190,7 +190,7 @@ fn relax(model: &mut Model, tests: &[Test]) -> Vec<Overlap> {
 }
 
 pub fn variant(program: &Program, tests: &[Test], choice: Option<&Choice>) -> Option<Variant> {
-    Some(()).filter(|()| (1..=MOST_TESTS).contains(&tests.len()))?;
+    Some(()).filter(|()| (usize::from(choice.is_none())..=MOST_TESTS).contains(&tests.len()))?;
     let mut model = program.model.clone();
     let shared_ghosts: usize =
         tests.iter().map(|test| keys(&model, test).len().min(if choice.is_some() { 1 } else { usize::MAX })).sum();

@@ -47,7 +47,9 @@ fn instances(problem: &Problem, variant: &Variant, fewest: u64) -> Vec<Instance>
         domain.size(domain.fixed() + if domain.is_ordered() { ORDERED_VALUES } else { DATA_VALUES })
     };
     let values: index_vec::IndexVec<_, _> = variant.relaxed.data.domains.iter().map(size).collect();
-    let mut sizes = SAMPLED.map(|more| (fewest.max(1) + more).min(problem.job.processes.unwrap_or(u64::MAX))).to_vec();
+    // A test of this method alone holds the samples back too, as a violation among them would mask a fault.
+    let most = problem.job.processes.or(problem.job.only.and(problem.job.max_processes)).unwrap_or(u64::MAX);
+    let mut sizes = SAMPLED.map(|more| (fewest.max(1) + more).min(most)).to_vec();
     sizes.dedup();
     sizes
         .into_iter()

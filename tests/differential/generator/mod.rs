@@ -2,6 +2,7 @@
 //! towards no choices at all gives ever simpler models.
 
 mod expressions;
+mod families;
 mod handlers;
 mod quorums;
 
@@ -18,6 +19,10 @@ pub enum Dialect {
     Ordered,
     /// Voting protocols, whose thresholds are right or off by one.
     Quorums,
+    /// A message that is sent a few times, and counted.
+    Copies,
+    /// Values that are handed from ballot to ballot.
+    Ballots,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -108,7 +113,12 @@ pub fn model(dialect: Dialect, choices: &[u8]) -> String {
         agreements,
         written,
     };
-    if dialect == Dialect::Quorums { generator.voting() } else { generator.model() }
+    match dialect {
+        Dialect::Quorums => generator.voting(),
+        Dialect::Copies => generator.repeating(),
+        Dialect::Ballots => generator.balloting(),
+        Dialect::Paper | Dialect::Roles | Dialect::Tallies | Dialect::Network | Dialect::Ordered => generator.model(),
+    }
 }
 
 /// The same model with other names, and with the locations of each role in the opposite order.

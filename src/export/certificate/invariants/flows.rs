@@ -24,9 +24,10 @@ pub fn obligations<'a>(writer: &mut Writer<'_, 'a>, alphabet: &Alphabet) {
     table::obligations(writer, &census, table);
 
     let counts = census.counts(Sort::Int);
-    let describes = |ledger: &Ledger<'_, 'a>, counts: &IndexVec<Counter, Term<'a>>| {
-        ledger.is_balanced(fewest) & all(ledger.counts().into_iter().zip(counts).map(|(own, &count)| own.is(count)))
+    let ends_in = |ledger: &Ledger<'_, 'a>, counts: &IndexVec<Counter, Term<'a>>| {
+        all(ledger.counts().into_iter().zip(counts).map(|(own, &count)| own.is(count)))
     };
+    let describes = |ledger: &Ledger<'_, 'a>, counts| ledger.is_balanced(fewest) & ends_in(ledger, counts);
     let (population, start) = census.initially(&counts);
     let opening = describes(&Ledger::opening(&network, &counts), &counts);
     writer.obligation("the ledger is balanced initially.", &population, &[start, !opening]);
@@ -39,10 +40,16 @@ pub fn obligations<'a>(writer: &mut Writer<'_, 'a>, alphabet: &Alphabet) {
         let moved = network.arcs.iter().map(|arc| {
             sum(arc.rows.iter().filter_map(|&row| through.get(&std::ptr::from_ref(row))).flatten().map(|own| own.1))
         });
-        let goes_wrong = all(sinks.map(|sink| sink.is(zero))) & !describes(&ledger.after(&moved.collect()), &next);
+        let (after, is_whole) = (ledger.after(&moved.collect()), all(sinks.map(|sink| sink.is(zero))));
         let faults = any(writer.faults().into_iter().map(|kind| !sinks[kind as usize].is(zero)));
-        let claim = format!("every flow in {} keeps the ledger balanced{}.", step.title(), writer.without_faults());
+        let mut balances = after.balances(fewest).into_iter();
+        let goes_wrong = is_whole & !(all(balances.next()) & ends_in(&after, &next));
+        let claim = format!("every flow in {} keeps the ledger's sums{}.", step.title(), writer.without_faults());
         writer.obligation(claim, &Population::Named(Vec::new()), &[known, are_made, goes_wrong | faults]);
+        for (guard, balance) in (1..).zip(balances) {
+            let claim = format!("every flow in {} keeps the ledger's record of guard {guard}.", step.title());
+            writer.obligation(claim, &Population::Named(Vec::new()), &[known, are_made, is_whole, !balance]);
+        }
     }
 
     let (population, ties) = census.counted(&theory.now, &counts);

@@ -1,0 +1,87 @@
+//! A solver is believed only when it cleanly says `unsat`, and never outlives the command.
+#![cfg(unix)]
+
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use crate::support::{Scratch, command, read, run};
+
+const MODEL: &str = "models/echo_broadcast.mcy";
+
+/// `check`, with nothing on the PATH but these stand-ins for solvers.
+fn with_solvers(scratch: &Scratch, scripts: &[(&str, &str)], flags: &str) -> Command {
+    for (name, script) in scripts {
+        scratch.write(name, format!("#!/bin/sh\nPATH='{}'\n{script}\n", std::env::var("PATH").unwrap()));
+        std::fs::set_permissions(scratch.path(name), std::fs::Permissions::from_mode(0o755)).unwrap();
+    }
+    let mut check = command(&format!("check {MODEL} {flags}"));
+    check.env("PATH", scratch.path(""));
+    check
+}
+
+#[test]
+fn a_missing_or_broken_solver_proves_nothing() {
+    let broken = [
+        "exit 1",
+        "kill -s SEGV $$",
+        "echo unsat",
+        "echo unsat; echo unsat",
+        "echo sat; echo unsat; exit 1",
+        "echo sat; echo '(error \"line 3\")'; echo unsat",
+        "echo sat; echo unsatisfied",
+        r"printf 'sat\n\377unsat\n'",
+        "yes",
+    ];
+    for scripts in broken.map(|script| vec![("z3", script)]).into_iter().chain([Vec::new()]) {
+        let scratch = Scratch::new();
+        let output = run(&mut with_solvers(&scratch, &scripts, "--max-processes 4 --timeout 3s"), b"");
+        output.exits(3).says("✓ in_range");
+    }
+}
+
+#[test]
+fn the_second_solver_is_asked_if_the_first_fails() {
+    let (scratch, scripts) = (Scratch::new(), [("z3", "exit 1"), ("cvc5", "echo sat; echo unsat")]);
+    run(&mut with_solvers(&scratch, &scripts, ""), b"").exits(0).says("by flows");
+}
+
+fn wait_for(condition: impl Fn() -> bool) {
+    assert!((0..3000).any(|_| condition() || {
+        std::thread::sleep(Duration::from_millis(20));
+        false
+    }));
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_solver_ends_with_the_command() {
+    for signal in ["INT", "TERM", "KILL"] {
+        let scratch = Scratch::new();
+        let hangs = format!("sleep 600 &\necho $! > {0}.new; mv {0}.new {0}\nwait", scratch.arg("pid"));
+        let mut check = with_solvers(&scratch, &[("z3", &hangs)], "").stdout(Stdio::null()).spawn().unwrap();
+        wait_for(|| scratch.path("pid").exists());
+        Command::new("sh").args(["-c", &format!("kill -s {signal} {}", check.id())]).status().unwrap();
+        assert!(!check.wait().unwrap().success());
+        // A process that has ended has no command line, even before it is reaped.
+        let line = Path::new("/proc").join(read(scratch.path("pid")).trim()).join("cmdline");
+        wait_for(|| std::fs::read(&line).unwrap_or_default().is_empty());
+    }
+}
+
+#[test]
+fn the_time_limit_stops_a_solver() {
+    run(&mut with_solvers(&Scratch::new(), &[("z3", "sleep 600")], "--timeout 1s"), b"").exits(3).says("time limit");
+}
+
+#[test]
+#[ignore = "needs z3 and cvc5"]
+fn either_solver_proves_the_model_and_not_its_twin() {
+    for name in ["z3", "cvc5"] {
+        let (scratch, script) = (Scratch::new(), format!("exec {name} \"$@\""));
+        run(&mut with_solvers(&scratch, &[(name, &script)], ""), b"").exits(0).says("by flows");
+        let mut twin = command("check models/echo_broadcast_eager.mcy --max-processes 1 --timeout 3s");
+        run(twin.env("PATH", scratch.path("")), b"").exits(3);
+    }
+}
