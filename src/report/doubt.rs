@@ -125,6 +125,7 @@ impl Undecided<'_> {
         let scope = scope.into_iter().flatten().join(" ");
         let advice = [
             doubt.lacks_solver.then(|| "install z3 or cvc5, which can decide a model of this kind".to_owned()),
+            job.max_processes.map(|_| "a larger --max-processes, or none".to_owned()),
             (!scope.is_empty()).then(|| format!("a narrower scope, such as {scope}")),
             job.processes.filter(|&count| count > 2).map(|_| "a smaller -n".to_owned()),
             (job.properties.len() > 2).then(|| "--property, to give one property all the time".to_owned()),

@@ -91,7 +91,8 @@ function drawAction(row, step) {
   const style = isAgreement ? "label agreement" : step.origin?.repeats ? "label repeat" : "label";
   // The label of a delivery keeps clear of its arrow.
   const side = step.origin && step.origin.lane >= lanes[0] ? { x: centre(lanes[0]) - 10, style: "text-anchor: end" } : null;
-  add(row, "text", { x: centre(Math.min(...lanes)) + 8, y: y - 10, class: style, ...side }, label);
+  const x = Math.min(centre(Math.min(...lanes)) + 8, centre(run.lanes.length - 0.5) - label.length * 7.6);
+  add(row, "text", { x, y: y - 10, class: style, ...side }, label);
   for (const part of step.parts) {
     add(add(row, "circle", { cx: centre(part.lane), cy: y, r: 5, class: `dot ${part.role}` }), "title", {}, part.role);
   }
