@@ -1,3 +1,5 @@
+//! Graphs and plots.
+
 use crate::support::{Scratch, caloris, piped, read};
 
 const HOSTILE: &str = r#"process node variables int edge events env rz end : int
@@ -11,6 +13,26 @@ fn a_models_text_stays_text() {
             .map(|command| piped(command, HOSTILE).exits(0).out)
             .join("\n")
     );
+}
+
+#[test]
+fn each_role_has_a_box_and_each_edge_its_action_and_sends() {
+    caloris("graph models/lock_once.mcy")
+        .exits(0)
+        .says("label=\"single process Server\"")
+        .says("label=\"process Client\"")
+        .says("on leave\\nsend(release)");
+    let chart = caloris("graph models/lock_once.mcy --format mermaid").exits(0).says("on ask<br>send(acquire)").out;
+    assert_eq!([chart.matches("subgraph").count(), chart.matches("  end\n").count()], [2, 2]);
+}
+
+#[test]
+fn regions_tells_an_ordered_domain_from_a_scalarset() {
+    caloris("regions models/fencing.mcy").exits(0).says("ordered, from 0 up");
+    for (model, is_ordered) in [("fencing", true), ("directory_cache", false)] {
+        assert_eq!(caloris(&format!("regions models/{model}.mcy --json")).json()["domains"][0]["ordered"], is_ordered);
+        caloris(&format!("regions models/{model}.mcy --dot")).exits(0).says("digraph");
+    }
 }
 
 #[test]

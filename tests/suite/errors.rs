@@ -10,7 +10,7 @@ fn errors(model: impl AsRef<[u8]>) -> Vec<Json> {
 
 #[test]
 fn each_known_mistake_gets_its_line_and_its_word() {
-    for line in read("tests/conformance/mistakes.jsonl").lines() {
+    for line in read("tests/conformance/mistakes.jsonl").lines().chain(read("tests/faults/mistakes.jsonl").lines()) {
         let case: Json = serde_json::from_str(line).unwrap();
         let (model, word) = (case["model"].as_str().unwrap(), case["mentions"].as_str().unwrap());
         let first = &errors(model)[0];
@@ -47,6 +47,38 @@ fn other_slips_get_their_codes() {
         let first = &errors(model.replacen(right, wrong, 1))[0];
         assert_eq!(json!([first["code"], first["line"]]), json!([code, line]), "{wrong}: {first}");
         assert!(first["message"].as_str().unwrap().contains(word), "{wrong}: {first}");
+    }
+}
+
+#[test]
+fn what_the_language_lacks_is_named_with_what_to_write() {
+    let cases = [
+        ("on _ do for q in s do skip", "no loops; send to a whole set"),
+        ("on _ do while (x < 2) x := x + 1", "no loops"),
+        ("on _ do forall q in s: send(m, q)", "no loops"),
+        ("variables bool a[4]", "no arrays; give each process a variable"),
+        ("variables int[] a", "no arrays"),
+        ("on _ do x[1] := 2", "no arrays"),
+        ("on _ where x[0] == 1", "no arrays"),
+        ("on _ where s.size > 1", "write `size(s)`"),
+        ("on _ where s.length() > 1", "write `size(s)`"),
+        ("on _ where s.isEmpty()", "write `s == {}`"),
+        ("on _ do s.clear()", "write `s := {}`"),
+        ("on _ do x++", "write `x := x + 1`"),
+        ("on _ do x -= 1", "write `x := x - 1`"),
+        ("on _ where 0 < x < 2", "write `0 < x && x < 2`"),
+    ];
+    for (text, advice) in cases {
+        let found = errors(format!("process P variables int[0, 3] x idset s\nevents msg m\n{text}"));
+        assert_eq!(json!([found.len(), found[0]["code"], found[0]["line"]]), json!([1, "unsupported", 3]), "{text}");
+        assert!(found[0]["message"].as_str().unwrap().contains(advice), "{text}: {}", found[0]);
+    }
+}
+
+#[test]
+fn a_scope_with_no_initial_state_is_an_error_in_every_command() {
+    for command in ["check", "reach", "simulate", "export --to murphi"] {
+        caloris(&format!("{command} models/lock_once.mcy -n 2 --assume 'n > 2'")).exits(2).says("no-initial-state");
     }
 }
 

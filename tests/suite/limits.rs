@@ -1,6 +1,11 @@
+//! Limits on time and memory, and Ctrl-C, in each command.
+
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
+
 use serde_json::{Value as Json, json};
 
-use crate::support::{Scratch, caloris};
+use crate::support::{Scratch, caloris, command};
 
 /// One property falls at once. The other would, after four billion steps.
 const ENDLESS: &str = "process Endless variables int[0, 4294967295] ticks events env br tick
@@ -28,8 +33,9 @@ fn limits_hold_inside_one_long_operation() {
     for (limit, reason) in [("--timeout 300ms", "time limit"), ("--max-memory 50M", "memory limit")] {
         assert!(caloris(&format!("{HUGE} {limit}")).exits(3).json()["reason"].as_str().unwrap().contains(reason));
     }
-    let reports =
-        caloris("check models/name_registry.mcy models/distreg.mcy --json --max-memory 1M").exits(3).json_lines();
+    let reports = caloris("check tests/faults/deep_json_memory.mcy models/distreg.mcy --json --max-memory 1M")
+        .exits(3)
+        .json_lines();
     assert_eq!(json!([reports[0]["verdict"], reports[1]["verdict"]]), json!(["unknown", "proved"]));
 }
 
@@ -45,20 +51,95 @@ fn the_exit_code_is_the_first_of_2_1_3_0() {
 }
 
 #[cfg(unix)]
+fn interrupt(child: &std::process::Child) {
+    let kill = format!("kill -INT {}", child.id());
+    assert!(std::process::Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+}
+
+#[cfg(unix)]
 #[test]
 fn ctrl_c_prints_what_is_known() {
-    use std::io::{BufRead, BufReader};
     let scratch = Scratch::new();
     let arguments = format!("check models/distreg.mcy {} --json", scratch.write("endless.mcy", ENDLESS));
-    let mut child = crate::support::command(&arguments).stdout(std::process::Stdio::piped()).spawn().unwrap();
+    let mut child = command(&arguments).stdout(Stdio::piped()).spawn().unwrap();
     let mut lines = BufReader::new(child.stdout.take().unwrap())
         .lines()
         .map(|line| serde_json::from_str::<Json>(&line.unwrap()).unwrap());
     assert_eq!(lines.next().unwrap()["verdict"], "proved");
     std::thread::sleep(std::time::Duration::from_millis(500));
-    assert!(
-        std::process::Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success()
-    );
+    interrupt(&child);
     assert!(lines.next().unwrap()["properties"][1]["reason"].as_str().unwrap().contains("interrupted"));
     assert_eq!(child.wait().unwrap().code(), Some(130));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_simulation_that_is_stopped_keeps_its_run() {
+    let scratch = Scratch::new();
+    let file = scratch.arg("run.itf.json");
+    let endless = format!("simulate models/consortium.mcy -n 3 --steps 1e15 --trace {file}");
+    let mut child = command(&endless).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    let mut lines = BufReader::new(child.stdout.take().unwrap()).lines().map(Result::unwrap);
+    lines.next().unwrap();
+    interrupt(&child);
+    let count = lines.find_map(|line| line.strip_prefix("  the run took ").map(str::to_owned)).unwrap();
+    assert!(lines.next().unwrap().contains("stopped"));
+    assert_eq!(child.wait().unwrap().code(), Some(130));
+    caloris(&format!("replay models/consortium.mcy {file}")).exits(0).says(&count);
+
+    caloris(&format!("{endless} --timeout 500ms")).exits(3).says("time limit");
+    caloris(&format!("replay models/consortium.mcy {file}")).exits(0);
+}
+
+/// The exit code, and the most megabytes that the command held while it read `input` and printed.
+#[cfg(target_os = "linux")]
+fn weighed(arguments: &str, input: &[u8]) -> (i32, usize) {
+    use std::io::{Read, Write};
+    let mut child = command(arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let (mut stdin, mut stdout) = (child.stdin.take().unwrap(), child.stdout.take().unwrap());
+    let peak = || {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).ok()?;
+        status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse::<usize>().ok()
+    };
+    // A pipe holds little, so the command cannot end before nearly all has passed through it.
+    stdin.write_all(input).unwrap();
+    let (mut most, mut chunk) = (peak(), vec![0; 1 << 16]);
+    drop(stdin);
+    while stdout.read(&mut chunk).unwrap() > 0 {
+        most = most.max(peak());
+    }
+    (child.wait().unwrap().code().unwrap(), most.unwrap() >> 10)
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn long_runs_stay_within_twice_the_memory_limit() {
+    let scratch = Scratch::new();
+    let within = |arguments: &str, input: &[u8], limit: usize, exit: i32| {
+        let (code, peak) = weighed(&format!("{arguments} --max-memory {limit}M --timeout 10m"), input);
+        assert!(code == exit && peak <= 2 * limit, "{arguments}: exit {code}, {peak} MB");
+    };
+    within(&format!("simulate models/consortium.mcy -n 3 --steps 50000 --trace {}", scratch.arg("t.json")), b"", 24, 0);
+    within("replay models/consortium.mcy -", &std::fs::read(scratch.path("t.json")).unwrap(), 24, 0);
+    within("check tests/faults/deep_json_memory.mcy --json", b"", 80, 1);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_small_address_space_is_no_panic() {
+    let confined = |arguments: &str| {
+        let mut shell = std::process::Command::new("sh");
+        shell.args(["-c", &format!("ulimit -v 100000 && exec \"$0\" {arguments}"), env!("CARGO_BIN_EXE_caloris")]);
+        crate::support::run(&mut shell, b"")
+    };
+    for name in ["check", "reach -n 3", "regions", "simulate -n 3", "export --to murphi -n 2", "graph"] {
+        confined(&format!("{name} models/consortium.mcy")).exits(0);
+    }
+    confined(HUGE).exits(3).says("memory limit");
+}
+
+#[test]
+fn a_memory_limit_without_a_unit_is_questioned() {
+    caloris("check models/distreg.mcy --max-memory 512").exits(3).says("did you mean a unit, as in 512M?");
+    assert_eq!(caloris("check models/distreg.mcy --max-memory 512M").exits(0).err, "");
 }

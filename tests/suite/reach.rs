@@ -1,3 +1,5 @@
+//! `caloris reach`: its counts, its sweeps and the sets that it saves.
+
 use biodivine_lib_bdd::Bdd;
 use num_bigint::BigUint;
 use serde_json::json;
@@ -62,12 +64,22 @@ fn a_sweep_gives_a_row_for_each_n_and_says_what_auto_chose() {
 }
 
 #[test]
+fn a_sweep_has_no_states_where_the_assumptions_fail() {
+    let rows = caloris("reach models/lock_once.mcy -n 1..3 --assume 'n == 3' --keep-dead --json").exits(0).json_lines();
+    assert_eq!(rows.iter().map(|row| &row["states"]).collect::<Vec<_>>(), ["0", "0", "80"]);
+    assert_eq!(rows[2]["locations"]["Holding"], json!({"min": 0, "max": 1}));
+}
+
+#[test]
 fn the_library_loads_a_saved_set() {
     let scratch = Scratch::new();
     for (model, encoding, name) in [
         ("consortium", "process", "P3.motion[1]"),
         ("lease_server", "process", "P1.tenant[P2]"),
         ("consortium", "counter", "count.Election,"),
+        ("lock_once", "process", "P1.sent.acquire.to.Server"),
+        ("ticket_lock", "process", "shared.serving"),
+        ("tendermint_round", "counter", "prevote/Red"),
     ] {
         let row = caloris(&format!(
             "reach models/{model}.mcy -n 3 --keep-dead --encoding {encoding} --json --bdd {}",

@@ -1,13 +1,18 @@
+//! Runs as stories, as JSON and in ITF, and their replay.
+
+use itertools::Itertools;
 use serde_json::{Value as Json, json};
 
-use crate::support::{Scratch, all_models, caloris, check_of, piped, read};
+use crate::support::{Scratch, all_models, caloris, check_of, listed, piped, read, run};
 
 #[test]
 fn every_counterexample_is_itf_and_replays() {
     let scratch = Scratch::new();
     let file = scratch.arg("run.itf.json");
     let mut replayed = 0;
-    for model in all_models() {
+    // A sound protocol with messages can take a prover long, and has no run to show.
+    let is_wanted = |text: String| !text.contains(" msg ") || text.starts_with("// Faulty");
+    for model in all_models().into_iter().filter(|model| is_wanted(read(model))) {
         let output = caloris(&format!("check {} --json --trace {file}", check_of(&model)));
         let report = output.json();
         let Some(first) =
@@ -17,13 +22,13 @@ fn every_counterexample_is_itf_and_replays() {
         };
         let trace = itf::trace_from_str::<itf::Value>(&read(scratch.path("run.itf.json"))).unwrap();
         assert_eq!(trace.states.len(), first["counterexample"]["steps"].as_array().unwrap().len() + 1);
-        assert_eq!(trace.vars, ["processes", "step"]);
+        assert_eq!([&trace.vars[0], trace.vars.last().unwrap()], ["processes", "step"]);
         caloris(&format!("replay {model} {file}"))
             .exits(0)
             .says(&format!("it breaks {}", first["name"].as_str().unwrap()));
         replayed += 1;
     }
-    assert!(replayed > 15);
+    assert!(replayed > 30);
 }
 
 #[test]
@@ -118,4 +123,116 @@ fn a_seed_fixes_a_run_that_replays() {
         .says("consistent_reads is broken");
     caloris(&format!("replay models/distreg_stale.mcy {file}")).exits(0).says("it breaks consistent_reads");
     caloris("simulate models/committee.mcy -n 1").exits(0).says("no further step");
+}
+
+/// Its names are ones that Python or Apalache reserve, or that neither can spell.
+const AWKWARD: &str = "system Awkward enum Mood { Calm, Cross } param t shared bool tag int[0, 1] value
+    events once msg note(Mood mood, int[0, 3] size, id who) br tell(idset known)
+    single process Hub variables int[0, 3] from := 1 bool _seen bool Rec bool Integer bool dégât bool role
+      idset all_known
+      on recv(note) do from := note.size; all_known.add(note.who); tag := true
+      on _ do sendbr(tell[all_known])
+    process Node variables Mood mood
+      passive tell
+      initial location A on partition<elect>(All, 1) win: goto B lose: goto B
+      location B on write(Mood chosen) where size(elect.winS) > t - n do mood := chosen; send(note[mood, 2, self], Hub)";
+
+/// Simulates every example and the awkward model, and returns each model with the name of its run.
+fn simulated(scratch: &Scratch) -> Vec<(String, String)> {
+    let models = listed("models", ".mcy").into_iter().chain([scratch.write("awkward.mcy", AWKWARD)]);
+    let simulate = |(index, model): (usize, String)| {
+        let name = format!("{index}.itf.json");
+        let output = caloris(&format!("simulate {model} -n 4 --seed 1 --steps 30 --trace {}", scratch.arg(&name)));
+        assert!(output.code < 2, "{model}: {}", output.err);
+        (model, name)
+    };
+    models.enumerate().map(simulate).collect()
+}
+
+/// Whether a value has a type in Apalache's notation, by the rules of its reader.
+fn has_type(value: &Json, ty: &str) -> bool {
+    let inner = |open: &str, close: char| ty.strip_prefix(open).and_then(|rest| rest.strip_suffix(close));
+    let all = |list: &Json, fits: &dyn Fn(&Json) -> bool| list.as_array().is_some_and(|list| list.iter().all(fits));
+    if let Some(result) = ty.strip_prefix("Str -> ") {
+        all(&value["#map"], &|pair| pair[0].is_string() && has_type(&pair[1], result))
+    } else if let Some(member) = inner("Set(", ')') {
+        all(&value["#set"], &|own| has_type(own, member))
+    } else if let Some(member) = inner("Seq(", ')') {
+        all(value, &|own| has_type(own, member))
+    } else if let Some(fields) = inner("[", ']') {
+        let is_name = |name: &str| {
+            name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_') && !["Int", "Rec"].contains(&name)
+        };
+        let fields = fields.split(", ").map(|field| field.split_once(": ").unwrap()).collect_vec();
+        value.as_object().is_some_and(|record| record.len() == fields.len())
+            && fields.iter().all(|&(name, ty)| is_name(name) && has_type(&value[name], ty))
+    } else {
+        matches!((ty, value), ("Str", Json::String(_)) | ("Bool", Json::Bool(_)))
+            || (ty == "Int" && value["#bigint"].is_string())
+    }
+}
+
+#[test]
+fn every_random_run_replays_and_has_its_declared_types() {
+    let scratch = Scratch::new();
+    for (model, name) in simulated(&scratch) {
+        caloris(&format!("replay {model} {}", scratch.arg(&name))).exits(0);
+        let trace: Json = serde_json::from_str(&read(scratch.path(&name))).unwrap();
+        let types = trace["#meta"]["varTypes"].as_object().unwrap();
+        assert_eq!(json!(types.keys().collect_vec()), trace["vars"]);
+        for state in trace["states"].as_array().unwrap() {
+            assert_eq!(state.as_object().unwrap().len(), types.len() + 1);
+            for (variable, ty) in types {
+                assert!(has_type(&state[variable], ty.as_str().unwrap()), "{model}: {ty}: {}", state[variable]);
+            }
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs itf-py in target/linters"]
+fn itf_py_reads_every_run() {
+    const SCRIPT: &str = "import itf_py, json, sys
+for name in sys.argv[1:]: print(len(itf_py.trace_from_json(json.load(open(name, encoding='utf-8'))).states))";
+    let scratch = Scratch::new();
+    let files = simulated(&scratch).into_iter().map(|own| scratch.path(&own.1)).collect_vec();
+    let output = run(std::process::Command::new("target/linters/bin/python").args(["-c", SCRIPT]).args(&files), b"");
+    let lengths = output.exits(0).out;
+    assert!(lengths.lines().count() == files.len() && lengths.ends_with("\n31\n"), "{lengths}");
+}
+
+#[test]
+fn a_story_names_roles_actions_and_enum_values() {
+    caloris("check models/directory_cache_recall_overtakes.mcy -n 2 --domain 2 --copies 1 --property one_writer")
+        .exits(1)
+        .says("misses with access = Write")
+        .says("Home receives request[Read] from P")
+        .says("Home answers");
+    caloris("simulate models/raft_election.mcy -n 3 --steps 1").exits(0).says(" does timeout");
+}
+
+#[test]
+fn a_delivery_points_to_the_step_that_sent_its_message() {
+    let check = "check models/lock_repeated.mcy";
+    let story = caloris(check).exits(1).says("; a repeat of step ").out;
+    let steps = caloris(&format!("{check} --json")).json()["properties"][0]["counterexample"]["steps"].clone();
+    let steps = steps.as_array().unwrap();
+    let deliveries = steps.iter().filter(|step| step["kind"] == "delivery").collect_vec();
+    assert_eq!([story.matches('▶').count(), story.matches('╭').count() + 1], [deliveries.len(); 2]);
+    for delivery in deliveries {
+        let sending = &steps[delivery["sent_in_step"].as_u64().unwrap() as usize - 1];
+        assert_eq!(sending["participants"][0]["process"], delivery["sender"]);
+        assert!(sending["network"].as_array().unwrap().iter().any(|own| own["event"] == delivery["event"]));
+    }
+    // The same run is cut off where the network no longer repeats.
+    let scratch = Scratch::new();
+    caloris(&format!("{check} --trace {}", scratch.arg("t.json"))).exits(1);
+    caloris(&format!("replay models/lock_once.mcy {}", scratch.arg("t.json"))).exits(1).says("is not a step");
+}
+
+#[test]
+fn simulate_checks_only_the_properties_that_are_asked_for() {
+    let simulate = "simulate tests/faults/twelve_variables.mcy -n 2 --seed 1";
+    caloris(&format!("{simulate} --property one_leader")).exits(1).says("one_leader is broken");
+    caloris(&format!("{simulate} --property in_range")).exits(0);
 }

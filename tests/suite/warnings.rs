@@ -1,3 +1,5 @@
+//! Warnings of parts that never run, and of deadlocks.
+
 use serde_json::{Value as Json, json};
 
 use crate::support::{caloris, piped};
@@ -30,7 +32,7 @@ fn a_model_that_is_safe_for_the_wrong_reason_says_so() {
 #[test]
 fn sound_models_draw_none() {
     let output =
-        caloris("check --deny-warnings models/consortium.mcy models/consortium_check.mcy models/distreg.mcy").exits(0);
+        caloris("check --deny-warnings models/consortium.mcy models/consortium_check.mcy models/distreg.mcy models/lock_once.mcy models/fencing.mcy").exits(0);
     assert_eq!(output.err, "");
 }
 
