@@ -1,4 +1,4 @@
-//! The commands and models in the README and the tutorial, run as they are written.
+//! The commands and models in the README and the tutorials, run as they are written.
 //!
 //! In a `console` block, `$ caloris …` is followed by what it prints, where a line `…` stands for any
 //! lines. A `mercury` block that starts with `// NAME.mcy` is saved under that name, and a `diff`
@@ -27,36 +27,60 @@ fn check_session(session: &str, scratch: &Scratch) -> usize {
     exchanges.count()
 }
 
-#[test]
-fn the_readme_and_the_tutorial_are_true() {
-    for page in ["README.md", "docs/tutorial.md"] {
-        let (scratch, mut saved, mut commands) = (Scratch::new(), String::new(), 0);
-        std::fs::create_dir(scratch.path("models")).unwrap();
-        listed("models", ".mcy").iter().for_each(|model| _ = scratch.write(model, read(model)));
-        for (language, block) in read(page).split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap())
-        {
-            match language {
-                "console" => commands += check_session(block, &scratch),
-                "mercury" => {
-                    saved = block.lines().next().unwrap().strip_prefix("// ").unwrap().to_owned();
-                    scratch.write(&saved, block);
-                }
-                "diff" => {
-                    let side = |other: char| {
-                        block
-                            .lines()
-                            .filter(|line| !line.starts_with(other))
-                            .map(|line| format!("{}\n", line.get(1..).unwrap_or("")))
-                            .collect::<String>()
-                    };
-                    let model = read(scratch.path(&saved));
-                    assert!(model.contains(&side('+')), "{block}");
-                    scratch.write(&saved, model.replacen(&side('+'), &side('-'), 1));
-                }
-                _ => {}
+fn check_page(page: &str) {
+    let (scratch, mut saved, mut commands) = (Scratch::new(), String::new(), 0);
+    std::fs::create_dir(scratch.path("models")).unwrap();
+    listed("models", ".mcy").iter().for_each(|model| _ = scratch.write(model, read(model)));
+    for (language, block) in read(page).split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap()) {
+        match language {
+            "console" => commands += check_session(block, &scratch),
+            "mercury" => {
+                saved = block.lines().next().unwrap().strip_prefix("// ").unwrap().to_owned();
+                scratch.write(&saved, block);
             }
+            "diff" => {
+                let side = |other: char| {
+                    block
+                        .lines()
+                        .filter(|line| !line.starts_with(other))
+                        .map(|line| format!("{}\n", line.get(1..).unwrap_or("")))
+                        .collect::<String>()
+                };
+                let model = read(scratch.path(&saved));
+                assert!(model.contains(&side('+')), "{block}");
+                scratch.write(&saved, model.replacen(&side('+'), &side('-'), 1));
+            }
+            _ => {}
         }
-        assert!(commands >= 2);
+    }
+    assert!(commands >= 2);
+}
+
+#[test]
+fn the_readme_is_true() {
+    check_page("README.md");
+}
+
+#[test]
+fn the_tutorials_are_true() {
+    ["docs/tutorial.md", "docs/tutorial-leases.md"].into_iter().for_each(check_page);
+}
+
+#[test]
+fn every_flag_and_every_json_key_is_in_the_manual() {
+    let (commands, keys) = (read("docs/commands.md"), read("docs/json.md"));
+    let all = |pattern: &str, text: &str| {
+        regex::Regex::new(pattern).unwrap().captures_iter(text).map(|found| found[1].to_owned()).collect::<Vec<_>>()
+    };
+    for name in ["check", "reach", "regions", "simulate", "replay", "export", "graph", "fmt"] {
+        for flag in all(r"(?m)^ +(?:-\w, )?(--[a-z-]+)", &caloris(&format!("{name} -h")).out) {
+            assert!(["--help", "--processes"].contains(&&*flag) || commands.contains(&flag), "{name} {flag}");
+        }
+    }
+    let models = "models/lock_repeated.mcy models/late_fault.mcy missing.mcy --max-processes 2 --encoding process";
+    let printed = caloris(&format!("check --json {models}")).out + &caloris("regions --json models/distreg.mcy").out;
+    for key in all(r#""([a-z_]+)":"#, &printed) {
+        assert!(["format", "tally"].contains(&&*key) || keys.contains(&format!("`{key}`")), "{key}");
     }
 }
 
