@@ -103,6 +103,12 @@ impl Bounds {
         Limits::new(self.deadline.map(|deadline| deadline.max(Instant::now() + GRACE)), usize::MAX, interrupt)
     }
 
+    /// For work that has nothing to save, and may wait on a pipe, where no request to stop would reach it.
+    pub fn ended_by_interrupt(self) -> Self {
+        SIGNALS.ends_process.store(true, Relaxed);
+        self
+    }
+
     /// Runs `job` under the limits, showing its progress on a terminal.
     pub fn run<T>(&self, job: impl FnOnce() -> T) -> Result<T, Stop> {
         progress::shown(&self.monitor, || meter::run(&self.limits, job))

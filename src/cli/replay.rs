@@ -28,7 +28,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
     let program = console.load(&arguments.model, &arguments.input, false)?;
     let model = &program.model;
     let file = text::open(&arguments.trace).map_err(|error| console.fail(&arguments.trace, error))?;
-    let replayed = arguments.limits.begin(start).run(|| {
+    let replayed = arguments.limits.begin(start).ended_by_interrupt().run(|| {
         itf::replay(model, file).map(|replay| match replay {
             Replay::Broken(0, reason) => {
                 (Exit::Violated, format!("the trace does not replay: at the start (state 0), {reason}\n"))

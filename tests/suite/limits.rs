@@ -91,6 +91,18 @@ fn a_simulation_that_is_stopped_keeps_its_run() {
     caloris(&format!("replay models/consortium.mcy {file}")).exits(0);
 }
 
+#[cfg(unix)]
+#[test]
+fn ctrl_c_ends_a_replay_that_waits_for_its_trace() {
+    use std::io::Write;
+    let mut child = command("replay models/distreg.mcy -").stdin(Stdio::piped()).spawn().unwrap();
+    let mut stdin = child.stdin.take().unwrap();
+    // This is more than a pipe holds, so the command is reading once it has been written.
+    stdin.write_all(&vec![b' '; 1 << 19]).unwrap();
+    interrupt(&child);
+    assert_eq!(child.wait().unwrap().code(), Some(130));
+}
+
 /// The exit code, and the most megabytes that the command held while it read `input` and printed.
 #[cfg(target_os = "linux")]
 fn weighed(arguments: &str, input: &[u8]) -> (i32, usize) {

@@ -108,6 +108,17 @@ fn many_processes_move_in_groups() {
 }
 
 #[test]
+fn a_large_set_is_written_in_groups() {
+    let scratch = Scratch::new();
+    let file = scratch.arg("t.itf.json");
+    caloris(&format!("simulate models/consortium.mcy -n 1000 --steps 1 --trace {file}")).exits(0);
+    let trace: Json = serde_json::from_str(&read(scratch.path("t.itf.json"))).unwrap();
+    let losers = &trace["states"][1]["processes"]["#map"][0][1]["elect_loseS"]["#set"];
+    assert!(losers.as_array().unwrap().len() < 200, "{losers}");
+    caloris(&format!("replay models/consortium.mcy {file}")).exits(0).says("1 step of 1000 processes");
+}
+
+#[test]
 fn a_seed_fixes_a_run_that_replays() {
     let scratch = Scratch::new();
     let file = scratch.arg("t.itf.json");

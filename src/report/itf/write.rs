@@ -13,6 +13,10 @@ use crate::model::{ArgumentId, Model, Type, VarId};
 use crate::report::json::action_kind;
 use crate::report::story::headline;
 
+/// A longer row of keys in a set is written as one group. Else a set that each process holds would make a
+/// state grow with the square of n.
+const LISTED_KEYS: usize = 64;
+
 pub struct Writer<'a> {
     model: &'a Model,
     fields: IndexVec<VarId, String>,
@@ -97,11 +101,18 @@ impl<'a> Writer<'a> {
         all.into_iter().filter(|own| own.1).map(|(name, _, ty)| (name.to_owned(), json!(ty))).collect()
     }
 
-    /// No set cuts a crowd, so a set is a set of keys of `processes`.
+    /// No set cuts a crowd, so a set is a set of keys of `processes`, or of groups of very many keys.
     fn keys(&self, state: &State, set: &IdSet) -> Vec<String> {
-        let crowds =
-            set.ranges().iter().flat_map(|range| &state.crowds[state.crowd_of(range.start)..state.crowd_of(range.end)]);
-        crowds.map(|crowd| key(self.model, &crowd.members)).collect()
+        let mut keys = Vec::new();
+        for range in set.ranges() {
+            let ordinary = range.start.max(state.singles).min(range.end);
+            let [first, middle, end] = [range.start, ordinary, range.end].map(|id| state.crowd_of(id));
+            let is_long = end - middle > LISTED_KEYS;
+            let listed = &state.crowds[first..if is_long { middle } else { end }];
+            keys.extend(listed.iter().map(|crowd| key(self.model, &crowd.members)));
+            keys.extend(is_long.then(|| key(self.model, &(ordinary..range.end))));
+        }
+        keys
     }
 
     fn value(&self, state: &State, value: &Value, ty: Option<Type>) -> Json {
