@@ -1,5 +1,7 @@
 //! What the tree says about each token: how deep it stands, and which of its meanings it has.
 
+use ahash::AHashMap;
+
 use crate::syntax::token::{Located, Token};
 use crate::syntax::tree::{Event, Handler, ItemKind, Statement, StatementKind, Tree, Trigger};
 use crate::syntax::{Source, Span};
@@ -123,6 +125,8 @@ impl Marker<'_, '_> {
     }
 
     fn events(&mut self, events: &[Event<'_>]) {
+        let last_under: AHashMap<usize, usize> =
+            (0..).zip(events).filter_map(|(index, own)| Some((own.env?.start, index))).collect();
         // The last event that the `env` block covers, and the first token of the latest event or block.
         let (mut covered, mut opener) = (0, None);
         for (index, event) in events.iter().enumerate() {
@@ -134,7 +138,7 @@ impl Marker<'_, '_> {
             } else {
                 self.place(start, 1, 1);
                 self.marks[start].breaks_after = opener.replace(start);
-                covered = event.env.and_then(|_| events.iter().rposition(|own| own.env == event.env)).unwrap_or(0);
+                covered = event.env.map_or(0, |env| last_under[&env.start]);
             }
             let line = |index: usize| self.source.line_index(self.tokens[index].1.start);
             if line(start) < line(keyword) {

@@ -81,7 +81,8 @@ impl Site<'_> {
     fn declared(&mut self, wanted: impl Fn(Symbol) -> bool) {
         for own in self.draft.references.iter().filter(|own| own.is_declaration && wanted(own.symbol)) {
             let kind = match own.symbol {
-                Symbol::Role(_) => Kind::CLASS,
+                Symbol::System | Symbol::Role(_) => Kind::CLASS,
+                Symbol::Action(_) => Kind::METHOD,
                 Symbol::Variable(_) | Symbol::Parameter(_) | Symbol::Binder(_) => Kind::VARIABLE,
                 Symbol::Constant(_) | Symbol::Property(_) => Kind::CONSTANT,
                 Symbol::Enum(_) => Kind::ENUM,
@@ -178,9 +179,13 @@ impl Site<'_> {
             Symbol::Role(id) => model.roles[id].is_single,
             Symbol::Event(id) => matches!(tokens[..], ["on", "recv", "(", name, ..] if name == model.events[id].name),
             Symbol::Constant(_) | Symbol::EnumValue(..) | Symbol::Parameter(_) | Symbol::Agreement(_) => true,
-            Symbol::Enum(_) | Symbol::Argument(_) | Symbol::Location(_) | Symbol::Binder(_) | Symbol::Property(_) => {
-                false
-            }
+            Symbol::System
+            | Symbol::Action(_)
+            | Symbol::Enum(_)
+            | Symbol::Argument(_)
+            | Symbol::Location(_)
+            | Symbol::Binder(_)
+            | Symbol::Property(_) => false,
         });
     }
 
@@ -200,8 +205,8 @@ impl Site<'_> {
                 (",", "," | ":" | "in") => in_binders,
                 _ => false,
             };
-            let is_place = self.model.locations.iter().any(|location| location.name == token);
-            names.extend((is_bound && token::is_word(token) && !is_place).then_some(token));
+            let is_place = || self.model.locations.iter().any(|location| location.name == token);
+            names.extend((is_bound && token::is_word(token) && !is_place()).then_some(token));
         }
         names
     }

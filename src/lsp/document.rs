@@ -14,6 +14,8 @@ pub struct Document {
     pub version: i32,
     pub text: String,
     units: Units,
+    /// Then a column is an offset, however long the line.
+    is_ascii: bool,
     line_starts: Vec<usize>,
     /// These two wait until they are needed, which they are not if the next edit has already come.
     origins: OnceLock<Origins>,
@@ -25,7 +27,16 @@ impl Document {
         let ends = text.match_indices(['\n', '\r']).filter(|&(at, _)| !text[at..].starts_with("\r\n"));
         let line_starts = [0].into_iter().chain(ends.map(|(at, _)| at + 1)).collect();
         let uri = uri.as_str().to_owned();
-        Self { uri, version, text, units, line_starts, origins: OnceLock::new(), draft: OnceLock::new() }
+        Self {
+            uri,
+            version,
+            is_ascii: text.is_ascii(),
+            text,
+            units,
+            line_starts,
+            origins: OnceLock::new(),
+            draft: OnceLock::new(),
+        }
     }
 
     pub fn edited(&self, version: i32, change: TextDocumentContentChangeEvent) -> Self {
@@ -63,6 +74,9 @@ impl Document {
     fn position(&self, saved_offset: usize) -> Position {
         let line = self.line_starts.partition_point(|&start| start <= saved_offset) - 1;
         let start = self.line_starts[line];
+        if self.is_ascii {
+            return Position::new(line as u32, (saved_offset - start) as u32);
+        }
         let before = self.text[start..].char_indices().take_while(|&(at, _)| start + at < saved_offset);
         Position::new(line as u32, before.map(|(_, character)| self.units.of(character)).sum::<usize>() as u32)
     }

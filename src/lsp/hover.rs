@@ -71,6 +71,8 @@ fn typed(model: &Model, id: ArgumentId) -> String {
 pub fn declaration(draft: &Draft, symbol: Symbol, name: Span) -> String {
     let (model, name) = (draft.model(), draft.text(name));
     match symbol {
+        Symbol::System => format!("system {name}"),
+        Symbol::Action(_) => format!("on {name}"),
         Symbol::Role(id) => format!("{}process {name}", if model.roles[id].is_single { "single " } else { "" }),
         Symbol::Variable(id) => {
             format!("{}{} {name}", if model.is_shared(id) { "shared " } else { "" }, model.variables[id].ty.name(model))
@@ -144,7 +146,13 @@ fn facts(draft: &Draft, symbol: Symbol) -> Vec<String> {
             vec![sentence("Entered by", handlers(model, enters))]
         }
         Symbol::Parameter(_) => vec![Some("An integer from 0 to n, fixed for a run.".to_owned())],
-        Symbol::Constant(_) | Symbol::Enum(_) | Symbol::EnumValue(..) | Symbol::Binder(_) | Symbol::Property(_) => {
+        Symbol::System
+        | Symbol::Action(_)
+        | Symbol::Constant(_)
+        | Symbol::Enum(_)
+        | Symbol::EnumValue(..)
+        | Symbol::Binder(_)
+        | Symbol::Property(_) => {
             vec![]
         }
     };

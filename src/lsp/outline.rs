@@ -49,7 +49,15 @@ pub fn outline(document: &Document, is_nested: bool) -> DocumentSymbolResponse {
                 (Symbol::Event(_), _) => (&mut others, 0, SymbolKind::EVENT),
                 (Symbol::Argument(_), ItemKind::Events) => (&mut others, 1, SymbolKind::FIELD),
                 (Symbol::Property(_), _) => (&mut others, 0, SymbolKind::BOOLEAN),
-                (Symbol::Location(_) | Symbol::Argument(_) | Symbol::Agreement(_) | Symbol::Binder(_), _) => continue,
+                (
+                    Symbol::System
+                    | Symbol::Action(_)
+                    | Symbol::Location(_)
+                    | Symbol::Argument(_)
+                    | Symbol::Agreement(_)
+                    | Symbol::Binder(_),
+                    _,
+                ) => continue,
             };
             let is_whole_item = matches!(
                 name.symbol,

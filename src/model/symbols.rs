@@ -5,6 +5,7 @@ use crate::syntax::Span;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Symbol {
+    System,
     Role(RoleId),
     Variable(VarId),
     /// By its place among the constants.
@@ -13,6 +14,8 @@ pub enum Symbol {
     EnumValue(EnumId, u32),
     Parameter(ParameterId),
     Event(EventId),
+    /// All handlers of one role that have one name, by its place among the declared names.
+    Action(usize),
     Argument(ArgumentId),
     Agreement(AgreementId),
     Location(LocationId),

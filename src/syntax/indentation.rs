@@ -38,7 +38,8 @@ pub fn check(body: &[Statement<'_>], source: &Source) -> Result<(), Diagnostic> 
                     let message =
                         format!("this statement is indented as if it belonged to the `{keyword}`, but does not");
                     let hint = "put braces `{ … }` round the statements of the branch, or indent this one less";
-                    let inside = body[index + 1..].iter().take_while(|own| looks_inside(arm, own, source));
+                    let depth = source.indentation(next.span.start);
+                    let inside = body[index + 1..].iter().take_while(|own| source.indentation(own.span.start) >= depth);
                     let branch = arm.body[0].span.to(inside.last().unwrap_or(next).span);
                     let error = Diagnostic::new(Code::MisleadingIndentation, next.span, message).hint(hint);
                     return Err(braced(error, branch, source));

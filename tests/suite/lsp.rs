@@ -153,6 +153,9 @@ fn a_rename_changes_every_mention_or_says_why_not() {
     let mut editor = Editor::new(LOCK);
     assert_eq!(renamed(&mut editor, "int |stamp", "process"), Ok(LOCK.replace("stamp", "process")));
     assert_eq!(renamed(&mut editor, "|Server.taken", "Hôte"), Ok(LOCK.replace("Server", "Hôte")));
+    assert_eq!(renamed(&mut editor, "system |Lock", "Mutex"), Ok(LOCK.replace("Lock", "Mutex")));
+    assert_eq!(renamed(&mut editor, "on |release", "leave"), Ok(LOCK.replace("release", "leave")));
+    assert!(renamed(&mut editor, "on |release", "grant").unwrap_err().contains("is an event"));
     for (name, reason) in [("on", "reserved"), ("a b", "a name is"), ("", "a name is"), ("latest", "declared twice")] {
         assert!(renamed(&mut editor, "bool |taken", name).unwrap_err().contains(reason), "{name}");
     }

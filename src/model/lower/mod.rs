@@ -19,7 +19,7 @@ mod statements;
 
 use names::Names;
 
-use super::{Model, Oddity};
+use super::{Model, Oddity, Symbol};
 use crate::syntax::tree::{self, Tree};
 use crate::syntax::{Diagnostic, Source, limits};
 
@@ -50,6 +50,7 @@ pub fn lower<'a>(source: &'a Source, tree: &Tree<'a>, additions: &Additions<'a>)
         .model
         .oddities
         .extend(tree.nested_comments.iter().map(|&(span, outer)| (Oddity::NestedComment(outer), span)));
+    tree.system.iter().for_each(|&name| lowering.refer(name, Symbol::System, true));
     if lowering.is_within_limits(tree) {
         lowering.declarations(tree, &additions.settings);
         lowering.roles(tree);

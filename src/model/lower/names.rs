@@ -16,6 +16,7 @@ pub enum Kind {
     Enum,
     Event,
     Location(RoleId),
+    Action(RoleId),
     Agreement,
     Property,
 }
@@ -28,6 +29,7 @@ impl Kind {
             Self::Enum => "type",
             Self::Event => "event",
             Self::Location(_) => "location",
+            Self::Action(_) => "action",
             Self::Agreement => "agreement",
             Self::Property => "property",
         }
@@ -111,6 +113,14 @@ impl<'a> Lowering<'a> {
                 let are_variables = matches!((earlier, symbol), (Symbol::Variable(_), Symbol::Variable(_)));
                 self.twice(if kind == Kind::Value && !are_variables { "name" } else { kind.noun() }, name);
             }
+        }
+    }
+
+    /// Several handlers may have the name, and each declares it.
+    pub(super) fn declare_action(&mut self, role: RoleId, name: Name<'a>) {
+        match self.names.find(Kind::Action(role), name.text) {
+            Some(symbol) => self.refer(name, symbol, true),
+            None => self.declare(Kind::Action(role), name, Symbol::Action(self.names.declared.len())),
         }
     }
 

@@ -177,6 +177,7 @@ impl<'a> Lowering<'a> {
                         format!("to receive it write `on recv({})`; else give the action another name", event.text);
                     self.report(error.hint(hint).replacing(event.span, format!("recv({})", event.text)));
                 }
+                written.iter().for_each(|&name| self.declare_action(role, name));
                 name = written.map(|name| name.text.to_owned());
                 parameters = self.arguments(typed, None, name.as_deref().unwrap_or("_"));
                 Some(Trigger::Action)
