@@ -6,11 +6,13 @@ use caloris_encodings::meter;
 use index_vec::IndexVec;
 use itertools::Itertools;
 
-use super::code::{Code, Routine};
+use super::code::{Code, Routine, Scene};
 use super::compile::Compiler;
 use crate::analysis::Slice;
 use crate::analysis::domains::{Carrier, DomainId};
-use crate::model::{EventId, EventKind, ExprKind, HandlerId, LocationId, Model, PropertyId, Trigger, Type, VarId};
+use crate::model::{
+    EventId, EventKind, Expr, ExprKind, HandlerId, LocationId, Model, PropertyId, Trigger, Type, VarId,
+};
 use crate::syntax::Span;
 
 /// A set of processes is one word.
@@ -218,6 +220,12 @@ impl Machine {
 
     pub fn model(&self) -> &Model {
         self.slice.model()
+    }
+
+    /// A condition that belongs to no handler, as a test of states.
+    pub fn test(&self, condition: &Expr) -> impl Fn(&Frame) -> bool + use<'_> {
+        let code = Compiler::new(self).code(condition, None);
+        move |frame| Scene::of(self, &frame.cells).holds(&code)
     }
 
     fn site(&self, at: LocationId) -> Site {

@@ -13,7 +13,7 @@ use super::steps::Stepper;
 use super::store::Store;
 use super::symmetry::Canonizer;
 use crate::analysis::domains::DomainId;
-use crate::model::{EventKind, FaultKind, PropertyId};
+use crate::model::{EventKind, FaultKind, HandlerId, PropertyId};
 
 /// The most that some states hold.
 #[derive(Clone, Debug, Default)]
@@ -28,7 +28,7 @@ pub struct Held {
 #[derive(Clone, Debug)]
 pub struct Violation {
     pub property: PropertyId,
-    state: usize,
+    pub state: usize,
     /// What the states before the last step hold, and all others that are as near to the start.
     pub before: Held,
 }
@@ -49,6 +49,10 @@ pub struct Search {
     ordered: [Vec<(usize, DomainId)>; 2],
     pub unbroken: Vec<PropertyId>,
     pub violations: Vec<Violation>,
+    /// The handlers that some step has taken.
+    pub taken: IndexVec<HandlerId, bool>,
+    /// The states with no step, the nearest first.
+    pub stuck: Vec<usize>,
 }
 
 impl Search {
@@ -67,6 +71,8 @@ impl Search {
         let (store, (parents, is_started, cursor, layer_end, depth, violations)) =
             (Store::new(&machine), Default::default());
         Self {
+            taken: model.handlers.iter().map(|_| false).collect(),
+            stuck: Vec::new(),
             machine: Arc::new(machine),
             store,
             parents,
@@ -166,36 +172,48 @@ impl Search {
             self.store.load(parent, &mut now);
             count_used(&machine, &now, stepper.used.get_or_insert_default());
             stepper.openings(&now, &mut openings);
+            let mut is_stuck = true;
             for &opening in &openings {
-                stepper.take(&now, opening, &mut |step, next| match step.faults {
-                    0 if *next == now => {}
-                    0 => self.arrive(next, &mut canonizer, Some(parent)),
-                    faults => {
-                        let is_broken = |id: &PropertyId| {
-                            machine.model().properties[*id].fault().is_some_and(|kind| faults >> kind as u8 & 1 == 1)
-                        };
-                        self.break_those(parent, &self.unbroken.iter().copied().filter(is_broken).collect::<Vec<_>>());
+                stepper.take(&now, opening, &mut |step, next| {
+                    is_stuck = false;
+                    step.parts.iter().for_each(|part| self.taken[part.1] = true);
+                    match step.faults {
+                        0 if *next == now => {}
+                        0 => self.arrive(next, &mut canonizer, Some(parent)),
+                        faults => {
+                            let is_broken = |id: &PropertyId| {
+                                machine.model().properties[*id]
+                                    .fault()
+                                    .is_some_and(|kind| faults >> kind as u8 & 1 == 1)
+                            };
+                            self.break_those(
+                                parent,
+                                &self.unbroken.iter().copied().filter(is_broken).collect::<Vec<_>>(),
+                            );
+                        }
                     }
                 });
             }
+            self.stuck.extend(is_stuck.then_some(parent));
             self.cursor += 1;
         }
         self.cursor < self.store.len()
     }
 
-    /// A shortest run to the violation.
-    pub fn run_to(&self, violation: &Violation) -> Run {
-        let path = std::iter::successors(Some(violation.state), |&index| {
+    /// The state that arrived as this number.
+    pub fn state(&self, index: usize) -> Frame {
+        let mut frame = Frame::default();
+        self.store.load(index, &mut frame);
+        frame
+    }
+
+    /// A shortest run to a state, and then a step that faults so.
+    pub fn run_to(&self, state: usize, fault: Option<FaultKind>) -> Run {
+        let path = std::iter::successors(Some(state), |&index| {
             Some(self.parents[index] as usize).filter(|&parent| parent != index)
         });
-        let load = |index| {
-            let mut frame = Frame::default();
-            self.store.load(index, &mut frame);
-            frame
-        };
-        let mut frames: Vec<Frame> = path.map(load).collect();
+        let mut frames: Vec<Frame> = path.map(|index| self.state(index)).collect();
         frames.reverse();
-        let fault: Option<FaultKind> = self.machine.model().properties[violation.property].fault();
         Run { frames, fault }
     }
 }

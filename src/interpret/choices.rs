@@ -22,6 +22,7 @@ pub enum Opening {
     Agreement(AgreementId, usize),
 }
 
+#[cfg_attr(not(feature = "unstable-internals"), expect(dead_code, reason = "only the tests list every step"))]
 pub enum Breadth<'a> {
     Every,
     /// Some choices of winners, of decided values or of several arguments, where there can be very many.

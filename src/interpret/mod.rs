@@ -23,7 +23,7 @@ pub use handler::{Fault, Outcome};
 pub use initial::{is_initial, plain_initial, plain_local, random_initial};
 pub use obstacles::{Obstacle, has_step, obstacles};
 pub use options::{options, proposals};
-pub use property::{Breach, breach, culprits};
+pub use property::{Breach, breach};
 pub use simulate::random_step;
 pub use state::{Crowd, Letter, Local, State};
 pub use step::{Step, take};

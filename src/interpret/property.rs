@@ -30,11 +30,6 @@ pub fn breach(model: &Model, state: &State, step: Option<&Step>, property: &Prop
     }
 }
 
-/// The ascending crowds that together break `formula`, or `None` if it holds.
-pub fn culprits(model: &Model, state: &State, formula: &Formula) -> Option<Vec<usize>> {
-    find(model, state, formula, &mut Vec::new())
-}
-
 /// `tuple` gets the processes of the last `forall` that is found false.
 fn find(model: &Model, state: &State, formula: &Formula, tuple: &mut Vec<ProcessId>) -> Option<Vec<usize>> {
     let crowds: Vec<usize> = match formula {

@@ -20,6 +20,15 @@ pub enum Formula {
 }
 
 impl Formula {
+    /// No state of fewer processes than this, single ones included, breaks it.
+    pub fn fewest_culprits(&self) -> u64 {
+        match self {
+            Self::AtMost(allowed, _) => allowed.saturating_add(1),
+            Self::Forall { .. } => 0,
+            Self::All(parts) => parts.iter().map(Self::fewest_culprits).min().unwrap_or(0),
+            Self::Any(parts) => parts.iter().map(Self::fewest_culprits).max().unwrap_or(0),
+        }
+    }
     pub fn of(condition: &Expr) -> Self {
         let each = |parts: &[Expr]| parts.iter().map(Self::of).collect();
         let counted = |expr: &Expr| match &expr.kind {

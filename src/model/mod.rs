@@ -424,11 +424,10 @@ impl Model {
         self.properties.iter().filter_map(Property::condition)
     }
 
-    /// Whether some condition counts processes, or reads `n` or a parameter.
-    pub fn has_tallies(&self) -> bool {
-        let mut found = false;
-        self.expressions().for_each(|own| own.walk(&mut |part| found |= part.is_tally_term()));
-        found
+    /// Whether a handler or a property counts processes, or reads `n` or a parameter.
+    pub fn has_thresholds(&self) -> bool {
+        let mut read = self.handlers.iter().flat_map(Handler::expressions).chain(self.conditions());
+        read.any(|own| own.any(&Expr::is_tally_term))
     }
 
     /// The outermost expressions of all handlers, assumptions and properties.

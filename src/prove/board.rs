@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::{Bounded, Cause, Counterexample, Coverage, Doubt, Encoding, Evidence, Job, Proof, Verdict};
-use crate::model::PropertyId;
+use crate::model::{Formula, Model, PropertyId};
 
 /// Invariants of up to this many processes are kept, for certificates and warnings.
 pub const KEPT_PROCESSES: u64 = 12;
@@ -38,6 +38,8 @@ pub enum Finding {
 struct Status {
     /// No run of up to this many processes breaks the property.
     safe_through: u64,
+    /// Fewer processes than this are too few to break it, whatever they do.
+    fewest: u64,
     exact: BTreeMap<u64, Arc<Evidence>>,
     /// A proof for every number of processes from some number on.
     onward: Option<(u64, Arc<Evidence>, Option<u64>)>,
@@ -61,10 +63,20 @@ pub struct Board {
 }
 
 impl Board {
-    pub fn new(job: &Job) -> Self {
+    pub fn new(model: &Model, job: &Job) -> Self {
+        let fewest = |id: PropertyId| {
+            model.properties[id]
+                .formula()
+                .map_or(0, Formula::fewest_culprits)
+                .saturating_sub(model.singles.len() as u64)
+        };
         Self {
             scope: job.processes,
-            statuses: job.properties.iter().map(|&id| (id, Status::default())).collect(),
+            statuses: job
+                .properties
+                .iter()
+                .map(|&id| (id, Status { fewest: fewest(id), ..Status::default() }))
+                .collect(),
             ..Self::default()
         }
     }
@@ -155,7 +167,12 @@ impl Board {
     /// Whether no smaller instance in the scope breaks the property.
     pub fn is_first(&self, property: PropertyId, processes: u64) -> bool {
         let status = &self.statuses[&property];
-        self.scope.is_some() || processes <= self.first_start.max(status.safe_through + 1)
+        self.scope.is_some() || processes <= self.first_start.max(status.safe_through + 1).max(status.fewest)
+    }
+
+    /// The fewest processes, from `from` on, that some property with no verdict needs to be broken at all.
+    pub fn next_crowd(&self, from: u64) -> Option<u64> {
+        self.uncovered().iter().map(|id| self.statuses[id].fewest).filter(|&fewest| fewest >= from).min()
     }
 
     pub fn is_broken(&self, property: PropertyId) -> bool {

@@ -64,6 +64,12 @@ impl Problem {
         self.slice.model()
     }
 
+    /// Shared variables, messages and terms tie processes together, which makes for large BDDs and small clauses.
+    pub fn suits_clauses(&self) -> bool {
+        let program = &self.slice.program;
+        !program.model.shared.is_empty() || program.model.has_network() || program.data.has_ordered_domain()
+    }
+
     pub fn has_wide_numbers(&self) -> bool {
         Shape::new(&self.slice, &self.sizes.for_all(), World::Views, 1).wide_numbers().next().is_some()
     }

@@ -57,6 +57,23 @@ pub trait Holdings {
     fn fills_network(&self) -> bool;
 }
 
+/// What an explicit search has met, with the most copies that it keeps.
+pub struct Holding<'a>(pub &'a crate::explicit::Held, pub u64);
+
+impl Holdings for Holding<'_> {
+    fn holds_values(&self, domain: DomainId, count: u128) -> bool {
+        self.0.values[domain] as u128 >= count
+    }
+
+    fn holds_from(&self, domain: DomainId, code: u128) -> bool {
+        self.0.values[domain] as u128 >= code
+    }
+
+    fn fills_network(&self) -> bool {
+        self.0.copies >= self.1
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct Size {
     kind: DomainKind,

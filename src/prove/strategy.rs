@@ -37,6 +37,8 @@ struct Lane {
     spent: u64,
     /// Doubles each time that one unit of the method overruns its turn, so that it ends up fitting.
     overrun: u64,
+    /// Whether a unit may also be as long as twice its work so far. That saves restarts, and keeps the others waiting.
+    is_lenient: bool,
 }
 
 /// How a turn ended: whether the method has more to do, or what stopped it.
@@ -44,21 +46,24 @@ type Turn = (Vec<Finding>, Result<bool, Stop>);
 
 impl Lane {
     fn new(method: impl Method + 'static, delay: u64) -> Self {
-        Self { method: Box::new(method), rank: delay, delay, spent: 0, overrun: 25 * TURN }
+        Self { method: Box::new(method), rank: delay, delay, spent: 0, overrun: 25 * TURN, is_lenient: true }
     }
 
     fn turn(&mut self, length: u64, board: &Board, problem: &Problem, limits: &Arc<Limits>) -> Turn {
         let (start, mut findings) = (meter::work(), Vec::new());
         let outcome = meter::run(limits, || {
-            meter::attempt(length.saturating_add(self.overrun.max(2 * self.spent)), || {
-                let mut goes_on = true;
-                while goes_on && findings.is_empty() && meter::work() - start < length {
-                    meter::spend(8);
-                    problem.job.monitor.show(self.method.activity());
-                    goes_on = self.method.advance(board, &mut findings);
-                }
-                goes_on
-            })
+            meter::attempt(
+                length.saturating_add(self.overrun.max(if self.is_lenient { 2 * self.spent } else { 0 })),
+                || {
+                    let mut goes_on = true;
+                    while goes_on && findings.is_empty() && meter::work() - start < length {
+                        meter::spend(8);
+                        problem.job.monitor.show(self.method.activity());
+                        goes_on = self.method.advance(board, &mut findings);
+                    }
+                    goes_on
+                },
+            )
         });
         self.spent += meter::work() - start;
         self.rank += (meter::work() - start) / self.method.share() + 1;
@@ -74,7 +79,9 @@ impl Lane {
 
 fn lanes(problem: &Arc<Problem>) -> Vec<Lane> {
     let (job, program) = (&problem.job, &problem.slice.program);
-    let mut lanes = vec![Lane::new(ExactSearch::new(problem), 0)];
+    // Where BDDs are likely to be large, the methods that do without them go first.
+    let shuns_bdds = problem.suits_clauses() && job.encoding == Encoding::Auto;
+    let mut lanes = vec![Lane::new(ExactSearch::new(problem), if shuns_bdds { TURN / 2 } else { 0 })];
     let uses = |encoding| job.encoding == Encoding::Auto || job.encoding == encoding;
     // One instance is mostly quicker to search than all are to prove.
     let delay = if job.processes.is_some() { 50 * TURN } else { 0 };
@@ -107,12 +114,19 @@ fn lanes(problem: &Arc<Problem>) -> Vec<Lane> {
         lanes.push(Lane::new(ViewLoop::new(problem, ViewsAndCounters::new(problem)), delay + 2 * TURN));
     }
     if job.encoding == Encoding::Auto {
-        lanes.push(Lane::new(ExplicitSearch::new(problem), TURN));
-        lanes.push(Lane::new(ClauseSearch::new(problem), delay + TURN));
+        lanes.push(Lane::new(ExplicitSearch::new(problem), if shuns_bdds { 3 } else { TURN }));
+        lanes.extend(job.processes.is_none().then(|| Lane::new(ExplicitSearch::of_crowds(problem), 4 * TURN)));
+        lanes.push(Lane::new(ClauseSearch::new(problem), delay + if shuns_bdds { 2 } else { TURN }));
         lanes.push(Lane::new(RandomWalks::new(problem), 50 * TURN));
         // Starting a solver takes longer than most proofs do.
-        let wait = if program.model.has_tallies() { 4 * TURN } else { 100 * TURN };
-        lanes.extend((job.processes != Some(0)).then(|| Lane::new(Flows::new(problem), delay + wait)));
+        let has_thresholds = program.model.has_thresholds();
+        let wait = if has_thresholds { 4 * TURN } else { 100 * TURN };
+        let may_help = job.processes != Some(0) && (has_thresholds || !has_ids);
+        lanes.extend(may_help.then(|| Lane::new(Flows::new(problem), delay + wait)));
+    }
+    if shuns_bdds {
+        let of_bdds = lanes.iter_mut().filter(|lane| lane.method.has_bdds());
+        of_bdds.for_each(|lane| (lane.overrun, lane.is_lenient) = (TURN, false));
     }
     let is_needed = |lane: &Lane| lane.method.is_complete() && job.processes.is_none();
     lanes.retain(|lane| is_needed(lane) || job.only.is_none_or(|name| lane.method.name() == name));
@@ -178,7 +192,7 @@ fn decide(problem: &Arc<Problem>, board: &mut Board, limits: &Arc<Limits>) -> Re
 
 pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report {
     let job = &Job { processes: job.processes.or((program.model.fewest_processes() == 0).then_some(0)), ..job.clone() };
-    let mut board = Board::new(job);
+    let mut board = Board::new(&program.model, job);
     let mut report = Report { bounds: program.data.domains.iter().map(|_| None).collect(), ..Report::default() };
     let outcome = meter::run(limits, || {
         report.bounds = cutoffs::bounds(program);

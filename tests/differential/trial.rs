@@ -189,9 +189,9 @@ impl Trial<'_> {
         let generous = self.generous();
         if !method.ends_with("search") {
             let alone = answers(&self.program, Job { only: Some(method), max_processes: Some(1), ..Job::default() });
-            return self.compare_every_n(&alone, &generous, method);
+            self.compare_every_n(&alone, &generous, method);
         }
-        for (processes, explored) in (1..).zip(&generous) {
+        for (processes, explored) in (1..).zip(&generous).filter(|_| method != "flows") {
             let alone =
                 answers(&self.program, Job { only: Some(method), processes: Some(processes), ..Job::default() });
             for (answer, shortest) in alone.into_iter().zip(&explored.shortest) {
@@ -222,7 +222,7 @@ impl Trial<'_> {
             ("renamed", answers(&load(&generator::renamed(text), program.model.planted).unwrap(), up_to(3))),
         ];
         self.run_alone("explicit search");
-        if program.model.has_tallies() {
+        if program.model.has_thresholds() {
             self.run_alone("flows");
         }
         for (name, others) in others {

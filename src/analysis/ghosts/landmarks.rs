@@ -66,7 +66,8 @@ pub fn choices(program: &Program) -> Vec<Choice> {
         .into_iter()
         .filter(|own| is_alone(own) && is_plain(own))
         .unique_by(|own| (own.event, own.fields, own.variables));
-    choices.sorted_by_key(|own| model.events[own.event].fields.len()).take(MOST_CHOICES).collect()
+    // An event with more fields than another mostly just reports what that one carried.
+    choices.min_set_by_key(|own| model.events[own.event].fields.len()).into_iter().take(MOST_CHOICES).collect()
 }
 
 impl Choice {

@@ -22,7 +22,10 @@ const COPIES: u64 = 3;
 
 /// The work that the plainest variant gets before any other.
 const HEAD_START: u64 = 2_000_000;
+/// Most proofs by clauses take less work than this, so it is done ahead of the other methods.
+const SPRINT: u64 = 400_000;
 const MOST_DOUBTS: u64 = 3;
+const PATIENCE: u64 = 12;
 
 struct Attempt {
     variant: Arc<Variant>,
@@ -31,14 +34,21 @@ struct Attempt {
     rank: u64,
 }
 
+impl Attempt {
+    fn doubts(&self) -> u64 {
+        self.search.as_ref().map_or(0, |own| own.doubts)
+    }
+}
+
 pub struct ClauseSearch {
     problem: Arc<Problem>,
     attempts: Option<VecDeque<Attempt>>,
+    work: u64,
 }
 
 impl ClauseSearch {
     pub fn new(problem: &Arc<Problem>) -> Self {
-        Self { problem: Arc::clone(problem), attempts: None }
+        Self { problem: Arc::clone(problem), attempts: None, work: 0 }
     }
 }
 
@@ -67,6 +77,8 @@ impl Method for ClauseSearch {
                 .map(|(variant, index)| Attempt { variant, search: None, rank: index.min(1) * HEAD_START })
                 .collect()
         });
+        // Ghosts are the cure for steps that only seem possible, so they wait while the plain search has met none.
+        let is_plain_enough = attempts.front().is_some_and(|own| !own.variant.has_ghosts && own.doubts() == 0);
         let Some((index, attempt)) = attempts.iter_mut().enumerate().min_by_key(|own| own.1.rank) else { return false };
         let (mut wanted, start) = (board.uncovered(), meter::work());
         wanted.retain(|id| attempt.variant.properties.contains(id));
@@ -83,8 +95,9 @@ impl Method for ClauseSearch {
             search.keep_only(&wanted);
             search.advance()
         });
-        attempt.rank +=
-            (meter::work() - start) * attempt.search.as_ref().map_or(1, |own| 1 + own.doubts.min(MOST_DOUBTS));
+        self.work += meter::work() - start;
+        let patience = if is_plain_enough && index > 0 { PATIENCE } else { 1 + attempt.doubts().min(MOST_DOUBTS) };
+        attempt.rank += (meter::work() - start) * patience;
         match progress {
             Ok(Progress::Working) => {}
             Ok(Progress::Proved(clauses)) => {
@@ -107,7 +120,15 @@ impl Method for ClauseSearch {
     }
 
     fn share(&self) -> u64 {
-        8
+        match self.problem.suits_clauses() && self.problem.job.processes.is_none() {
+            true if self.work < SPRINT => 200,
+            true => 24,
+            false => 8,
+        }
+    }
+
+    fn has_bdds(&self) -> bool {
+        false
     }
 
     fn name(&self) -> &'static str {

@@ -8,16 +8,18 @@ use caloris_encodings::meter;
 
 use super::Method;
 use super::schedule::Schedule;
-use crate::analysis::domains::DomainId;
-use crate::explicit::{Held, Instance, Machine, Search};
+
+use crate::explicit::{Instance, Machine, Search};
 use crate::prove::board::{Board, Finding};
 use crate::prove::problem::Problem;
-use crate::prove::sizes::{Holdings, Sizes};
+use crate::prove::sizes::{Holding, Sizes};
 use crate::prove::space::DISAGREEMENT;
 use crate::prove::{Activity, Bounded, Counterexample, Coverage, Encoding, Evidence, Invariant};
 
 /// The values that a scalarset gets where its size is still open. Those that no state holds cost nothing.
 const AMPLE: u128 = 60;
+/// The search of all instances in turn gets this far soon enough.
+const CROWD: u64 = 5;
 const UNIT: u64 = 10_000;
 
 pub struct ExplicitSearch {
@@ -28,23 +30,8 @@ pub struct ExplicitSearch {
     sizes: Sizes,
     search: Option<Search>,
     work: u64,
-}
-
-/// With the most copies that are kept.
-struct Holding<'a>(&'a Held, u64);
-
-impl Holdings for Holding<'_> {
-    fn holds_values(&self, domain: DomainId, count: u128) -> bool {
-        self.0.values[domain] as u128 >= count
-    }
-
-    fn holds_from(&self, domain: DomainId, code: u128) -> bool {
-        self.0.values[domain] as u128 >= code
-    }
-
-    fn fills_network(&self) -> bool {
-        self.0.copies >= self.1
-    }
+    /// Whether it looks only at the instances in which a property can first be broken, however large they are.
+    skips: bool,
 }
 
 impl ExplicitSearch {
@@ -56,11 +43,20 @@ impl ExplicitSearch {
             sizes: problem.sizes.clone(),
             search: None,
             work: 0,
+            skips: false,
         }
     }
 
+    /// For properties that only a crowd can break, where the instances below would take too long.
+    pub fn of_crowds(problem: &Arc<Problem>) -> Self {
+        Self { skips: true, at: (CROWD - 1, 0), ..Self::new(problem) }
+    }
+
     fn start(&mut self, board: &Board) -> bool {
-        let (problem, Some(at @ (processes, level))) = (&self.problem, self.schedule.next(&self.problem, board)) else {
+        let (problem, most) = (&self.problem, self.problem.job.max_processes.unwrap_or(u64::MAX));
+        let crowd = || board.next_crowd(self.at.0 + 1).filter(|&own| own <= most).map(|processes| (processes, 2));
+        let Some(at @ (processes, level)) = (if self.skips { crowd() } else { self.schedule.next(problem, board) })
+        else {
             return false;
         };
         self.sizes = if problem.sizes.may_be_endless() { problem.sizes.at_level(level) } else { problem.sizes.clone() };
@@ -106,7 +102,10 @@ impl Method for ExplicitSearch {
         while let Some(violation) = search.violations.last() {
             let (model, property) = (self.problem.model(), violation.property);
             let is_exact = !self.sizes.is_tight(processes, &Holding(&violation.before, self.sizes.copies()));
-            let trace = search.run_to(violation).replay(&search.machine).ok_or(DISAGREEMENT.to_owned());
+            let trace = search
+                .run_to(violation.state, model.properties[property].fault())
+                .replay(&search.machine)
+                .ok_or(DISAGREEMENT.to_owned());
             findings.push(
                 match trace.and_then(|trace| {
                     Counterexample::new(model, property, trace, is_exact && board.is_first(property, processes))
@@ -128,6 +127,10 @@ impl Method for ExplicitSearch {
 
     fn share(&self) -> u64 {
         if self.problem.job.processes.is_some() || self.at.0 <= 2 { 8 } else { 4 }
+    }
+
+    fn has_bdds(&self) -> bool {
+        false
     }
 
     fn name(&self) -> &'static str {

@@ -150,7 +150,7 @@ impl Method for Flows {
     }
 
     fn share(&self) -> u64 {
-        if self.problem.model().has_tallies() { 8 } else { 1 }
+        if self.problem.model().has_thresholds() { 8 } else { 1 }
     }
 
     fn name(&self) -> &'static str {

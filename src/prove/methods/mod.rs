@@ -46,6 +46,9 @@ pub(super) trait Method: Send {
     fn is_scout(&self) -> bool {
         false
     }
+    fn has_bdds(&self) -> bool {
+        true
+    }
     /// How much work it gets for each unit that a method of last resort gets.
     fn share(&self) -> u64 {
         1

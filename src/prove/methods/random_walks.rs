@@ -73,6 +73,10 @@ impl Method for RandomWalks {
         true
     }
 
+    fn has_bdds(&self) -> bool {
+        false
+    }
+
     fn name(&self) -> &'static str {
         "random walks"
     }

@@ -45,12 +45,20 @@ pub fn find(blaster: &Blaster, blocks: &Blocks, reached: &Bdd) -> Option<Deadloc
         layers.deepen(&mut space).then_some(())?;
     }
     let depth = layers.all().len() - 1;
-    let deadlock = Deadlock { trace: layers.trace(&mut space, depth, &layers.all()[depth].and(&stuck), None).ok()? };
-    // The search kept only some values and copies.
-    (!has_step(model, &deadlock.state())).then_some(deadlock)
+    Deadlock::at_end(model, layers.trace(&mut space, depth, &layers.all()[depth].and(&stuck), None).ok()?)
+}
+
+/// What [`find`] asks of a stuck state, for one whose processes are in these locations.
+pub fn is_worth_telling(model: &Model, occupied: &[LocationId]) -> bool {
+    let has_all_roles = model.ordinary_roles().all(|role| occupied.iter().any(|at| role.locations.contains(at)));
+    has_all_roles && !occupied.iter().all(|&at| is_end(model, at))
 }
 
 impl Deadlock {
+    /// `None` if the run could go on with values or copies that the search did not keep.
+    pub fn at_end(model: &Model, trace: Trace) -> Option<Self> {
+        Some(Self { trace }).filter(|own| !has_step(model, &own.state()))
+    }
     fn state(&self) -> State {
         self.trace.last().split(1..=self.trace.last().population())
     }

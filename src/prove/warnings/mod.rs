@@ -6,6 +6,7 @@ mod deadlock;
 mod goals;
 mod survey;
 mod text;
+mod tour;
 
 pub use text::in_text;
 

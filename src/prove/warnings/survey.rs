@@ -9,6 +9,7 @@ use itertools::Itertools;
 
 use super::deadlock::{self, Deadlock, may_be_passive};
 use super::goals::{Goal, Goals};
+use super::tour::{Tour, tour};
 use super::{Warning, WarningCode, blocked_broadcast};
 use crate::blast::Sizing;
 use crate::model::{EventKind, HandlerId, Trigger};
@@ -25,6 +26,8 @@ const BUDGET: u64 = 3_000_000;
 const PROOF_BUDGET: u64 = 600_000;
 /// Larger instances are looked at for a deadlock until they have taken this much.
 const SPARE: u64 = 10_000;
+/// The work for explicit searches that have met every goal, and only look for a deadlock.
+const TOURS: u64 = 100_000;
 /// The most processes with which an unmet goal is looked for.
 const FURTHEST: u64 = 32;
 
@@ -41,6 +44,12 @@ pub struct Survey<'a> {
     /// Whether a search kept too few values or copies to say what never happens.
     is_bounded: bool,
     instances: Vec<Arc<Evidence>>,
+    /// Whether some instance was searched to its end.
+    has_looked: bool,
+    /// Whether an explicit search was not, so that no larger one would be.
+    is_cut_short: bool,
+    /// Where instances are searched explicitly, the work on this thread at which they stop for lack of goals.
+    tours_end: Option<u64>,
     /// Whether every instance so far was known exactly, and none had a deadlock that is sure to matter.
     seeks_deadlock: bool,
     /// For each instance that was looked at for one, its deadlock, and the goals that it left unmet.
@@ -61,6 +70,14 @@ impl<'a> Survey<'a> {
             impossible: BTreeSet::new(),
             is_bounded: false,
             instances: Vec::new(),
+            has_looked: false,
+            is_cut_short: false,
+            tours_end: (problem.suits_clauses()
+                || board
+                    .invariants
+                    .iter()
+                    .any(|own| matches!(own.invariant, Invariant::Clauses(_) | Invariant::Searched(..))))
+            .then(|| meter::work() + TOURS),
             seeks_deadlock: true,
             deadlocks: Vec::new(),
         }
@@ -80,7 +97,8 @@ impl<'a> Survey<'a> {
             meter::work() < spare && survey.next <= KEPT_PROCESSES && (survey.seeks_deadlock || survey.has_doubts())
         });
         if self.has_doubts() && self.next > first && first > 0 {
-            _ = meter::attempt(PROOF_BUDGET, || self.prove());
+            // What a search has not reached for lack of time is most likely just deep.
+            _ = meter::attempt(PROOF_BUDGET / if self.is_cut_short { 8 } else { 1 }, || self.prove());
         }
         self.search(PROOF_BUDGET, |survey| survey.next <= FURTHEST && survey.has_doubts() && !survey.is_bounded);
         // That a few processes never meet a goal is no news where the model is made for more.
@@ -105,13 +123,32 @@ impl<'a> Survey<'a> {
 
     fn search(&mut self, budget: u64, goes_on: impl Fn(&Self) -> bool) {
         _ = meter::attempt(budget, || {
-            while self.next <= self.most() && goes_on(self) {
-                let evidence = self.instance(self.next);
-                (self.unmet, self.next) = (self.goals.excluded(&evidence, &self.unmet), self.next + 1);
-                self.instances.push(Arc::clone(&evidence));
+            while self.next <= self.most() && !self.is_cut_short && goes_on(self) {
+                let (unmet, deadlock) = match self.tour(self.next, budget) {
+                    Some(Tour { unmet, deadlock, is_tight: Some(is_tight) }) => {
+                        self.is_bounded |= is_tight;
+                        (unmet, Some(deadlock))
+                    }
+                    Some(Tour { unmet, deadlock, is_tight: None }) => {
+                        self.unmet = unmet;
+                        // Goals that the instance might still meet make a deadlock no less real.
+                        let found = deadlock.filter(|_| self.seeks_deadlock);
+                        self.deadlocks.extend(found.map(|found| (Some(found), self.unmet.clone())));
+                        (self.seeks_deadlock, self.is_cut_short) = (false, true);
+                        break;
+                    }
+                    None => {
+                        let evidence = self.instance(self.next);
+                        self.instances.push(Arc::clone(&evidence));
+                        (self.goals.excluded(&evidence, &self.unmet), None)
+                    }
+                };
+                (self.unmet, self.next, self.has_looked) = (unmet, self.next + 1, true);
+                let evidence = self.instances.last().filter(|own| own.is_exact).cloned();
                 // Where the budget ends the look for a deadlock, a later one would not be the smallest.
-                if std::mem::take(&mut self.seeks_deadlock) && evidence.is_exact {
-                    let found = self.deadlock_in(&evidence);
+                if std::mem::take(&mut self.seeks_deadlock)
+                    && let Some(found) = deadlock.or_else(|| Some(self.deadlock_in(&*evidence?)))
+                {
                     let may_be_dull = |own: &Deadlock| {
                         own.waiting(self.problem.model()).iter().any(|&id| self.unmet.contains(&Goal::Handler(id)))
                     };
@@ -120,6 +157,18 @@ impl<'a> Survey<'a> {
                 }
             }
         });
+    }
+
+    /// `None` where the instance is left to BDDs: because they have it already, or suit it better.
+    fn tour(&self, processes: u64, budget: u64) -> Option<Tour> {
+        let is_known = |own: &Arc<Evidence>| {
+            own.coverage == Coverage::Exactly(processes)
+                && own.is_exact
+                && matches!(own.invariant, Invariant::Blocks(..))
+        };
+        let end = self.tours_end.filter(|_| !self.board.invariants.iter().any(is_known))?;
+        let (ends, open) = ([end, meter::work() + budget / 12], (&self.goals, &self.unmet));
+        meter::attempt(u64::MAX, || tour(self.problem, &self.sizes, processes, open, ends)).ok()
     }
 
     fn deadlock_in(&self, evidence: &Evidence) -> Option<Deadlock> {
@@ -177,7 +226,7 @@ impl<'a> Survey<'a> {
             abstraction.domains[domain] = Sizing::Erased;
             free
         });
-        let size = if self.is_bounded { 1 } else { 2 };
+        let size = if self.is_bounded || self.is_cut_short { 1 } else { 2 };
         let mut views = Fixpoint::views(&self.problem.blaster, &abstraction, size, 0);
         let reached = views.finish().clone();
         self.exclude(&Self::evidence(
@@ -219,7 +268,11 @@ impl<'a> Survey<'a> {
         let model = self.problem.model();
         if let Some(processes) = self.problem.job.processes
             && let Ok(found) = meter::attempt(BUDGET, || {
-                Some(self.instance(processes)).filter(|own| own.is_exact).map(|own| self.deadlock_in(&own))
+                self.tours_end = self.tours_end.map(|_| meter::work() + BUDGET / 3);
+                match self.tour(processes, BUDGET) {
+                    Some(own) => (own.is_tight.is_some() || own.deadlock.is_some()).then_some(own.deadlock),
+                    None => Some(self.instance(processes)).filter(|own| own.is_exact).map(|own| self.deadlock_in(&own)),
+                }
             })
             && let Some(found) = found
         {
@@ -250,7 +303,7 @@ impl<'a> Survey<'a> {
         let (model, mut warnings) = (self.problem.model(), Vec::from_iter(self.deadlock()));
         let is_unreached =
             |goal: Goal| self.goals.locations(goal).into_iter().all(|at| self.unmet.contains(&Goal::Location(at)));
-        for &goal in self.unmet.iter().filter(|_| !self.instances.is_empty()) {
+        for &goal in self.unmet.iter().filter(|_| self.has_looked) {
             let bound = (!self.impossible.contains(&goal)).then(|| self.next - 1);
             let shown = match bound {
                 _ if model.fewest_processes() == 0 => String::new(),
