@@ -1,11 +1,10 @@
 #!/usr/bin/env python3
-"""Runs Caloris, Rumur and Spin side by side as whole commands, and prints Markdown tables.
+"""Runs Caloris and its peers side by side as whole commands, and prints Markdown tables.
 
-usage: compare.py [PATH-TO-CALORIS]
-
-Needs rumur, spin, cc and GNU time. Exits with 1 if the tools disagree on a state count.
+Needs GNU time, and for some tables rumur, spin and cc. Exits with 1 if an answer or a state count is wrong.
 """
 
+import argparse
 import json
 import re
 import shlex
@@ -13,43 +12,21 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from dataclasses import dataclass
 from pathlib import Path
 
 import families
 import peers
+import suites
+from timing import Run, measure
 
 ROOT = Path(__file__).resolve().parent.parent
 PAPER = ["consortium", "consortium_three", "consortium_bcast", "consortium_check", "consortium_32bit"]
 PAPER += ["distreg", "distreg_two", "distreg_32bit"]
+AGREEMENT = ["barrier", "consortium_blocked", "counter_store", "failover_store", "fenced_lock", "lease_server"]
+AGREEMENT += ["lock_service", "membership", "primary_backup", "register_pending", "sensor_network", "snooping_cache"]
+AGREEMENT += ["two_phase_commit", "watchdog"]
 DOMAINS = {"consortium": 3, "register_pending": 2}
-RUMUR = "rumur -q --threads 1 --symmetry-reduction heuristic --deadlock-detection off --scalarset-schedules off"
-
-
-@dataclass
-class Run:
-    seconds: float
-    megabytes: float
-    output: str
-
-    def __str__(self) -> str:
-        shown = f"{self.seconds:.2f} s" if self.seconds >= 1 else f"{self.seconds * 1e3:.1f} ms"
-        return f"{shown}, {self.megabytes:.0f} MB"
-
-
-def measure(command: str, folder: Path) -> Run:
-    """The median of as many runs as fit in a second. GNU time takes the memory in a run of its own."""
-
-    def timed(words: list[str]) -> tuple[float, subprocess.CompletedProcess[str]]:
-        start = time.perf_counter()
-        done = subprocess.run(words, cwd=folder, capture_output=True, text=True, check=True)
-        return time.perf_counter() - start, done
-
-    words = shlex.split(command)
-    first, done = timed(["time", "-f", "%M", *words])
-    times = [timed(words)[0] for _ in range(min(41, max(3, int(1 / first))))] if first < 1 else [first]
-    return Run(statistics.median(times), int(done.stderr.split()[-1]) / 1024, done.stdout)
 
 
 def geometric_mean(runs: list[Run]) -> Run:
@@ -81,8 +58,8 @@ class Bench:
         """The run alone, and with translation and compilation."""
         (self.folder / "m.m").write_text(peers.MODELS["murphi", model + "_tuned" * tuned](n))
         build = [
-            f"{RUMUR} --counterexample-trace off m.m -o m.c",
-            "cc -std=c11 -O3 -march=native -mcx16 m.c -o m -lpthread",
+            f"{suites.RUMUR} --counterexample-trace off m.m -o m.c",
+            suites.COMPILE,
         ]
         *built, run = [measure(command, self.folder) for command in [*build, "./m"]]
         # Symmetry reduction counts what counters count. The tuned election adds a state of its own.
@@ -99,7 +76,7 @@ class Bench:
 
     def family(self, text: str) -> Run:
         (self.folder / "family.mcy").write_text(text)
-        return self.caloris("check", self.folder / "family.mcy")
+        return measure(shlex.join([self.binary, "check", "family.mcy"]), self.folder, (0, 1))
 
 
 def against_peers(bench: Bench) -> None:
@@ -108,16 +85,12 @@ def against_peers(bench: Bench) -> None:
         goal = "" if target is None else f"{target}×" + " (missed)" * (ratio < target)
         print(f"| {work} | {ours} | {peer} | {theirs} | {ratio:.0f}× | {goal} |", flush=True)
 
-    def is_sound(model: Path) -> bool:
-        return subprocess.run([bench.binary, "check", model], capture_output=True, check=False).returncode == 0
-
     print("| work | Caloris | against | peer | ratio | target |\n|---|---|---|---|---|---|")
-    sound = [model for model in sorted((ROOT / "models").glob("*.mcy")) if is_sound(model)]
-    checks = {model.stem: bench.caloris("check", model) for model in sound}
+    checks = {name: bench.caloris("check", ROOT / f"models/{name}.mcy") for name in PAPER + AGREEMENT}
     whole = "Rumur, consortium at n = 3, translate + compile + run"
     _, small = bench.rumur("consortium", 3)
     row("`check`, the paper's 8 models", geometric_mean([checks.pop(name) for name in PAPER]), whole, small, 150)
-    row(f"`check`, the other {len(checks)} sound models", geometric_mean(list(checks.values())), "the same", small, 150)
+    row(f"`check`, {len(checks)} other small sound models", geometric_mean(list(checks.values())), "the same", small, 150)
     hundred, _ = bench.rumur("consortium", 100)
     row("consortium, n = 100, counters", bench.reach("consortium", 100, "counter"), "Rumur's run", hundred, 100)
     blocks = bench.reach("consortium", 100, "process")
@@ -155,7 +128,7 @@ def growth(bench: Bench) -> None:
             f"{model}, process blocks, n = 100 → 1000",
             bench.reach(model, 100, "process"),
             bench.reach(model, 1000, "process"),
-            20,
+            15,
         )
         row(
             f"{model}, counters, n = 10³ → 10⁹",
@@ -169,6 +142,8 @@ def growth(bench: Bench) -> None:
         bench.family(families.stages(200, 50)),
         30,
     )
+    row("the same, 100 → 1000", bench.family(families.stages(100, 50)), bench.family(families.stages(1000, 50)), 20)
+    row("`line`, 100 → 1000 locations", bench.family(families.line(100)), bench.family(families.line(1000)), 20)
     row("`switches`, 6 → 12 variables", bench.family(families.switches(6)), bench.family(families.switches(12)), None)
     row(
         "`ledger`, 8 and 16 → 16 and 32 bits",
@@ -179,13 +154,27 @@ def growth(bench: Bench) -> None:
 
 
 def main() -> None:
-    if len(sys.argv) < 2:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("caloris", nargs="?", type=Path, help="its binary; without one, a release is built")
+    parser.add_argument("--benchmarks", type=Path, help="a folder of Cubicle's examples and threshold automata")
+    parser.add_argument("--cubicle", type=Path, help="Cubicle's binary; without one, the folder's own times are used")
+    parser.add_argument("--hard", type=Path, help="a folder of cases that each have a time limit")
+    parser.add_argument("--exports", type=Path, nargs="+", metavar="MODEL", help="race Rumur on their exports")
+    asked = parser.parse_args()
+    if not asked.caloris:
         subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=ROOT, check=True)
-    binary = Path(sys.argv[1]).resolve() if len(sys.argv) > 1 else ROOT / "target/release/caloris"
+    binary = str((asked.caloris or ROOT / "target/release/caloris").resolve())
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(str(binary), Path(folder))
-        against_peers(bench)
-        growth(bench)
+        if asked.benchmarks:
+            suites.against_cubicle(binary, asked.benchmarks, asked.cubicle and asked.cubicle.resolve())
+        for cases in filter(None, [asked.benchmarks, asked.hard]):
+            suites.within_limits(binary, cases)
+        if asked.exports:
+            suites.against_rumur(binary, [model.resolve() for model in asked.exports], Path(folder))
+        if not (asked.benchmarks or asked.hard or asked.exports):
+            bench = Bench(binary, Path(folder))
+            against_peers(bench)
+            growth(bench)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
-"""Prints one member of a scalable family of sound Mercury models.
+"""Prints one member of a scalable family of Mercury models.
 
-usage: families.py stages LOCATIONS EVENTS | switches VARIABLES | ledger BITS
+usage: families.py stages LOCATIONS EVENTS | line LOCATIONS | switches VARIABLES | ledger BITS
 """
 
 import sys
@@ -32,6 +32,13 @@ def stages(locations: int, events: int) -> str:
     lines += [f"safety one_leader: atmost(1, {{{', '.join(f'Lead{s}' for s in range(count))}}})"]
     lines += [f"safety same_value: agree(value, {{{', '.join(settled)}}})"]
     return "\n".join(lines)
+
+
+def line(locations: int) -> str:
+    """Each location leads to the next, and the last one breaks the property."""
+    steps = [f"location L{at}\n  on _ do goto L{at + 1}" for at in range(locations - 1)]
+    last = f"L{locations - 1}"
+    return "process Line\ninitial " + "\n".join(steps) + f"\nlocation {last}\nsafety short: never({last})"
 
 
 def switches(variables: int) -> str:
@@ -81,7 +88,7 @@ safety same_term: agree(term, {{Candidate, Leader, Commit, Follower}})
 safety has_room: never({{Commit: balance + amount > {top - 1000}}})"""
 
 
-FAMILIES: dict[str, Callable[..., str]] = {"stages": stages, "switches": switches, "ledger": ledger}
+FAMILIES: dict[str, Callable[..., str]] = {"stages": stages, "line": line, "switches": switches, "ledger": ledger}
 
 if __name__ == "__main__":
     try:

@@ -6,8 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use caloris_encodings::meter;
-use petgraph::algo::tarjan_scc;
-use petgraph::graph::{DiGraph, NodeIndex};
+use index_vec::{IndexVec, index_vec};
 
 use super::domains::Domain;
 use super::flow::{Flow, PairId, Source};
@@ -142,38 +141,32 @@ fn only_ever_holds(flow: &Flow, pair: PairId, value: i128) -> bool {
 /// The initial regions, each followed by its expansion: all strongly connected sets of pairs that get
 /// values only from each other and from the region. No value is new to the region, so ρ stays.
 fn expand_regions(flow: &Flow, base: &Region, initial: Vec<(Region, BTreeSet<i128>)>) -> Vec<Region> {
-    let mut candidates = Vec::new();
-    for (seed, constants) in initial {
-        meter::spend(8 * flow.sources.len() as u64);
-        let mut graph = DiGraph::<(), ()>::new();
-        flow.sources.iter().for_each(|_| _ = graph.add_node(()));
-        for (pair, sources) in flow
-            .sources
-            .iter_enumerated()
-            .filter(|(pair, _)| !seed.pairs.contains_key(pair) && !base.pairs.contains_key(pair))
-        {
-            let edges = sources.iter().filter_map(|source| source.pair());
-            graph.extend_with_edges(edges.map(|source| (NodeIndex::new(pair.index()), NodeIndex::new(source.index()))));
-        }
-        let mut region = seed.clone();
-        // Components come after all those that they get values from.
-        for component in tarjan_scc(&graph) {
-            let component: BTreeSet<PairId> = component
-                .into_iter()
-                .map(|node| PairId::new(node.index()))
-                .filter(|pair| !base.pairs.contains_key(pair))
-                .collect();
-            let is_inside = |source: &Source| match source {
-                Source::Pair(pair) => {
-                    component.contains(pair) || base.pairs.contains_key(pair) || region.pairs.contains_key(pair)
-                }
-                Source::Constant(value) => constants.contains(value),
-                Source::Choice(_) | Source::Any => false,
-            };
-            if component.iter().all(|&pair| flow.sources[pair].iter().all(is_inside)) {
-                component.into_iter().for_each(|pair| _ = region.pairs.entry(pair).or_insert(Origin::Expanded));
+    let (mut candidates, mut origins) = (Vec::new(), Vec::new());
+    let mut readers: IndexVec<PairId, Vec<PairId>> = index_vec![Vec::new(); flow.sources.len()];
+    for (pair, sources) in flow.sources.iter_enumerated() {
+        for &source in sources {
+            match source.pair() {
+                Some(earlier) => readers[earlier].push(pair),
+                None => origins.push((pair, source)),
             }
         }
+    }
+    for (seed, constants) in initial {
+        meter::spend(flow.sources.len() as u64);
+        // Those sets are what is left once every value from outside has been followed as far as the region.
+        let mut is_settled: IndexVec<PairId, bool> = index_vec![false; flow.sources.len()];
+        seed.pairs.keys().chain(base.pairs.keys()).for_each(|&pair| is_settled[pair] = true);
+        let is_outside = |source: Source| !matches!(source, Source::Constant(value) if constants.contains(&value));
+        let mut reached: Vec<PairId> = origins.iter().filter(|own| is_outside(own.1)).map(|own| own.0).collect();
+        while let Some(pair) = reached.pop() {
+            if !std::mem::replace(&mut is_settled[pair], true) {
+                reached.extend(&readers[pair]);
+            }
+        }
+        let mut region = seed.clone();
+        region
+            .pairs
+            .extend(flow.pairs.indices().filter(|&pair| !is_settled[pair]).map(|pair| (pair, Origin::Expanded)));
         candidates.extend((region != seed).then_some(seed));
         candidates.push(region);
     }

@@ -117,12 +117,17 @@ impl<'a> Compiler<'a> {
                 (process, plain) => Code::Of(Box::new(process), machine.offset(*id), plain),
             },
             ExprKind::In(process, places) => {
-                let place = |own: &crate::model::Place| {
+                // Places with no condition are one table, however many they are.
+                let (plain, others): (Vec<_>, Vec<_>) = places.iter().partition(|own| own.condition.is_none());
+                let table = |places: &[&crate::model::Place]| {
                     let mut has = vec![false; model.locations.len()];
-                    own.locations.iter().for_each(|at| has[at.index()] = true);
-                    (has, own.condition.as_ref().map(|test| self.code(test, None)))
+                    places.iter().flat_map(|own| &own.locations).for_each(|at| has[at.index()] = true);
+                    has
                 };
-                Code::In(boxed(process), places.iter().map(place).collect())
+                let others = others
+                    .into_iter()
+                    .map(|own| (table(&[own]), own.condition.as_ref().map(|test| self.code(test, None))));
+                Code::In(boxed(process), [(table(&plain), None)].into_iter().chain(others).collect())
             }
             ExprKind::Argument(id) => Code::Argument(model.arguments[*id].position),
             ExprKind::Sender(_) => Code::Sender,

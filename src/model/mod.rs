@@ -424,10 +424,11 @@ impl Model {
         self.properties.iter().filter_map(Property::condition)
     }
 
-    /// Whether a handler or a property counts processes, or reads `n` or a parameter.
+    /// Whether a handler counts processes, or a property reads `n` or a parameter.
     pub fn has_thresholds(&self) -> bool {
-        let mut read = self.handlers.iter().flat_map(Handler::expressions).chain(self.conditions());
-        read.any(|own| own.any(&Expr::is_tally_term))
+        let is_size = |own: &Expr| matches!(own.kind, ExprKind::Processes | ExprKind::Parameter(_));
+        self.handlers.iter().flat_map(Handler::expressions).any(|own| own.any(&Expr::is_tally_term))
+            || self.conditions().any(|own| own.any(&is_size))
     }
 
     /// The outermost expressions of all handlers, assumptions and properties.

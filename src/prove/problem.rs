@@ -70,6 +70,10 @@ impl Problem {
         !program.model.shared.is_empty() || program.model.has_network() || program.data.has_ordered_domain()
     }
 
+    pub fn has_numbers(&self) -> bool {
+        self.slice.program.data.numbers(self.model()).next().is_some()
+    }
+
     pub fn has_wide_numbers(&self) -> bool {
         Shape::new(&self.slice, &self.sizes.for_all(), World::Views, 1).wide_numbers().next().is_some()
     }

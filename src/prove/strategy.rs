@@ -92,14 +92,7 @@ fn lanes(problem: &Arc<Problem>) -> Vec<Lane> {
         lanes.push(Lane::new(ViewLoop::new(problem, Views::new(problem)), delay + 1));
         lanes.extend(is_wide.then(|| Lane::new(ViewLoop::new(problem, WidenedViews::new(problem)), delay + 2)));
         lanes.extend(has_domains.then(|| Lane::new(erased(Erasure::Data), delay + TURN)));
-        lanes.extend(
-            program
-                .data
-                .numbers(&program.model)
-                .next()
-                .is_some()
-                .then(|| Lane::new(erased(Erasure::DataAndNumbers), delay + 2 * TURN)),
-        );
+        lanes.extend(problem.has_numbers().then(|| Lane::new(erased(Erasure::DataAndNumbers), delay + 2 * TURN)));
     }
     // Asked for by name, counters refuse a model with ids, as the exact search says.
     let has_ids = problem.slice.use_of_ids().is_some();
@@ -117,10 +110,16 @@ fn lanes(problem: &Arc<Problem>) -> Vec<Lane> {
         lanes.push(Lane::new(ExplicitSearch::new(problem), if shuns_bdds { 3 } else { TURN }));
         lanes.extend(job.processes.is_none().then(|| Lane::new(ExplicitSearch::of_crowds(problem), 4 * TURN)));
         lanes.push(Lane::new(ClauseSearch::new(problem), delay + if shuns_bdds { 2 } else { TURN }));
-        lanes.push(Lane::new(RandomWalks::new(problem), 50 * TURN));
+        lanes.push(Lane::new(RandomWalks::new(problem), 100 * TURN));
         // Starting a solver takes longer than most proofs do.
         let has_thresholds = program.model.has_thresholds();
-        let wait = if has_thresholds { 4 * TURN } else { 100 * TURN };
+        let wait = if has_thresholds {
+            4 * TURN
+        } else if problem.has_numbers() {
+            25 * TURN
+        } else {
+            500 * TURN
+        };
         let may_help = job.processes != Some(0) && (has_thresholds || !has_ids);
         lanes.extend(may_help.then(|| Lane::new(Flows::new(problem), delay + wait)));
     }

@@ -5,7 +5,7 @@ use serde_json::{Value as Json, json};
 use crate::support::{caloris, piped, read};
 
 /// Sound, and beyond every method so far.
-pub const UNDECIDED: [&str; 3] = ["abd_register.mcy", "paxos.mcy", "view_change.mcy"];
+const UNDECIDED: [&str; 3] = ["abd_register.mcy", "paxos.mcy", "view_change.mcy"];
 
 fn named() -> Vec<(String, Json)> {
     let Json::Object(expected) = serde_json::from_str(&read("tests/protocols/expected.json")).unwrap() else {
@@ -75,7 +75,8 @@ fn no_twin_is_proved_with_the_search_held_back() {
     );
     for name in crate::support::listed("models", ".mcy").iter().map(|path| &path["models/".len()..]) {
         if twins.iter().all(|own| own.0 != name) {
-            let report = caloris(&format!("check models/{name} --json")).json();
+            let report =
+                caloris(&format!("check {} --json", crate::support::check_of(&format!("models/{name}")))).json();
             let violated = report["properties"].as_array().unwrap().iter().filter(|own| own["verdict"] == "violated");
             twins.push((name.to_owned(), violated.map(|own| own["name"].as_str().unwrap().to_owned()).collect()));
         }

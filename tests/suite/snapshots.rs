@@ -1,12 +1,13 @@
 //! Every model has a snapshot. A line `// run: ARGUMENTS` in a model replaces the usual two commands.
 
-use crate::support::{all_models, caloris, commands_for, without_times};
+use crate::support::{all_models, command, commands_for, run, without_times};
 
 #[test]
 fn every_model_matches_its_snapshot() {
     for path in all_models() {
         let transcript = |arguments: &String| {
-            let output = caloris(&format!("{arguments} {path}"));
+            // With no solver to be found, the output is the same on every machine.
+            let output = run(command(&format!("{arguments} {path}")).env("PATH", ""), b"");
             format!("$ caloris {arguments}\n{}{}exit {}\n", without_times(&output.out), output.err, output.code)
         };
         let transcripts: Vec<String> = commands_for(&path).iter().map(transcript).collect();

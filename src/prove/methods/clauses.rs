@@ -123,7 +123,8 @@ impl Method for ClauseSearch {
         match self.problem.suits_clauses() && self.problem.job.processes.is_none() {
             true if self.work < SPRINT => 200,
             true => 24,
-            false => 8,
+            false if self.work < SPRINT || self.problem.suits_clauses() => 8,
+            false => 1,
         }
     }
 

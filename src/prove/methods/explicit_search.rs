@@ -19,7 +19,7 @@ use crate::prove::{Activity, Bounded, Counterexample, Coverage, Encoding, Eviden
 /// The values that a scalarset gets where its size is still open. Those that no state holds cost nothing.
 const AMPLE: u128 = 60;
 /// The search of all instances in turn gets this far soon enough.
-const CROWD: u64 = 5;
+const CROWD: u64 = 6;
 const UNIT: u64 = 10_000;
 
 pub struct ExplicitSearch {
@@ -126,7 +126,17 @@ impl Method for ExplicitSearch {
     }
 
     fn share(&self) -> u64 {
-        if self.problem.job.processes.is_some() || self.at.0 <= 2 { 8 } else { 4 }
+        match (self.problem.job.processes, self.problem.suits_clauses()) {
+            (Some(_), _) => 12,
+            (None, true) => {
+                if self.at.0 <= 2 {
+                    8
+                } else {
+                    4
+                }
+            }
+            (None, false) => 2,
+        }
     }
 
     fn has_bdds(&self) -> bool {

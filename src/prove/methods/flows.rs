@@ -19,8 +19,9 @@ use crate::smt::{Arena, Reply, Solver, Sort, any, constraint};
 /// A solver's first allowance, in its own steps: about half a second. It is quadrupled for each new try.
 const EFFORT: u64 = 2_000_000;
 const MOST_EFFORT: u64 = 1 << 31;
-/// What a question costs beside the other methods, and what each unit of effort that ends in no answer adds.
-const COST: (u64, u64) = (100_000, 8);
+/// In work: what a question costs for each move of the table, and what each unit of effort that ends in no answer adds.
+const COST: (u64, u64) = (1_000, 8);
+const INSTALMENT: u64 = 20_000;
 
 pub struct Flows {
     problem: Arc<Problem>,
@@ -34,6 +35,11 @@ pub struct Flows {
     solvers: Vec<Solver>,
     asked: u64,
     debt: u64,
+}
+
+/// Other methods wait while a solver runs, so each question is paid for before it is asked.
+fn price(alphabet: &Alphabet) -> u64 {
+    COST.0 * alphabet.table.rows.values().flat_map(|roles| roles.values()).map(|rows| rows.len() as u64).sum::<u64>()
 }
 
 impl Flows {
@@ -67,6 +73,7 @@ impl Flows {
                     classes.all.len() < known.table.classes.all.len() || !alphabet.exclusions().is_empty()
                 });
                 self.questions.extend(says_more.then_some((wanted, EFFORT)));
+                self.debt += price(&alphabet);
                 self.alphabet = Some(Arc::new(alphabet));
                 self.plans.pop();
             }
@@ -105,7 +112,7 @@ impl Method for Flows {
     fn advance(&mut self, board: &Board, findings: &mut Vec<Finding>) -> bool {
         let wanted = board.unproved();
         if self.debt > 0 {
-            let due = self.debt.min(COST.0);
+            let due = self.debt.min(INSTALMENT);
             self.debt -= due;
             meter::spend(due);
             return true;
@@ -118,7 +125,7 @@ impl Method for Flows {
             return !wanted.is_empty() && !self.solvers.is_empty() && self.find_classes(wanted);
         };
         let reply = Self::ask(alphabet, solver, &properties, effort);
-        (self.asked, self.debt) = (self.asked + 1, COST.0);
+        (self.asked, self.debt) = (self.asked + 1, price(alphabet));
         if reply != Reply::Broken {
             self.questions.remove(0);
         }
@@ -150,7 +157,7 @@ impl Method for Flows {
     }
 
     fn share(&self) -> u64 {
-        if self.problem.model().has_thresholds() { 8 } else { 1 }
+        if self.problem.model().has_thresholds() { 24 } else { 1 }
     }
 
     fn name(&self) -> &'static str {

@@ -1,0 +1,95 @@
+"""Runs Caloris on folders of models with known answers, beside Cubicle and beside Rumur."""
+
+import json
+import shlex
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+from timing import Run, measure, shown
+
+RUMUR = "rumur -q --threads 1 --symmetry-reduction heuristic --deadlock-detection off --scalarset-schedules off"
+COMPILE = "cc -std=c11 -O3 -march=native -mcx16 m.c -o m -lpthread"
+VERDICTS = (0, 1, 3)
+RUMUR_SECONDS = 10
+
+
+def check(binary: str, folder: Path, arguments: str, expected: dict[str, Any]) -> tuple[Run, bool]:
+    """The run, and whether it decided every property. A wrong answer ends the script."""
+    run = measure(f"{shlex.quote(binary)} check {arguments} --json", folder, VERDICTS)
+    answers = {own["name"]: own["verdict"] for own in json.loads(run.output)["properties"]}
+    for name, answer in expected.items():
+        if answers[name] not in ("unknown", "proved" if answer == "holds" else "violated"):
+            sys.exit(f"{arguments}: {name} is {answers[name]}, and should be {answer}")
+    return run, "unknown" not in answers.values()
+
+
+def cases(folder: Path) -> dict[str, Any]:
+    return dict(json.loads((folder / "expected.json").read_text()))
+
+
+def against_cubicle(binary: str, folder: Path, cubicle: Path | None) -> None:
+    """Cubicle runs in its best known mode, on the originals in `examples/` beside its binary."""
+    print("| model | Caloris | Cubicle | ratio |\n|---|---|---|---|")
+    ratios = []
+    for name, case in cases(folder).items():
+        if case["suite"] != "cubicle":
+            continue
+        ours, is_decided = check(binary, folder, name, case["properties"])
+        theirs = case["cubicle_seconds"]
+        if cubicle and theirs:
+            command = f"{shlex.quote(str(cubicle))} -quiet {case['cubicle_flags']} {case['source']}"
+            theirs = measure(command, cubicle.parent, (0, 1)).seconds
+        ratios += [theirs / ours.seconds] if theirs else []
+        ratio = f"{ratios[-1]:.1f}×" + " (behind)" * (ratios[-1] < 1 or not is_decided) if theirs else ""
+        row = [name[4:-4], f"{ours}" + ", unknown" * (not is_decided), shown(theirs) if theirs else "", ratio]
+        print(f"| {' | '.join(row)} |", flush=True)
+    print(f"| geometric mean of {len(ratios)} | | | {statistics.geometric_mean(ratios):.1f}× |\n")
+
+
+def within_limits(binary: str, folder: Path) -> None:
+    """The threshold automata have 2 s each, and the hard cases their own `seconds`."""
+    print("| case | Caloris | at most |\n|---|---|---|")
+    for arguments, case in cases(folder).items():
+        if case.get("suite") != "cubicle":
+            run, is_decided = check(binary, folder, arguments, case["properties"])
+            limit = case.get("seconds", 2)
+            print(f"| {arguments} | {run} | {limit} s{' (missed)' * (run.seconds > limit or not is_decided)} |", flush=True)
+    print()
+
+
+def rumur_seconds(binary: str, model: Path, scope: str, folder: Path) -> float | None:
+    """Rumur's run on Caloris's export, without its build. `None` if there is no export, or no end in time."""
+    steps = [
+        f"{shlex.join([binary, 'export', str(model)])} --to murphi {scope} > m.m",
+        f"{RUMUR} --counterexample-trace off m.m -o m.c",
+        COMPILE,
+    ]
+    try:
+        subprocess.run(" && ".join(steps), shell=True, cwd=folder, capture_output=True, check=True, timeout=300)
+        start = time.perf_counter()
+        subprocess.run(["./m"], cwd=folder, capture_output=True, check=False, timeout=RUMUR_SECONDS)
+    except subprocess.SubprocessError:
+        return None
+    return time.perf_counter() - start
+
+
+def against_rumur(binary: str, models: list[Path], folder: Path) -> None:
+    """At the largest n of the list that Rumur finishes."""
+    print("| model | n | Caloris | Rumur's run | ratio |\n|---|---|---|---|---|")
+    for model in models:
+        last = None
+        for n in (2, 3, 4, 5, 6, 8, 12, 16, 32, 64):
+            scope = f"-n {n} --domain 2 --copies 1"
+            seconds = rumur_seconds(binary, model, scope, folder)
+            if seconds is None:
+                break
+            last = n, scope, seconds
+        if last:
+            n, scope, seconds = last
+            ours, is_decided = check(binary, folder, f"{shlex.quote(str(model))} {scope}", {})
+            behind = " (behind)" * (ours.seconds > seconds or not is_decided)
+            print(f"| {model.stem} | {n} | {ours} | {shown(seconds)} | {seconds / ours.seconds:.1f}×{behind} |", flush=True)
