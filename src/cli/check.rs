@@ -90,9 +90,8 @@ impl Arguments {
     fn check(&self, path: &Path, console: &mut Console) -> Exit {
         let start = Instant::now();
         let (processes, domain, copies, max_processes) = (self.processes, self.domain, self.copies, self.max_processes);
-        let only = None;
-        let job =
-            Job { only, processes, domain, copies, max_processes, encoding: self.encoding.into(), ..Job::default() };
+
+        let job = Job { processes, domain, copies, max_processes, encoding: self.encoding.into(), ..Job::default() };
         let whole_file = |error| Rejection::of_file(&path.to_string_lossy(), error);
         let reject = |rejection: Rejection, console: &mut Console| {
             if self.json {
@@ -186,10 +185,7 @@ impl Arguments {
             ));
         }
         if runs.is_empty() {
-            console.remark(
-                "note: no trace was written, since no property is broken
-",
-            );
+            console.remark("note: no trace was written, since no property is broken\n");
             console.note_stale(&file.path);
             return Ok(());
         }

@@ -23,6 +23,8 @@ use crate::blast::{Abstraction, Blaster, Erasure};
 const TURN: u64 = 20_000;
 /// Until this much work is done, a second thread would cost more than it saves.
 const SOLO: u64 = 150_000;
+/// After this much work, the BDDs at hand are likely to be large.
+const LARGE: u64 = 8_000_000;
 /// The work that proofs for every n may take in place of an instance that `auto` cannot fit.
 const FALLBACK_BUDGET: u64 = 12_000_000;
 /// The work that goes into shorter runs once every property has its verdict.
@@ -145,8 +147,13 @@ fn decide(problem: &Arc<Problem>, board: &mut Board, limits: &Arc<Limits>) -> Re
         let turns = match &mut lanes[..] {
             [(_, first), (_, second), ..] if total > SOLO && second.delay <= total && meter::has_room_for_threads() => {
                 std::thread::scope(|scope| {
+                    // Large BDDs miss the processor's cache, so equal work on them would keep the other thread waiting.
+                    let is_slower =
+                        |own: &Lane, other: &Lane| total > LARGE && own.method.has_bdds() && !other.method.has_bdds();
+                    let [length, other] = [is_slower(first, second), is_slower(second, first)]
+                        .map(|is| if is { length / 3 } else { length });
                     let helper = std::thread::Builder::new()
-                        .spawn_scoped(scope, || second.turn(length, shared, problem, limits));
+                        .spawn_scoped(scope, move || second.turn(other, shared, problem, limits));
                     let own = first.turn(length, shared, problem, limits);
                     // Where no thread is to be had, the second method waits for the next round.
                     let other =

@@ -157,7 +157,13 @@ impl Method for Flows {
     }
 
     fn share(&self) -> u64 {
-        if self.problem.model().has_thresholds() { 24 } else { 1 }
+        if self.problem.model().has_thresholds() {
+            24
+        } else if self.problem.has_numbers() {
+            6
+        } else {
+            1
+        }
     }
 
     fn name(&self) -> &'static str {
