@@ -197,12 +197,35 @@ impl Search {
                 self.tasks[task].cover.clear();
             }
         }
+        self.keep_closed(fallen);
         let (tasks, lemmas) = self.reach(self.roots.values().flatten().flatten().copied());
         self.standing = lemmas.into_iter().chain(self.proved.iter().copied()).sorted().dedup().collect();
         self.queue.clear();
         for task in tasks {
             if self.tasks[task].cover.is_empty() {
                 self.enqueue(task);
+            }
+        }
+    }
+
+    /// Lemmas that lean only on each other are true, so they outlast the guess that they were made for.
+    fn keep_closed(&mut self, fallen: &[LemmaId]) {
+        let mut is_closed = index_vec![false; self.lemmas.len()];
+        self.standing.iter().filter(|own| !fallen.contains(own)).for_each(|&own| is_closed[own] = true);
+        let mut open = self.standing.iter().copied().filter(|own| !self.proved.contains(own)).collect_vec();
+        loop {
+            let before = open.len();
+            open.retain(|&id| {
+                let is_covered = |task: &TaskId| {
+                    let cover = &self.tasks[*task].cover;
+                    !cover.is_empty() && cover.iter().all(|&own| is_closed[own])
+                };
+                let stays = is_closed[id] && self.lemmas[id].tasks.iter().all(is_covered);
+                is_closed[id] = stays;
+                stays
+            });
+            if open.len() == before {
+                return self.proved.extend(open);
             }
         }
     }

@@ -109,7 +109,16 @@ fn lanes(problem: &Arc<Problem>) -> Vec<Lane> {
         lanes.push(Lane::new(ViewLoop::new(problem, ViewsAndCounters::new(problem)), delay + 2 * TURN));
     }
     if job.encoding == Encoding::Auto {
-        lanes.push(Lane::new(ExplicitSearch::new(problem), if shuns_bdds { 3 } else { TURN }));
+        // BDDs do best on models with neither ids nor numbers.
+        let is_regular = !has_ids && !problem.has_numbers() && job.processes.is_none();
+        let wait = if shuns_bdds {
+            3
+        } else if is_regular {
+            30 * TURN
+        } else {
+            TURN
+        };
+        lanes.push(Lane::new(ExplicitSearch::new(problem), wait));
         lanes.extend(job.processes.is_none().then(|| Lane::new(ExplicitSearch::of_crowds(problem), 4 * TURN)));
         lanes.push(Lane::new(ClauseSearch::new(problem), delay + if shuns_bdds { 2 } else { TURN }));
         lanes.push(Lane::new(RandomWalks::new(problem), 100 * TURN));
