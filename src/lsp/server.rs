@@ -1,4 +1,4 @@
-//! The life of a session: its messages in order, the open documents, and which of them is checked next.
+//! The life of a connection: its messages in order, the open documents, and which of them is checked next.
 
 use std::io::{self, BufRead, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};

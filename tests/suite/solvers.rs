@@ -85,3 +85,17 @@ fn either_solver_proves_the_model_and_not_its_twin() {
         run(twin.env("PATH", scratch.path("")), b"").exits(3);
     }
 }
+
+#[test]
+#[ignore = "needs z3"]
+fn a_number_that_mirrors_a_count_is_a_linear_invariant() {
+    let model = "events rz take rz give
+        single process Server variables int[0, 100] lent
+          on recv(take) where lent < 100 do lent := lent + 1
+          on recv(give) do lent := lent - 1
+        process Client
+          initial location Idle on _ do sendrz(take); goto Holding
+          location Holding on _ do sendrz(give); goto Idle
+        safety few: atmost(100, Holding)";
+    crate::support::piped("check - --max-processes 3", model).exits(0).says("by flows");
+}
