@@ -16,7 +16,7 @@ URI = "untitled:lock"
 DOCUMENT = types.TextDocumentIdentifier(URI)
 LOCK = (Path(__file__).parent / "lock.mcy").read_text(encoding="utf-8")
 # In seconds, and only so that a server which hangs fails its test.
-PATIENCE = 300
+PATIENCE = 60
 
 # An answer that the editor's capabilities do not allow is a warning of pytest-lsp's.
 pytestmark = [pytest.mark.asyncio, pytest.mark.filterwarnings("error::pytest_lsp.LspSpecificationWarning")]
@@ -30,7 +30,18 @@ class Editor:
         self.codec = PositionCodec(encoding)
         self.document = TextDocument(URI, "", version=0, position_codec=self.codec)
         self.version = 0
+        self.published: asyncio.Queue[types.PublishDiagnosticsParams] = asyncio.Queue()
+        self.listen()
         client.text_document_did_open(types.DidOpenTextDocumentParams(types.TextDocumentItem(URI, "mcy", 0, "")))
+
+    def listen(self) -> None:
+        """Listens again as each notification arrives, since the next may follow before any task has run."""
+
+        def note(published: types.PublishDiagnosticsParams) -> None:
+            self.published.put_nowait(published)
+            self.listen()
+
+        self.client.protocol.wait_for_notification(types.TEXT_DOCUMENT_PUBLISH_DIAGNOSTICS, note)
 
     def at(self, text: str) -> types.Position:
         before = self.document.source[: self.document.source.index(text)].split("\n")
@@ -52,9 +63,8 @@ class Editor:
 
     async def diagnostic(self, code: str) -> types.Diagnostic:
         while True:
-            waiting = self.client.wait_for_notification(types.TEXT_DOCUMENT_PUBLISH_DIAGNOSTICS)
-            published = await asyncio.wait_for(waiting, PATIENCE)
-            for found in self.client.diagnostics[URI]:
+            published = await asyncio.wait_for(self.published.get(), PATIENCE)
+            for found in published.diagnostics:
                 if found.code == code and published.version == self.version:
                     return found
 

@@ -22,16 +22,21 @@ pub enum Population<'a> {
 struct Grounder<'r, 'a> {
     theory: &'r Theory<'a>,
     population: &'r Population<'a>,
+    /// The processes that the claims name.
+    named: Vec<Term<'a>>,
     done: AHashMap<Term<'a>, Term<'a>>,
     facts: Vec<Term<'a>>,
 }
 
 /// Facts without folds that follow from `claims`, with what the types say of every value in them.
 pub fn ground<'a>(theory: &Theory<'a>, population: &Population<'a>, claims: &[Term<'a>]) -> Vec<Term<'a>> {
-    let mut grounder = Grounder { theory, population, done: AHashMap::new(), facts: Vec::new() };
+    let mut grounder = Grounder { theory, population, named: Vec::new(), done: AHashMap::new(), facts: Vec::new() };
+    if let Population::Counted(_) = population {
+        grounder.named = grounder.names_in(all(claims.iter().copied()), false);
+    }
     let mut facts = claims.iter().map(|&claim| grounder.term(claim)).collect_vec();
     if let Population::Counted(classes) = population {
-        grounder.others(classes, &grounder.names_in(all(claims.iter().copied()), false));
+        grounder.others(classes, &grounder.named.clone());
     }
     facts.append(&mut grounder.facts);
     let (mut seen, mut pending) = (AHashSet::new(), facts.clone());
@@ -152,9 +157,15 @@ impl<'a> Grounder<'_, 'a> {
             }
         }
         let named = firsts.into_iter().zip(bodies);
-        match is_count {
-            true => sum(unnamed.into_iter().chain([number_of(named.map(|(is_first, body)| is_first & body))])),
-            false => all(named.map(|(is_first, body)| is_first.implies(body)).chain(unnamed)),
+        if is_count {
+            return sum(unnamed.into_iter().chain([number_of(named.map(|(is_first, body)| is_first & body))]));
         }
+        let holds = all(named.map(|(is_first, body)| is_first.implies(body)).chain(unnamed));
+        // What holds of all holds of those that only the rest of the claim names, too.
+        for name in self.named.clone().into_iter().filter(|own| !names.contains(own)) {
+            let body = self.instance(fold, name);
+            self.facts.push((holds & theory.exists(name)).implies(body));
+        }
+        holds
     }
 }
