@@ -15,6 +15,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+import exports
 import families
 import peers
 import suites
@@ -58,8 +59,8 @@ class Bench:
         """The run alone, and with translation and compilation."""
         (self.folder / "m.m").write_text(peers.MODELS["murphi", model + "_tuned" * tuned](n))
         build = [
-            f"{suites.RUMUR} --counterexample-trace off m.m -o m.c",
-            suites.COMPILE,
+            f"{exports.RUMUR} --counterexample-trace off m.m -o m.c",
+            exports.COMPILE,
         ]
         *built, run = [measure(command, self.folder) for command in [*build, "./m"]]
         # Symmetry reduction counts what counters count. The tuned election adds a state of its own.
@@ -159,7 +160,7 @@ def main() -> None:
     parser.add_argument("--benchmarks", type=Path, help="a folder of Cubicle's examples and threshold automata")
     parser.add_argument("--cubicle", type=Path, help="Cubicle's binary; without one, the folder's own times are used")
     parser.add_argument("--hard", type=Path, help="a folder of cases that each have a time limit")
-    parser.add_argument("--exports", type=Path, nargs="+", metavar="MODEL", help="race Rumur on their exports")
+    parser.add_argument("--exports", nargs="+", metavar="MODEL[:N]", help="race Rumur on their exports")
     asked = parser.parse_args()
     if not asked.caloris:
         subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=ROOT, check=True)
@@ -170,7 +171,7 @@ def main() -> None:
         for cases in filter(None, [asked.benchmarks, asked.hard]):
             suites.within_limits(binary, cases)
         if asked.exports:
-            suites.against_rumur(binary, [model.resolve() for model in asked.exports], Path(folder))
+            exports.against_rumur(binary, asked.exports, Path(folder))
         if not (asked.benchmarks or asked.hard or asked.exports):
             bench = Bench(binary, Path(folder))
             against_peers(bench)

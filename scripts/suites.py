@@ -1,20 +1,15 @@
-"""Runs Caloris on folders of models with known answers, beside Cubicle and beside Rumur."""
+"""Runs Caloris on folders of models with known answers, alone and beside Cubicle."""
 
 import json
 import shlex
 import statistics
-import subprocess
 import sys
-import time
 from pathlib import Path
 from typing import Any
 
 from timing import Run, measure, shown
 
-RUMUR = "rumur -q --threads 1 --symmetry-reduction heuristic --deadlock-detection off --scalarset-schedules off"
-COMPILE = "cc -std=c11 -O3 -march=native -mcx16 m.c -o m -lpthread"
 VERDICTS = (0, 1, 3)
-RUMUR_SECONDS = 10
 
 
 def check(binary: str, folder: Path, arguments: str, expected: dict[str, Any]) -> tuple[Run, bool]:
@@ -59,37 +54,3 @@ def within_limits(binary: str, folder: Path) -> None:
             limit = case.get("seconds", 2)
             print(f"| {arguments} | {run} | {limit} s{' (missed)' * (run.seconds > limit or not is_decided)} |", flush=True)
     print()
-
-
-def rumur_seconds(binary: str, model: Path, scope: str, folder: Path) -> float | None:
-    """Rumur's run on Caloris's export, without its build. `None` if there is no export, or no end in time."""
-    steps = [
-        f"{shlex.join([binary, 'export', str(model)])} --to murphi {scope} > m.m",
-        f"{RUMUR} --counterexample-trace off m.m -o m.c",
-        COMPILE,
-    ]
-    try:
-        subprocess.run(" && ".join(steps), shell=True, cwd=folder, capture_output=True, check=True, timeout=300)
-        start = time.perf_counter()
-        subprocess.run(["./m"], cwd=folder, capture_output=True, check=False, timeout=RUMUR_SECONDS)
-    except subprocess.SubprocessError:
-        return None
-    return time.perf_counter() - start
-
-
-def against_rumur(binary: str, models: list[Path], folder: Path) -> None:
-    """At the largest n of the list that Rumur finishes."""
-    print("| model | n | Caloris | Rumur's run | ratio |\n|---|---|---|---|---|")
-    for model in models:
-        last = None
-        for n in (2, 3, 4, 5, 6, 8, 12, 16, 32, 64):
-            scope = f"-n {n} --domain 2 --copies 1"
-            seconds = rumur_seconds(binary, model, scope, folder)
-            if seconds is None:
-                break
-            last = n, scope, seconds
-        if last:
-            n, scope, seconds = last
-            ours, is_decided = check(binary, folder, f"{shlex.quote(str(model))} {scope}", {})
-            behind = " (behind)" * (ours.seconds > seconds or not is_decided)
-            print(f"| {model.stem} | {n} | {ours} | {shown(seconds)} | {seconds / ours.seconds:.1f}×{behind} |", flush=True)

@@ -74,10 +74,12 @@ pub mod internals {
     pub use crate::analysis::domains::Carrier;
     pub use crate::analysis::{Overrides, Program, Slice};
     pub use crate::blast::{Abstraction, Blaster, Extension, Sizing, World};
+    pub use crate::cli::numbers::{Sweep, memory, processes, sweep, time};
     pub use crate::export::{certificate, murphi};
     pub use crate::format::format_file;
     pub use crate::interpret::*;
     pub use crate::lsp::Draft;
+    pub use crate::machine::group_limit;
     pub use crate::model::{FaultKind, Model, Plant, Start, Type};
     pub use crate::prove::{
         Cause, Encoding, Fixpoint, Invariant, Job, Monitor, Reacher, Report, Verdict, check, domain_sizes, regions,

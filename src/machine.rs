@@ -56,7 +56,7 @@ fn default_memory() -> usize {
 }
 
 /// The least memory limit of the process's control groups and of all that enclose them, in either version.
-fn group_limit(membership: &str, root: &Path) -> Option<u64> {
+pub fn group_limit(membership: &str, root: &Path) -> Option<u64> {
     let limits = membership.lines().filter_map(|line| {
         let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
         let (folder, file) = match controllers {
@@ -70,29 +70,4 @@ fn group_limit(membership: &str, root: &Path) -> Option<u64> {
         Path::new(group.trim_start_matches('/')).ancestors().filter_map(read).min()
     });
     limits.min()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_tightest_enclosing_group_sets_the_limit() {
-        let root = tempfile::tempdir().unwrap();
-        let files = [
-            ("user.slice/job/step/memory.max", "max"),
-            ("user.slice/job/memory.max", "500"),
-            ("user.slice/memory.max", "900"),
-            ("memory/slurm/memory.limit_in_bytes", "70"),
-        ];
-        for (path, limit) in files.map(|(path, limit)| (root.path().join(path), limit)) {
-            fs::create_dir_all(path.parent().unwrap()).unwrap();
-            fs::write(path, format!("{limit}\n")).unwrap();
-        }
-        let limit = |membership| group_limit(membership, root.path());
-        assert_eq!(
-            [limit("0::/user.slice/job/step\n"), limit("5:cpu:/x\n4:memory:/slurm/job\n"), limit("0::/\n")],
-            [Some(500), Some(70), None]
-        );
-    }
 }

@@ -1,5 +1,6 @@
 //! What can be known from a model's text: its domains, live variables, value flow and regions.
 
+mod affinity;
 pub mod domains;
 pub mod flow;
 pub mod fresh;

@@ -4,7 +4,10 @@ use std::path::Path;
 
 use caloris_encodings::meter;
 
+use std::sync::OnceLock;
+
 use super::domains::{Carrier, Data};
+use crate::model::VarId;
 use crate::model::{Additions, Model, lower};
 use crate::syntax::{Diagnostic, Source, Span, limits, parse_condition, parse_model, text};
 
@@ -13,6 +16,7 @@ use crate::syntax::{Diagnostic, Source, Span, limits, parse_condition, parse_mod
 pub struct Program {
     pub model: Model,
     pub data: Data,
+    order: OnceLock<Vec<VarId>>,
 }
 
 /// What a command line adds to a model.
@@ -40,11 +44,15 @@ impl Rejection {
 }
 
 impl Program {
+    /// The variables in the order that suits BDDs.
+    pub fn order(&self) -> &[VarId] {
+        self.order.get_or_init(|| super::affinity::order(&self.model, &self.data))
+    }
     pub fn new(mut model: Model, data: Data) -> Self {
         let floor = |carrier| data.domain(carrier).filter(|domain| domain.is_ordered()).map(|domain| domain.value(0));
         model.variables.iter_mut_enumerated().for_each(|(id, own)| own.floor = floor(Carrier::Var(id)));
         model.arguments.iter_mut_enumerated().for_each(|(id, own)| own.floor = floor(Carrier::Argument(id)));
-        Self { model, data }
+        Self { model, data, order: OnceLock::new() }
     }
 
     /// For a model that was changed after it was lowered.

@@ -151,8 +151,7 @@ impl Builder<'_> {
     fn scalars(&mut self) {
         let (model, data) = (self.model, &self.slice.program.data);
         let mut placed = index_vec![false; data.clusters.len()];
-        // Variables keep the order of their declarations, where related ones tend to stand together.
-        let variables = model.variables.indices().map(|id| (Some(id), data.cluster_of(Carrier::Var(id))));
+        let variables = self.slice.program.order().iter().map(|&id| (Some(id), data.cluster_of(Carrier::Var(id))));
         for (variable, cluster) in variables.chain(data.clusters.indices().map(|cluster| (None, Some(cluster)))) {
             match (variable, cluster) {
                 (_, Some(cluster)) if !std::mem::replace(&mut placed[cluster], true) => self.cluster(cluster),

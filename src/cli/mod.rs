@@ -9,7 +9,7 @@ mod graph;
 mod input;
 mod limits;
 mod lsp;
-mod numbers;
+pub mod numbers;
 mod progress;
 mod reach;
 mod regions;

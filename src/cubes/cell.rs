@@ -50,11 +50,40 @@ pub struct Cell {
     pub slot: Slot,
 }
 
+impl Slot {
+    /// The same for every member of a set.
+    pub fn unnamed(self) -> Self {
+        if let Self::Member(set, _) = self { Self::Variable(set) } else { self }
+    }
+}
+
 impl Cell {
     pub const ZERO: Self = Self { owner: Owner::Shared, slot: Slot::Zero };
 
     pub fn of(process: Process, slot: Slot) -> Self {
         Self { owner: if process == 0 { Owner::Shared } else { Owner::Process(process) }, slot }
+    }
+
+    /// A number in the same order as the cells, which is quicker to compare.
+    pub fn rank(self) -> u64 {
+        let owner = match self.owner {
+            Owner::Shared => 0,
+            Owner::Process(own) => 1 << 8 | u64::from(own),
+            Owner::Message(own) => 2 << 8 | u64::from(own),
+        };
+        let (slot, index, member) = match self.slot {
+            Slot::Zero => (0, 0, 0),
+            Slot::Location => (1, 0, 0),
+            Slot::Variable(id) => (2, id.raw(), 0),
+            Slot::Member(id, member) => (3, id.raw(), member),
+            Slot::Sender => (4, 0, 0),
+            Slot::Receiver => (5, 0, 0),
+            Slot::Argument(id) => (6, id.raw(), 0),
+            Slot::Wins => (7, 0, 0),
+            Slot::InGroup => (8, 0, 0),
+            Slot::Oracle(number) => (9, number, 0),
+        };
+        owner << 48 | slot << 40 | u64::from(index) << 8 | u64::from(member)
     }
 
     pub fn is_lasting(self) -> bool {
@@ -105,6 +134,7 @@ pub struct Vocabulary {
     arguments: IndexVec<ArgumentId, Span>,
     /// The locations of each single process, and last of the ordinary ones.
     locations: Vec<Mask>,
+    landmarks: Vec<VarId>,
 }
 
 pub fn places(locations: &[LocationId]) -> Mask {
@@ -143,6 +173,7 @@ impl Vocabulary {
         let ordinary = model.ordinary_roles().fold(0, |mask, role| mask | places(&role.locations));
         Self {
             program: Arc::clone(program),
+            landmarks: model.shared.iter().map(|own| own.0).filter(|&id| model.is_fixed(id)).collect(),
             singles: model.singles.len() as Process,
             variables: model.variables.indices().map(|id| span(Carrier::Var(id))).collect(),
             arguments: model.arguments.indices().map(|id| span(Carrier::Argument(id))).collect(),
@@ -164,7 +195,7 @@ impl Vocabulary {
     }
 
     pub fn places_of(&self, wanted: impl Fn(&Role) -> bool) -> Mask {
-        self.model().roles.iter().filter(|role| wanted(role)).fold(0, |mask, role| mask | places(&role.locations))
+        places(&self.model().locations_of(wanted))
     }
 
     /// The ids that a choice ranges over.
@@ -205,6 +236,11 @@ impl Vocabulary {
 
     pub fn is_bool(&self, cell: Cell) -> bool {
         self.type_of(cell.slot) == Some(Type::Bool)
+    }
+
+    /// Whether it is shared, and no step changes it.
+    pub fn is_landmark(&self, cell: Cell) -> bool {
+        matches!(cell.slot, Slot::Variable(id) if self.landmarks.contains(&id))
     }
 
     /// Numbers of different clusters never meet.

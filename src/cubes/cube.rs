@@ -56,7 +56,7 @@ impl Cube {
 
     pub fn mask(&self, words: &Vocabulary, cell: Cell) -> Mask {
         self.masks
-            .binary_search_by_key(&cell, |own| own.0)
+            .binary_search_by_key(&cell.rank(), |own| own.0.rank())
             .map_or_else(|_| words.span(cell).all(), |index| self.masks[index].1)
     }
 
@@ -110,20 +110,19 @@ impl Cube {
 
     /// Returns `false` if the cube is then known to be empty.
     pub fn assume(&mut self, words: &Vocabulary, literal: Literal) -> bool {
-        if self.entails(words, literal) {
+        if let Literal::Among(cell, mask) = literal {
+            let found = self.masks.binary_search_by_key(&cell.rank(), |own| own.0.rank());
+            let old = found.map_or_else(|_| words.span(cell).all(), |index| self.masks[index].1);
+            match found {
+                _ if old & !mask == 0 => return true,
+                Ok(index) => self.masks[index].1 = old & mask,
+                Err(index) => self.masks.insert(index, (cell, old & mask)),
+            }
+            return old & mask != 0;
+        } else if self.entails(words, literal) {
             return true;
         }
-        let [a, b] = match literal {
-            Literal::Among(cell, mask) => {
-                let left = self.mask(words, cell) & mask;
-                match self.masks.binary_search_by_key(&cell, |own| own.0) {
-                    Ok(index) => self.masks[index].1 = left,
-                    Err(index) => self.masks.insert(index, (cell, left)),
-                }
-                return left != 0;
-            }
-            _ => literal.cells().map(|cell| self.number(words, cell)),
-        };
+        let [a, b] = literal.cells().map(|cell| self.number(words, cell));
         match literal {
             Literal::Among(..) => true,
             Literal::AtMost(.., gap) => self.tighten(a, b, gap),

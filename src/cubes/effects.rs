@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use index_vec::{IndexVec, index_vec};
 
-use super::cell::{Mask, Vocabulary, places};
+use super::cell::{Mask, Owner, Slot, Vocabulary, places};
 use super::formula::{Formula, Node, Reading, all, any, compare, constant, is_empty, ite, not};
+use super::pattern::Pattern;
 use crate::analysis::domains::Carrier;
 use crate::explicit::narrow;
 use crate::model::{Comparison, EventId, Expr, FaultKind, Handler, Sort, Start, Statement, Trigger, Type, VarId};
@@ -140,6 +141,26 @@ impl Runner<'_> {
 }
 
 impl Effect {
+    /// Whether it can write the slot.
+    pub fn writes(&self, slot: Slot) -> bool {
+        match slot {
+            Slot::Location => self.moves,
+            Slot::Variable(id) | Slot::Member(id, _) => self.stored[id].is_some(),
+            Slot::Zero
+            | Slot::Sender
+            | Slot::Receiver
+            | Slot::Argument(_)
+            | Slot::Wins
+            | Slot::InGroup
+            | Slot::Oracle(_) => false,
+        }
+    }
+
+    /// Whether it can send a message of the pattern, or write a cell of it whose owner is `in_reach`.
+    pub fn bears_on(&self, pattern: &Pattern, in_reach: impl Fn(Owner) -> bool) -> bool {
+        pattern.literals.iter().flat_map(|own| own.cells()).any(|cell| self.writes(cell.slot) && in_reach(cell.owner))
+            || self.sends.iter().any(|send| pattern.messages.contains(&send.event))
+    }
     pub fn new(words: &Vocabulary, handler: &Handler, body: usize) -> Self {
         let model = words.model();
         let effect = Self {

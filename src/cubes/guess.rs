@@ -5,33 +5,49 @@
 use caloris_encodings::meter;
 use itertools::Itertools;
 
-use super::cell::{Cell, Span, Vocabulary};
+use super::cell::{Cell, OTHER, Span, Vocabulary};
 use super::cube::Cube;
-use super::matching::{Matcher, Target};
+
+use super::matching::Matcher;
 use super::pattern::{Literal, Pattern};
 use super::samples::{Place, Samples};
 use crate::explicit::members;
 
 /// The fewest literals are sought up to this many, and with this many looks at the samples.
-const SMALL: usize = 5;
-const LOOKS: usize = 120;
+const SMALL: usize = 4;
+const LOOKS: usize = 40;
+/// In a guess of more literals than this, an equality is not widened to a bound.
+const FEW: usize = 3;
 
 /// What is known to be reachable, or at least beyond this method to rule out.
 pub struct Known<'a> {
     pub words: &'a Vocabulary,
     pub samples: &'a Samples,
     pub refuted: &'a [Cube],
+    /// Unless it is 0, it shuffles which of equally small guesses comes first.
+    pub salt: u64,
 }
 
 /// A subset of the literals of a pattern.
 type Subset = u128;
+
+/// With each two bounds that pin a difference as one literal. A guess that keeps only one of them is mostly wrong.
+fn equated(pattern: Pattern) -> Pattern {
+    let joined = |&literal: &Literal| match literal {
+        Literal::AtMost(a, b, gap) if pattern.literals.contains(&Literal::AtMost(b, a, -gap)) => {
+            (a > b).then_some(Literal::Equal(a, b, gap))
+        }
+        _ => Some(literal),
+    };
+    Pattern { literals: pattern.literals.iter().filter_map(joined).collect(), ..pattern }
+}
 
 impl Known<'_> {
     /// Whether something known has the pattern, with the state if it is one.
     pub fn meets(&self, pattern: &Pattern) -> Option<Option<Place>> {
         let matcher = Matcher::new(self.words, pattern.clone());
         let refuted = || self.refuted.iter().any(|cube| matcher.find(self.words, cube).is_some()).then_some(None);
-        self.samples.find(self.words, &matcher).map(|found| Some(found.0)).or_else(refuted)
+        self.samples.find(self.words, &matcher).map(|(batch, sighting)| Some((batch, sighting.state))).or_else(refuted)
     }
 
     fn part(pattern: &Pattern, subset: Subset) -> Pattern {
@@ -40,30 +56,18 @@ impl Known<'_> {
         Pattern { processes: pattern.processes, messages: pattern.messages.clone(), literals }
     }
 
-    /// The literals that fail of something known which has those in `subset`.
-    fn counterexample(&self, pattern: &Pattern, subset: Subset) -> Option<Subset> {
-        fn failing(
-            words: &Vocabulary,
-            pattern: &Pattern,
-            matcher: &Matcher,
-            target: &impl Target,
-            assignment: &[u8],
-        ) -> Subset {
-            pattern
-                .literals
-                .iter()
-                .positions(|&own| !target.holds(words, matcher.assigned(words, own, assignment)))
-                .fold(0, |set, index| set | 1 << index)
-        }
-        let (words, matcher) = (self.words, Matcher::new(self.words, Self::part(pattern, subset)));
-        let sampled = self
-            .samples
-            .find(words, &matcher)
-            .map(|(place, assignment)| failing(words, pattern, &matcher, &self.samples.get(place), &assignment));
+    /// Those of the `literals` that fail of something known which has the pattern.
+    pub fn failing(&self, pattern: &Pattern, literals: &[Literal]) -> Option<Subset> {
+        let (words, matcher) = (self.words, Matcher::new(self.words, pattern.clone()));
+        let failing = |holds: &dyn Fn(Literal) -> bool| {
+            meter::spend(literals.len() as u64);
+            literals.iter().positions(|&own| !holds(own)).fold(0, |set: Subset, index| set | 1 << index)
+        };
+        let sampled =
+            self.samples.find(words, &matcher).map(|found| failing(&|own| self.samples.holds(words, &found, own)));
         sampled.or_else(|| {
-            self.refuted
-                .iter()
-                .find_map(|cube| Some(failing(words, pattern, &matcher, cube, &matcher.find(words, cube)?)))
+            let (cube, assignment) = self.refuted.iter().find_map(|cube| Some((cube, matcher.find(words, cube)?)))?;
+            Some(failing(&|own| cube.entails(words, matcher.assigned(words, own, &assignment))))
         })
     }
 
@@ -82,7 +86,9 @@ impl Known<'_> {
                 Some(&unmet) => unmet,
                 None if failures.len() > LOOKS => return None,
                 None => {
-                    let Some(unmet) = self.counterexample(pattern, subset) else { return Some(subset) };
+                    let Some(unmet) = self.failing(&Self::part(pattern, subset), &pattern.literals) else {
+                        return Some(subset);
+                    };
                     failures.push(unmet);
                     unmet
                 }
@@ -95,13 +101,47 @@ impl Known<'_> {
         })
     }
 
-    fn fewest_literals(&self, mut pattern: Pattern) -> Pattern {
+    /// Takes the literal that rules out the most failures until nothing known is left, and then drops the needless.
+    fn greedy(&self, pattern: &Pattern, allowed: Subset, failures: &mut Vec<Subset>) -> Option<Subset> {
+        let (mut subset, indices): (Subset, _) = (0, 0..pattern.literals.len());
+        let mut unmet = |subset: Subset| {
+            if failures.iter().all(|own| own & subset != 0) {
+                failures.extend(self.failing(&Self::part(pattern, subset), &pattern.literals));
+            }
+            meter::spend(failures.len() as u64 / 4);
+            failures.iter().map(|own| own & allowed).filter(|own| own & subset == 0).collect_vec()
+        };
+        while let left @ [_, ..] = &unmet(subset)[..] {
+            let hits = |index: &usize| left.iter().filter(|&own| own >> index & 1 == 1).count();
+            subset |= 1 << indices.clone().rev().max_by_key(hits).filter(|own| hits(own) > 0)?;
+        }
+        for bit in indices.rev().map(|index| 1 << index) {
+            if subset & bit != 0 && unmet(subset & !bit).is_empty() {
+                subset &= !bit;
+            }
+        }
+        Some(subset)
+    }
+
+    /// The fewest literals that nothing known has. Up to `rivals` other choices follow, which each lack one of those.
+    fn fewest_literals(&self, mut pattern: Pattern, rivals: usize) -> Vec<Pattern> {
         if pattern.literals.len() <= Subset::BITS as usize {
             let mut failures = Vec::new();
-            if let Some(subset) =
-                (0..=SMALL).find_map(|room| self.smallest(&pattern, 0, Subset::MAX, room, &mut failures))
-            {
-                return Self::part(&pattern, subset);
+            let mut among = |allowed: Subset| {
+                let exact = (0..=SMALL).find_map(|room| self.smallest(&pattern, 0, allowed, room, &mut failures));
+                exact.or_else(|| self.greedy(&pattern, allowed, &mut failures))
+            };
+            if let Some(first) = among(Subset::MAX) {
+                let bits = (0..pattern.literals.len()).rev().map(|index| 1 << index).filter(|bit| first & bit != 0);
+                let others =
+                    bits.filter_map(|bit| among(!bit)).filter(|own| own.count_ones() <= first.count_ones() + 1);
+                return [first]
+                    .into_iter()
+                    .chain(others)
+                    .unique()
+                    .take(1 + rivals)
+                    .map(|own| Self::part(&pattern, own))
+                    .collect();
             }
         }
         for index in (0..pattern.literals.len()).rev() {
@@ -110,10 +150,10 @@ impl Known<'_> {
                 pattern.literals.insert(index, literal);
             }
         }
-        pattern
+        vec![pattern]
     }
 
-    fn fewest_objects(&self, mut pattern: Pattern) -> Pattern {
+    pub fn fewest_objects(&self, mut pattern: Pattern) -> Pattern {
         let words = self.words;
         loop {
             let fewer_messages = (0..pattern.messages.len() as u8).map(|own| pattern.without_message(words, own));
@@ -127,7 +167,7 @@ impl Known<'_> {
     }
 
     /// Samples hold few values, so they rule out any large gap. This keeps only which of two numbers is the greater.
-    fn blurred(&self, pattern: &Pattern) -> Pattern {
+    pub fn blurred(&self, pattern: &Pattern) -> Pattern {
         let data = &self.words.program.data;
         let blur = |&literal: &Literal| match literal {
             Literal::AtMost(a, b, gap) if a == Cell::ZERO || b == Cell::ZERO => {
@@ -158,15 +198,33 @@ impl Known<'_> {
     /// Each literal in turn takes in what it can.
     fn widened(&self, mut pattern: Pattern) -> Pattern {
         for index in 0..pattern.literals.len() {
+            if let old @ Literal::Equal(a, b, gap) = pattern.literals[index]
+                && self.words.span(a) != Span::Datum
+                && pattern.literals.len() <= FEW
+            {
+                for literal in [Literal::AtMost(a, b, gap), Literal::AtMost(b, a, -gap), old] {
+                    pattern.literals[index] = literal;
+                    if literal == old || self.meets(&pattern).is_none() {
+                        break;
+                    }
+                }
+                continue;
+            }
             let steps = match pattern.literals[index] {
                 Literal::Among(cell, mask) => {
                     let span = self.words.span(cell);
-                    let values = members(if let Span::Id(_) = span { 0 } else { span.all() & !mask })
-                        .map(|bit| 1 << bit)
-                        .collect_vec();
+                    let named = (2 << (self.words.singles + pattern.processes)) - 1;
+                    let others = match span {
+                        Span::Id(_) if mask & OTHER != 0 => named & !mask,
+                        Span::Id(_) => 0,
+                        Span::Small { .. } | Span::Number { .. } | Span::Datum => span.all() & !mask,
+                    };
+                    let values = members(others).map(|bit| 1 << bit).collect_vec();
                     if values.len() > 1 { values } else { Vec::new() }
                 }
-                Literal::AtMost(a, b, -1) if a != Cell::ZERO && b != Cell::ZERO => vec![0],
+                Literal::AtMost(a, b, -1) if a != Cell::ZERO && b != Cell::ZERO => {
+                    vec![0]
+                }
                 Literal::AtMost(..) | Literal::Equal(..) | Literal::Differ(..) => Vec::new(),
             };
             for step in steps {
@@ -191,17 +249,27 @@ impl Known<'_> {
 
     /// Nothing known has `pattern`.
     pub fn guess(&self, pattern: &Pattern) -> Pattern {
-        let start = Some(self.blurred(pattern))
-            .filter(|own| own == pattern || self.meets(own).is_none())
-            .unwrap_or_else(|| pattern.clone());
-        let small = self.fewest_objects(start);
+        self.guesses(pattern, 0).swap_remove(0)
+    }
+
+    /// That guess, and up to `rivals` others.
+    pub fn guesses(&self, pattern: &Pattern, rivals: usize) -> Vec<Pattern> {
+        let start = Some(self.blurred(pattern)).filter(|own| own == pattern || self.meets(own).is_none());
+        let small = self.fewest_objects(start.unwrap_or_else(|| pattern.clone()));
         if u64::from(small.processes) > self.samples.most_processes() {
-            return small;
+            return vec![small];
         }
-        let mut guess = self.widened(self.fewest_literals(small));
-        guess
-            .literals
-            .retain(|own| !matches!(*own, Literal::Among(cell, mask) if self.words.span(cell).all() & !mask == 0));
-        guess
+        let mut small = equated(small);
+        if self.salt > 0 {
+            fastrand::Rng::with_seed(self.salt).shuffle(&mut small.literals);
+        }
+        let is_trivial =
+            |own: &Literal| matches!(*own, Literal::Among(cell, mask) if self.words.span(cell).all() & !mask == 0);
+        let mut guesses = self.fewest_literals(small, rivals).into_iter().map(|own| self.widened(own)).collect_vec();
+        for guess in &mut guesses {
+            guess.literals.retain(|own| !is_trivial(own));
+            guess.literals.sort_unstable();
+        }
+        guesses
     }
 }

@@ -1,37 +1,10 @@
-//! Finds the objects of a pattern among those of a cube or of a state, such that its literals hold of them.
+//! Finds the objects of a pattern among those of a cube, such that its literals hold of them.
 
 use caloris_encodings::meter;
 
-use super::cell::{Process, Vocabulary};
+use super::cell::Vocabulary;
 use super::cube::Cube;
 use super::pattern::{Literal, Pattern};
-use crate::model::EventId;
-
-pub trait Target {
-    /// The ordinary ones.
-    fn processes(&self) -> Process;
-    fn messages(&self) -> usize;
-    fn event(&self, message: usize) -> EventId;
-    fn holds(&self, words: &Vocabulary, literal: Literal) -> bool;
-}
-
-impl Target for Cube {
-    fn processes(&self) -> Process {
-        self.processes
-    }
-
-    fn messages(&self) -> usize {
-        self.messages.len()
-    }
-
-    fn event(&self, message: usize) -> EventId {
-        self.messages[message]
-    }
-
-    fn holds(&self, words: &Vocabulary, literal: Literal) -> bool {
-        self.entails(words, literal)
-    }
-}
 
 /// For each process of a pattern and then for each of its messages, the one that it is.
 pub type Assignment = Vec<u8>;
@@ -40,6 +13,7 @@ pub type Assignment = Vec<u8>;
 #[derive(Clone, Debug)]
 pub struct Matcher {
     pub pattern: Pattern,
+    pub signature: u128,
     stages: Vec<Vec<Literal>>,
 }
 
@@ -51,7 +25,7 @@ impl Matcher {
             stages[usize::from(literal.messages().max().map_or(last_process, |own| pattern.processes + own + 1))]
                 .push(literal);
         }
-        Self { pattern, stages }
+        Self { signature: pattern.signature(), pattern, stages }
     }
 
     pub fn assigned(&self, words: &Vocabulary, literal: Literal, assignment: &[u8]) -> Literal {
@@ -62,18 +36,18 @@ impl Matcher {
         )
     }
 
-    pub fn find(&self, words: &Vocabulary, target: &impl Target) -> Option<Assignment> {
+    pub fn find(&self, words: &Vocabulary, target: &Cube) -> Option<Assignment> {
         let mut assignment = Vec::new();
-        (self.pattern.processes <= target.processes() && self.extend(words, target, &mut assignment))
+        (self.pattern.processes <= target.processes && self.extend(words, target, &mut assignment))
             .then_some(assignment)
     }
 
     /// Goes on from an assignment whose earlier stages hold.
-    fn extend(&self, words: &Vocabulary, target: &impl Target, assignment: &mut Assignment) -> bool {
+    fn extend(&self, words: &Vocabulary, target: &Cube, assignment: &mut Assignment) -> bool {
         meter::spend(1);
         self.stage(assignment.len())
             .iter()
-            .all(|&literal| target.holds(words, self.assigned(words, literal, assignment)))
+            .all(|&literal| target.entails(words, self.assigned(words, literal, assignment)))
             && self.complete(words, target, assignment)
     }
 
@@ -83,7 +57,7 @@ impl Matcher {
     }
 
     /// Goes on from an assignment of which all stages hold.
-    pub fn complete(&self, words: &Vocabulary, target: &impl Target, assignment: &mut Assignment) -> bool {
+    fn complete(&self, words: &Vocabulary, target: &Cube, assignment: &mut Assignment) -> bool {
         assignment.len() == self.pattern.objects()
             || self.any_next(words, target, assignment, |own| self.extend(words, target, own))
     }
@@ -92,21 +66,21 @@ impl Matcher {
     fn any_next(
         &self,
         words: &Vocabulary,
-        target: &impl Target,
+        target: &Cube,
         assignment: &mut Assignment,
         mut then: impl FnMut(&mut Assignment) -> bool,
     ) -> bool {
         let processes = usize::from(self.pattern.processes);
         let event = assignment.len().checked_sub(processes).map(|message| self.pattern.messages[message]);
         let mut candidates = if event.is_some() {
-            0..target.messages().min(u8::MAX.into()) as u8
+            0..target.messages.len().min(u8::MAX.into()) as u8
         } else {
-            words.singles + 1..words.singles + target.processes() + 1
+            words.singles + 1..words.singles + target.processes + 1
         };
         candidates.any(|candidate| {
             let fits = match event {
                 Some(event) => {
-                    target.event(candidate.into()) == event
+                    target.messages[usize::from(candidate)] == event
                         && !(words.is_once(event) && assignment[processes..].contains(&candidate))
                 }
                 None => !assignment.contains(&candidate),

@@ -4,10 +4,12 @@
 //! followed backwards in its turn. What is left at the end is an invariant, as a conjunction of small clauses.
 
 mod cell;
+mod columns;
 mod cube;
 mod effects;
 mod formula;
 mod guess;
+mod halves;
 mod matching;
 mod novelty;
 mod pattern;

@@ -30,6 +30,12 @@ impl Literal {
         }
     }
 
+    /// A bit for the slot that it has a mask for. A bound on numbers can follow from their types alone.
+    pub fn signature(self) -> u128 {
+        let Self::Among(cell, _) = self else { return 0 };
+        1 << ((Cell { owner: Owner::Shared, slot: cell.slot.unnamed() }.rank() >> 8) % 113)
+    }
+
     pub fn negated(self) -> Self {
         match self {
             Self::Among(cell, mask) => Self::Among(cell, !mask),
@@ -100,6 +106,12 @@ impl Pattern {
         words.singles + 1..=words.singles + self.processes
     }
 
+    /// A pattern can hold another only if that has all its bits.
+    pub fn signature(&self) -> u128 {
+        let events = self.messages.iter().map(|event| 1 << (113 + event.index() % 15));
+        self.literals.iter().map(|own| own.signature()).chain(events).fold(0, |all, own| all | own)
+    }
+
     pub fn objects(&self) -> usize {
         usize::from(self.processes) + self.messages.len()
     }
@@ -131,6 +143,14 @@ impl Pattern {
             literals: kept
                 .map(|own| own.renamed(words, |process| process, |message| message - u8::from(message > gone)))
                 .collect(),
+        }
+    }
+
+    pub fn without(&self, words: &Vocabulary, gone: Owner) -> Self {
+        match gone {
+            Owner::Process(own) => self.without_process(words, own),
+            Owner::Message(own) => self.without_message(words, own),
+            Owner::Shared => self.clone(),
         }
     }
 

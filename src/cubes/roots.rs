@@ -10,7 +10,7 @@ use super::guess::Known;
 use super::pattern::Pattern;
 use super::preimage::{Lead, System};
 use super::solver::{Case, Scope};
-use crate::analysis::ghosts::Meeting;
+use crate::analysis::ghosts::Variant;
 use crate::model::{Claim, PropertyId};
 
 /// A fact on quorums by its index, with the processes that hold them.
@@ -24,7 +24,8 @@ pub struct Root {
 }
 
 /// `None` if some violation is known to be reachable, as far as this method can tell.
-pub fn roots(system: &System, known: &Known<'_>, meetings: &[Meeting], property: PropertyId) -> Option<Vec<Root>> {
+pub fn roots(system: &System, known: &Known<'_>, variant: &Variant, property: PropertyId) -> Option<Vec<Root>> {
+    let meetings = &variant.meetings;
     let (words, solver, reading) = (&system.words, system.solver(), Reading::of(&system.words));
     let (claim, shapes) = (
         &words.model().properties[property].claim,
@@ -65,7 +66,8 @@ pub fn roots(system: &System, known: &Known<'_>, meetings: &[Meeting], property:
                 .map(|pattern| known.meets(&pattern).is_none().then_some(Root { pattern, lead, split }))
                 .collect::<Option<Vec<_>>>()
         };
-        roots.extend([None].into_iter().chain(splits).find_map(parts)?);
+        let whole = (!variant.has_landmarks).then_some(None);
+        roots.extend(whole.into_iter().chain(splits).find_map(parts)?);
     }
     Some(roots)
 }

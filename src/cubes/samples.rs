@@ -1,156 +1,44 @@
 //! Some reachable states of small instances. They only steer the guesses, so no proof rests on them.
 
-use std::cell::RefCell;
+use std::sync::Arc;
 
-use ahash::{AHashMap, AHashSet};
-use caloris_encodings::meter::{self, Charge};
+use ahash::AHashSet;
+use caloris_encodings::meter;
 
-use super::cell::{Cell, Owner, Process, Slot, Vocabulary};
-use super::matching::{Assignment, Matcher, Target};
-use super::novelty::Novelty;
-use super::pattern::Literal;
-use crate::analysis::domains::Carrier;
-use crate::explicit::{Frame, Kind, Machine, Walker};
-use crate::model::{EventId, VarId};
+use super::cell::Vocabulary;
+use super::columns::{Columns, Sighting};
+use super::matching::Matcher;
+use super::novelty::{Novelty, STAGES};
+use super::pattern::{Literal, Pattern};
+use crate::analysis::Slice;
+use crate::analysis::domains::Domain;
+use crate::explicit::{Frame, Instance, Machine, Walker};
 
 const LONGEST_WALK: usize = 160;
-
-/// A state of an instance, as something that patterns are found in.
-#[derive(Clone, Copy)]
-pub struct Sample<'a> {
-    pub machine: &'a Machine,
-    pub frame: &'a Frame,
-}
-
-impl Sample<'_> {
-    fn value(&self, cell: Cell) -> i64 {
-        let (machine, frame) = (self.machine, self.frame);
-        let base = if let Owner::Process(own) = cell.owner { machine.base(usize::from(own) - 1) } else { 0 };
-        let letter = || &frame.letters[if let Owner::Message(own) = cell.owner { own.into() } else { 0 }];
-        let (carrier, kind, code) = match cell.slot {
-            Slot::Zero | Slot::Wins | Slot::InGroup | Slot::Oracle(_) => return 0,
-            Slot::Location => return frame.cells[base],
-            Slot::Member(set, member) => return frame.cells[base + machine.offset(set)] >> (member - 1) & 1,
-            Slot::Sender => return i64::from(letter().sender) + 1,
-            Slot::Receiver => return i64::from(letter().receiver) + 1,
-            Slot::Variable(id) => (
-                Carrier::Var(id),
-                (if cell.owner == Owner::Shared { &machine.common_values } else { &machine.own_values })
-                    [machine.offset(id)]
-                .kind,
-                frame.cells[base + machine.offset(id)],
-            ),
-            Slot::Argument(id) => {
-                let position = machine.model().arguments[id].position;
-                (
-                    Carrier::Argument(id),
-                    machine.fields.raw[usize::from(letter().event)][position].kind,
-                    letter().fields[position].into(),
-                )
-            }
-        };
-        let decoded =
-            || machine.slice.program.data.domain(carrier).map_or(code, |domain| domain.value(code as u128) as i64);
-        if let Kind::Datum(..) = kind { decoded() } else { code }
-    }
-}
-
-impl Target for Sample<'_> {
-    fn processes(&self) -> Process {
-        self.machine.instance.processes as Process
-    }
-
-    fn messages(&self) -> usize {
-        self.frame.letters.len()
-    }
-
-    fn event(&self, message: usize) -> EventId {
-        EventId::new(self.frame.letters[message].event.into())
-    }
-
-    fn holds(&self, words: &Vocabulary, literal: Literal) -> bool {
-        match literal {
-            Literal::Among(cell, mask) => mask >> (self.value(cell) - words.span(cell).low()) & 1 == 1,
-            Literal::AtMost(a, b, gap) => self.value(a) - self.value(b) <= gap,
-            Literal::Equal(a, b, gap) => self.value(a) - self.value(b) == gap,
-            Literal::Differ(a, b, gap) => self.value(a) - self.value(b) != gap,
-        }
-    }
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Question {
-    Holds(Literal),
-    InFlight(EventId),
-}
+const FOLLOWING_STEPS: u64 = 100;
+/// The first so many states are telling, and up to the second number those that show something new.
+const TELLING: (usize, usize) = (512, 1_000);
+/// The values of an ordered domain beyond those of a state, for a step from it that the search asks for.
+const ROOM: u128 = 2;
+const MOST_VALUES: u128 = 1_000;
+/// Of the instances that are sampled only because a cube asks for them.
+const MOST_PROCESSES: u64 = 9;
 
 /// The states of one instance.
 struct Batch {
-    machine: Machine,
-    frames: Vec<Frame>,
+    /// Walks keep to few values, which they then combine in more ways.
+    tight: Machine,
+
+    /// Every state, and the few that guesses are made from. A guess is then tried on all, once.
+    all: Columns,
+    telling: Columns,
     seen: AHashSet<u64>,
     novelty: Novelty,
-    /// The states that showed something new.
-    novel: Vec<usize>,
-    /// For each question, a bit for each of the first so many states.
-    columns: RefCell<AHashMap<Question, (usize, Vec<u64>)>>,
-}
-
-impl Batch {
-    /// Keeps in `rows` the states that answer yes, and returns whether any are left.
-    fn filter(&self, words: &Vocabulary, question: Question, rows: &mut [u64]) -> bool {
-        let mut columns = self.columns.borrow_mut();
-        let (known, column) = columns.entry(question).or_default();
-        meter::spend(2 + (self.frames.len() - *known) as u64 / 3 + rows.len() as u64 / 32);
-        column.resize(rows.len(), 0);
-        for (index, frame) in self.frames.iter().enumerate().skip(std::mem::replace(known, self.frames.len())) {
-            let answer = match question {
-                Question::Holds(literal) => Sample { machine: &self.machine, frame }.holds(words, literal),
-                Question::InFlight(event) => frame.letters.iter().any(|own| usize::from(own.event) == event.index()),
-            };
-            column[index / 64] |= u64::from(answer) << (index % 64);
-        }
-        rows.iter_mut().zip(&*column).fold(0, |left, (row, column)| {
-            *row &= column;
-            left | *row
-        }) != 0
-    }
-
-    fn find(
-        &self,
-        words: &Vocabulary,
-        matcher: &Matcher,
-        mut rows: Vec<u64>,
-        assignment: &mut Assignment,
-    ) -> Option<usize> {
-        let done = assignment.len();
-        let questions =
-            matcher.stage(done).iter().map(|&literal| Question::Holds(matcher.assigned(words, literal, assignment)));
-        if !questions
-            .chain(matcher.pattern.messages.iter().filter(|_| done == 0).map(|&event| Question::InFlight(event)))
-            .all(|own| self.filter(words, own, &mut rows))
-        {
-            return None;
-        }
-        if done == usize::from(matcher.pattern.processes) {
-            // The latest states are the rarest.
-            let states = rows
-                .iter()
-                .enumerate()
-                .rev()
-                .flat_map(|(word, &bits)| crate::explicit::members(bits).map(move |bit| 64 * word + bit));
-            return states.filter(|&index| index < self.frames.len()).find(|&index| {
-                matcher.complete(words, &Sample { machine: &self.machine, frame: &self.frames[index] }, assignment)
-            });
-        }
-        (words.singles + 1..=self.machine.population as Process).find_map(|candidate| {
-            let is_free = !assignment.contains(&candidate);
-            assignment.push(candidate);
-            let found = is_free.then(|| self.find(words, matcher, rows.clone(), assignment)).flatten();
-            assignment.truncate(if found.is_some() { usize::MAX } else { done });
-            found
-        })
-    }
+    /// The states of each stage that showed something new, and the initial ones.
+    novel: [Vec<usize>; STAGES],
+    starts: Vec<usize>,
+    /// How often no initial state was found.
+    failures: u32,
 }
 
 /// A batch, and a state of it.
@@ -158,123 +46,189 @@ pub type Place = (usize, usize);
 
 pub struct Samples {
     batches: Vec<Batch>,
-    /// A shared flag after which a run is of no interest.
-    cut: Option<VarId>,
     seed: u64,
-    charge: Charge,
+    /// The most processes that an instance may have.
+    most: u64,
+    /// What the walks have cost, and their steps in each instance.
+    pub work: u64,
+    pub steps: usize,
 }
 
-impl Samples {
-    pub fn new(machines: Vec<Machine>, cut: Option<VarId>) -> Self {
-        let batch = |machine| Batch {
-            machine,
-            frames: Vec::new(),
-            seen: AHashSet::new(),
-            novelty: Novelty::new(),
-            novel: Vec::new(),
-            columns: RefCell::default(),
-        };
-        Self { batches: machines.into_iter().map(batch).collect(), cut, seed: 0, charge: Charge::default() }
+/// The instance with values to spare beyond those of the state, unless it has them already.
+fn roomy(tight: &Machine, frame: &Frame) -> Option<Machine> {
+    let model = tight.model();
+    with_values(tight, |domain| {
+        let bases = |id| (0..tight.population).map(move |own| if model.is_shared(id) { 0 } else { tight.base(own) });
+        let held = domain.variables().flat_map(|id| bases(id).map(move |base| frame.cells[base + tight.offset(id)]));
+        held.map(|value| i128::from(value).abs_diff(domain.value(0))).max().unwrap_or(0)
+    })
+}
+
+/// Likewise, given how far each ordered domain has to go.
+fn with_values(tight: &Machine, greatest: impl Fn(&Domain) -> u128) -> Option<Machine> {
+    let mut instance = tight.instance.clone();
+    for (id, domain) in tight.slice.program.data.domains.iter_enumerated().filter(|own| own.1.is_ordered()) {
+        instance.values[id] = domain.size(instance.values[id].max(greatest(domain).min(MOST_VALUES) + 1 + ROOM));
+    }
+    (instance.values != tight.instance.values).then(|| Machine::new(&tight.slice, instance))
+}
+
+impl Batch {
+    fn new(tight: Machine) -> Self {
+        let (all, telling, novelty) = (Columns::new(&tight), Columns::new(&tight), Novelty::new(&tight));
+        let (seen, novel, starts, failures) = Default::default();
+        Self { tight, all, telling, seen, novelty, novel, starts, failures }
     }
 
-    pub fn most_processes(&self) -> u64 {
-        self.batches
-            .iter()
-            .filter(|batch| !batch.frames.is_empty())
-            .map(|batch| batch.machine.instance.processes)
-            .max()
-            .unwrap_or(0)
+    /// Adds a state that the search has asked for, and some that follow it. Returns its number among the telling.
+    fn adopt(&mut self, seed: u64, frame: &Frame, roomy: Option<&Machine>) -> usize {
+        let (state, told) = (self.all.push(&self.tight, frame), self.telling.push(&self.tight, frame));
+        self.seen.insert(hash(frame));
+        self.novel[self.novelty.stage(frame)].push(state);
+        self.walk(seed, Some(state), roomy, knob("FOLLOW", FOLLOWING_STEPS) as usize);
+        told
     }
-
-    pub fn get(&self, (batch, index): Place) -> Sample<'_> {
-        Sample { machine: &self.batches[batch].machine, frame: &self.batches[batch].frames[index] }
-    }
-
-    pub fn find(&self, words: &Vocabulary, matcher: &Matcher) -> Option<(Place, Assignment)> {
-        let fitting = self.batches.iter().enumerate().filter(|own| {
-            own.1.machine.instance.processes >= matcher.pattern.processes.into() && !own.1.frames.is_empty()
-        });
-        fitting.into_iter().find_map(|(index, batch)| {
-            let mut assignment = Vec::new();
-            batch
-                .find(words, matcher, vec![u64::MAX; batch.frames.len().div_ceil(64)], &mut assignment)
-                .map(|state| ((index, state), assignment))
-        })
-    }
-
-    /// Takes about this many steps in one instance, from `origin` or else from its start and from where earlier walks got.
-    fn walk(&mut self, index: usize, origin: Option<usize>, steps: usize) {
-        self.seed += 1;
-        let (batch, mut random) = (&mut self.batches[index], fastrand::Rng::with_seed(self.seed));
-        let (mut walker, mut found, mut next, mut left) =
-            (Walker::new(&batch.machine, self.seed), Vec::new(), Frame::default(), steps);
+    /// Takes about this many steps, from `origin` or else from the start and from where earlier walks got.
+    fn walk(&mut self, seed: u64, origin: Option<usize>, roomy: Option<&Machine>, steps: usize) {
+        let Self { tight, all: columns, telling, seen, novelty, novel, starts, failures } = self;
+        let machine = roomy.unwrap_or(tight);
+        let (mut walker, mut random) = (Walker::new(machine, seed), fastrand::Rng::with_seed(seed));
+        let (mut next, mut left) = (Frame::default(), steps);
         while left > 0 {
-            let (novel, known) = (&batch.novel, batch.frames.len() + found.len());
+            // A stage that is rarely reached gets as many walks as any.
+            let stages = novel.iter().filter(|own| !own.is_empty());
+            let stage = stages.clone().nth(random.usize(..stages.count().max(1))).map_or(&[][..], Vec::as_slice);
             let earlier = origin.or_else(|| match random.u8(..8) {
-                0..5 if !novel.is_empty() => Some(novel[random.usize(..novel.len()).max(random.usize(..novel.len()))]),
-                5 if known > 0 => Some(random.usize(..known)),
+                0..5 if !stage.is_empty() => Some(stage[random.usize(..stage.len()).max(random.usize(..stage.len()))]),
+                5 if columns.len() > 0 => Some(random.usize(..columns.len())),
                 _ => None,
             });
-            let mut is_first = true;
-            let earlier =
-                earlier.map(|own| batch.frames.get(own).unwrap_or_else(|| &found[own - batch.frames.len()]).clone());
-            let Some(mut now) = earlier.or_else(|| walker.start()).or_else(|| batch.frames.first().cloned()) else {
-                break;
-            };
+            // Assumptions that are hard to meet would take all the time.
+            let may_start = earlier.is_none() && random.u32(..1 << (2 * *failures).min(12)) == 0;
+            let start = may_start.then(|| walker.start()).flatten();
+            *failures += u32::from(may_start && start.is_none());
+            let is_start = start.is_some();
+            let known = || Some(columns.frame(earlier.or_else(|| random.choice(starts.iter().copied()))?));
+            let Some(mut now) = start.or_else(known) else { break };
             walker.change_habits();
-            for _ in 0..left.min(LONGEST_WALK >> random.u8(if origin.is_some() { 3..6 } else { 1..5 })) {
+            // Ballots that are used up in the first few steps leave nothing for the rest of the walk.
+            let thrift = random.u32(..=4);
+            for taken in 0..left.min(LONGEST_WALK >> random.u8(if origin.is_some() { 3..6 } else { 1..5 })) {
                 left -= 1;
-                meter::spend(4 + now.cells.len() as u64 / 8);
-                if batch.seen.insert(hash(&now)) {
-                    let is_novel = batch.novelty.note(&batch.machine, (!is_first).then_some(&next), &now);
-                    batch.novel.extend(is_novel.then_some(batch.frames.len() + found.len()));
-                    found.push(now.clone());
+                meter::spend(4 + now.cells.len() as u64 / 8 + now.letters.len() as u64);
+                if !seen.contains(&hash(&now)) {
+                    let is_novel = novelty.note((taken > 0).then_some(&next), &now);
+                    let state = columns.push(machine, &now);
+                    novel[novelty.stage(&now)].extend(is_novel.then_some(state));
+                    if (is_novel && telling.len() < TELLING.1) || state < TELLING.0 {
+                        telling.push(machine, &now);
+                    }
+                    starts.extend((is_start && taken == 0).then_some(state));
+                    seen.insert(hash(&now));
                 }
-                is_first = false;
-                if self.cut.is_some_and(|flag| now.cells[flag.index()] != 0)
-                    || walker.step(&mut now, &mut next) != Some(0)
-                {
+                if walker.step(&mut now, &mut next) != Some(0) {
                     break;
+                }
+                if thrift > 0 && random.u32(..1 << thrift) > 0 && novelty.height(&now) > novelty.height(&next) {
+                    std::mem::swap(&mut now, &mut next);
                 }
             }
         }
-        self.charge.add(
-            found
-                .iter()
-                .map(|frame| size_of::<Frame>() + 2 * size_of_val(&frame.cells[..]) + size_of_val(&frame.letters[..]))
-                .sum(),
-        );
-        batch.frames.append(&mut found);
+    }
+}
+
+impl Samples {
+    pub fn new(slice: &Arc<Slice>, instances: impl Iterator<Item = Instance>, most: u64) -> Self {
+        Self {
+            batches: instances.map(|own| Batch::new(Machine::new(slice, own))).collect(),
+            seed: knob("SEED", 0) << 20,
+            most,
+            work: 0,
+            steps: 0,
+        }
+    }
+
+    fn filled(&self) -> impl Iterator<Item = (usize, &Batch)> {
+        self.batches.iter().enumerate().filter(|own| own.1.telling.len() > 0)
+    }
+
+    pub fn most_processes(&self) -> u64 {
+        self.filled().map(|own| own.1.tight.instance.processes).max().unwrap_or(0)
+    }
+
+    /// A batch, and a state of it that has the pattern.
+    pub fn find(&self, words: &Vocabulary, matcher: &Matcher) -> Option<(usize, Sighting)> {
+        let mut fitting =
+            self.filled().filter(|own| own.1.tight.instance.processes >= matcher.pattern.processes.into());
+        fitting.find_map(|(index, batch)| Some((index, batch.telling.find(words, &batch.tight, matcher, 0)?)))
+    }
+
+    /// Whether any state at all has the pattern. If so, [`Self::find`] finds one from now on.
+    pub fn recall(&mut self, words: &Vocabulary, matcher: &Matcher) -> bool {
+        let mut fitting =
+            self.batches.iter_mut().filter(|own| own.tight.instance.processes >= matcher.pattern.processes.into());
+        fitting.any(|Batch { tight, all, telling, .. }| {
+            let found = all.find(words, tight, matcher, 0);
+            found.map(|own| telling.push(tight, &all.frame(own.state))).is_some()
+        })
+    }
+
+    pub fn holds(&self, words: &Vocabulary, (index, sighting): &(usize, Sighting), literal: Literal) -> bool {
+        self.batches[*index].telling.holds(words, &self.batches[*index].tight, sighting, literal)
     }
 
     /// Takes about this many more steps in each instance.
     pub fn grow(&mut self, steps: usize) {
-        (0..self.batches.len()).for_each(|index| self.walk(index, None, steps));
+        for batch in &mut self.batches {
+            let start = meter::work();
+            self.seed += 1;
+            batch.walk(self.seed, None, None, steps);
+            self.work += meter::work() - start;
+        }
+        self.steps += steps;
     }
 
     /// A state one step on from `from` that has the pattern. It is added, and so are some that follow it.
     pub fn follow(&mut self, words: &Vocabulary, (index, from): Place, matcher: &Matcher) -> Option<Place> {
-        let (batch, mut found) = (&mut self.batches[index], None);
-        let mut walker = Walker::new(&batch.machine, 0);
-        for luck in [u64::MAX, 0].into_iter().chain((1..7).map(hash)).take(if batch.machine.instance.open.is_empty() {
-            1
-        } else {
-            usize::MAX
-        }) {
-            walker.successors(&batch.frames[from], luck, &mut |frame, faults| {
-                if found.is_none()
-                    && faults == 0
-                    && matcher.find(words, &Sample { machine: &batch.machine, frame }).is_some()
-                {
-                    found = Some(frame.clone());
-                }
+        let batch = &mut self.batches[index];
+        let now = batch.telling.frame(from);
+        let roomy = roomy(&batch.tight, &now);
+        let machine = roomy.as_ref().unwrap_or(&batch.tight);
+        let (mut walker, mut successors) = (Walker::new(machine, 0), Columns::new(machine));
+        let lucks = [u64::MAX, 0].into_iter().chain((1..7).map(hash));
+        let found = lucks.take(if machine.instance.open.is_empty() { 1 } else { usize::MAX }).find_map(|luck| {
+            let first = successors.len();
+            walker.successors(&now, luck, &mut |frame, faults| {
+                _ = (faults == 0).then(|| successors.push(machine, frame))
             });
+            successors.find(words, machine, matcher, first)
+        })?;
+        self.seed += 1;
+        Some((index, batch.adopt(self.seed, &successors.frame(found.state), roomy.as_ref())))
+    }
+
+    /// An initial state that has the pattern, in a larger instance if need be. It is added like one that is followed.
+    pub fn start_in(&mut self, words: &Vocabulary, pattern: &Pattern) -> Option<Place> {
+        let gaps = pattern
+            .literals
+            .iter()
+            .filter_map(|own| if let Literal::AtMost(.., gap) = own { Some(gap.unsigned_abs()) } else { None });
+        let (greatest, fewest) = (gaps.max().unwrap_or(0), u64::from(pattern.processes));
+        let largest = &self.batches.iter().max_by_key(|own| own.tight.instance.processes)?.tight;
+        // A role that an assumption asks for may be one that the pattern does not name.
+        let processes = (fewest + 1).min(self.most);
+        if (largest.instance.processes + 1..=MOST_PROCESSES).contains(&processes) {
+            self.batches
+                .push(Batch::new(Machine::new(&largest.slice, Instance { processes, ..largest.instance.clone() })));
         }
-        let (frame, place) = (found?, (index, batch.frames.len()));
-        batch.seen.insert(hash(&frame));
-        batch.frames.push(frame);
-        self.walk(index, Some(place.1), 48);
-        Some(place)
+        self.seed += 1;
+        let mut fitting = self.batches.iter_mut().enumerate().filter(|own| own.1.tight.instance.processes >= fewest);
+        fitting.find_map(|(index, batch)| {
+            let roomy = with_values(&batch.tight, |domain| u128::from(greatest) + domain.value(0).unsigned_abs());
+            let machine = roomy.as_ref().unwrap_or(&batch.tight);
+            let start = Walker::new(machine, self.seed).start_where(&batch.all.misfit(words, machine, pattern))?;
+            Some((index, batch.adopt(self.seed, &start, roomy.as_ref())))
+        })
     }
 }
 

@@ -276,20 +276,10 @@ impl<'a> Solver<'a> {
             (Value::Unknown, _) | (_, Value::Unknown) => vec![case],
             _ if number(a).0 == number(b).0 => Self::keep(case, comparison.holds(number(a).1, number(b).1)),
             (Value::Cell(cell, offset), Value::Known(value)) if is_masked(cell) => {
-                let span = self.words.span(cell);
-                let mask = match span {
-                    Span::Id(_) => {
-                        if comparison == Comparison::Equal {
-                            1 << value
-                        } else {
-                            !(1 << value)
-                        }
-                    }
-                    _ => members(span.all())
-                        .filter(|&bit| comparison.holds(span.low() + bit as i64 + offset, value))
-                        .fold(0, |own, bit| own | 1 << bit),
-                };
-                self.assume(case, Literal::Among(cell, mask))
+                match self.masked(cell, offset, comparison, value) {
+                    Some(literal) => self.assume(case, literal),
+                    None => vec![case],
+                }
             }
             (Value::Cell(cell, _), _) if is_masked(cell) => {
                 self.merged(each(self.settle(case, a), |(case, a)| self.compare(case, comparison, a, b)))
@@ -364,15 +354,66 @@ impl<'a> Solver<'a> {
         }
     }
 
+    /// The one literal that a node amounts to, if it plainly does.
+    fn literal(&self, node: &Node, scope: &Scope<'a>, wanted: bool) -> Option<Literal> {
+        let cell = |node: &Node| {
+            let Node::Variable(holder, id) = node else { return None };
+            let owner = match holder.as_deref() {
+                None => 0,
+                Some(Node::Me) if scope.me > 0 => scope.me,
+                Some(&Node::Bound(level)) if scope.bound[level] > 0 => scope.bound[level],
+                Some(_) => return None,
+            };
+            Some(Cell::of(owner, Slot::Variable(*id)))
+        };
+        match node {
+            Node::Not(inner) => self.literal(inner, scope, !wanted),
+            Node::Variable(..) => {
+                cell(node).filter(|&own| self.words.is_bool(own)).map(|own| Literal::Among(own, 1 << u8::from(wanted)))
+            }
+            Node::Compare(comparison, a, b) => {
+                let (cell, &Node::Constant(value)) = (cell(a)?, &**b) else { return None };
+                self.masked(cell, 0, if wanted { *comparison } else { comparison.negated() }, value)
+            }
+            _ => None,
+        }
+    }
+
+    /// A comparison of a cell plus an offset with a value, if the cell has a mask.
+    fn masked(&self, cell: Cell, offset: i64, comparison: Comparison, value: i64) -> Option<Literal> {
+        let mask = match self.words.span(cell) {
+            Span::Id(_) if comparison == Comparison::Equal => 1 << value,
+            Span::Id(_) => !(1 << value),
+            Span::Small { low, all } => members(all)
+                .filter(|&bit| comparison.holds(low + bit as i64 + offset, value))
+                .fold(0, |own, bit| own | 1 << bit),
+            Span::Number { .. } | Span::Datum => return None,
+        };
+        Some(Literal::Among(cell, mask))
+    }
+
     /// For a condition, or for a set and the member in scope.
     pub fn holds(&self, case: Case<'a>, node: &'a Node, scope: &Scope<'a>, wanted: bool) -> Cases<'a> {
         meter::spend(2);
+        if let Some(literal) = self.literal(node, scope, wanted) {
+            return self.assume(case, literal);
+        }
         match node {
             Node::Constant(value) => Self::keep(case, (*value != 0) == wanted),
             Node::Not(inner) => self.holds(case, inner, scope, !wanted),
             Node::And(parts) | Node::Or(parts) if matches!(node, Node::And(_)) == wanted => {
-                let mut cases = vec![case];
+                // Plain literals split nothing, and may end the case at once.
+                let (mut case, mut others) = (case, Vec::new());
+                meter::spend(parts.len() as u64 / 2);
                 for part in parts {
+                    match self.literal(part, scope, wanted) {
+                        Some(literal) if !case.cube.assume(self.words, literal) => return Vec::new(),
+                        Some(_) => {}
+                        None => others.push(part),
+                    }
+                }
+                let mut cases = vec![case];
+                for part in others {
                     cases = each(cases, |case| self.holds(case, part, scope, wanted));
                     if cases.is_empty() {
                         break;

@@ -272,6 +272,10 @@ impl Machine {
         LocationId::from_raw_unchecked(frame.cells[self.base(process)] as u32)
     }
 
+    pub fn locations(&self, frame: &Frame) -> Vec<LocationId> {
+        (0..self.population).map(|process| self.location(frame, process)).collect()
+    }
+
     pub fn reactions(&self, at: LocationId, trigger: Trigger) -> &[HandlerId] {
         let all = &self.sites[at].reactions;
         all.binary_search_by_key(&trigger, |own| own.0).map_or(&[], |index| &all[index].1)

@@ -13,7 +13,7 @@ mod store;
 mod symmetry;
 mod walk;
 
-pub use machine::{Frame, Instance, Kind, Letter, Machine, narrow};
+pub use machine::{Frame, Instance, Kind, Letter, Machine, Values, narrow};
 pub use run::Run;
 pub use search::{Held, Search};
 pub use steps::members;

@@ -88,8 +88,13 @@ impl Starts {
         Listing { starts: self, machine, frame, used, visit }.fill(0, &self.common.open, 0);
     }
 
-    /// Draws each value, and changes one at a time until the assumptions hold.
-    pub fn random(&self, machine: &Machine, random: &mut fastrand::Rng) -> Option<Frame> {
+    /// Draws each value, and changes one at a time until the assumptions hold and `misfit` is 0.
+    pub fn random(
+        &self,
+        machine: &Machine,
+        random: &mut fastrand::Rng,
+        misfit: &dyn Fn(&Frame) -> usize,
+    ) -> Option<Frame> {
         let mut frame = Frame { cells: self.common.cells.clone(), letters: Vec::new() };
         frame.cells.resize(machine.base(machine.population), 0);
         let draw = |frame: &mut Frame, part: usize, only: Option<usize>, random: &mut fastrand::Rng| {
@@ -109,7 +114,7 @@ impl Starts {
             }
         };
         (0..=machine.population).for_each(|part| draw(&mut frame, part, None, random));
-        let mut unmet = Self::unmet(machine, &frame);
+        let mut unmet = Self::unmet(machine, &frame) + misfit(&frame);
         for _ in 0..REPAIRS * frame.cells.len().isqrt() {
             if unmet == 0 {
                 return Some(frame);
@@ -121,7 +126,7 @@ impl Starts {
                 Some(random.usize(..)),
                 random,
             );
-            let left = Self::unmet(machine, &changed);
+            let left = Self::unmet(machine, &changed) + misfit(&changed);
             if left <= unmet {
                 (frame, unmet) = (changed, left);
             }

@@ -3,13 +3,15 @@
 use caloris_encodings::meter;
 
 use super::code::Scene;
-use super::machine::{Frame, Machine};
+use super::machine::{Frame, Letter, Machine};
 use super::starts::Starts;
 use super::steps::{Opening, Stepper};
 use crate::model::PropertyId;
 
 /// Tries for each opening of a state, before it is taken to have no step.
 const PATIENCE: usize = 6;
+/// How much rarer a step is, as a power of two, for a process that lags or a message that crosses a partition.
+const LAG: u8 = 6;
 
 pub struct Walker<'a> {
     machine: &'a Machine,
@@ -19,6 +21,9 @@ pub struct Walker<'a> {
     /// How rarely this walk takes each handler, and last each event, as a power of two. A step that undoes
     /// progress would otherwise keep every walk shallow.
     rarity: Vec<u8>,
+    /// The processes that lag, and one side of a partition of the network. Faults of agreement mostly need one of them.
+    slow: u64,
+    side: u64,
     openings: Vec<Opening>,
 }
 
@@ -26,11 +31,25 @@ impl<'a> Walker<'a> {
     pub fn new(machine: &'a Machine, seed: u64) -> Self {
         let (mut stepper, mut random) = (Stepper::new(machine), fastrand::Rng::with_seed(seed));
         stepper.random = Some(random.fork());
-        Self { machine, starts: Starts::new(machine), stepper, random, rarity: Vec::new(), openings: Vec::new() }
+        Self {
+            machine,
+            starts: Starts::new(machine),
+            stepper,
+            random,
+            rarity: Vec::new(),
+            slow: 0,
+            side: 0,
+            openings: Vec::new(),
+        }
     }
 
     pub fn start(&mut self) -> Option<Frame> {
-        self.starts.random(self.machine, &mut self.random)
+        self.start_where(&|_| 0)
+    }
+
+    /// An initial state for which `misfit`, a count of what is wrong with it, is 0.
+    pub fn start_where(&mut self, misfit: &dyn Fn(&Frame) -> usize) -> Option<Frame> {
+        self.starts.random(self.machine, &mut self.random, misfit)
     }
 
     /// Draws how rare each step is on the next walk.
@@ -50,6 +69,8 @@ impl<'a> Walker<'a> {
             );
         }
         self.rarity.extend(model.events.iter().map(|_| if random.u8(..odds) == 0 { random.u8(1..5) } else { 0 }));
+        self.slow = if random.bool() { random.u64(..) & random.u64(..) } else { 0 };
+        self.side = if random.bool() { random.u64(..) } else { 0 };
         meter::spend(self.rarity.len() as u64);
     }
 
@@ -61,8 +82,14 @@ impl<'a> Walker<'a> {
             let opening = self.openings[self.random.usize(..self.openings.len())];
             let rarity = match opening {
                 _ if 2 * attempt > tries => 0,
-                Opening::Initiative(_, handler) => self.rarity[handler.index()],
-                Opening::Delivery(index) => self.rarity[handlers + usize::from(now.letters[index].event)],
+                Opening::Initiative(process, handler) => {
+                    self.rarity[handler.index()] + LAG * u8::from(self.slow >> process & 1 == 1)
+                }
+                Opening::Delivery(index) => {
+                    let Letter { event, sender, receiver, .. } = now.letters[index];
+                    let is_held = (self.slow >> receiver | self.side >> sender ^ self.side >> receiver) & 1 == 1;
+                    self.rarity[handlers + usize::from(event)] + LAG * u8::from(is_held)
+                }
                 Opening::Environment(event) => self.rarity[handlers + event.index()],
                 Opening::Agreement(..) => 0,
             };

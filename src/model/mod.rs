@@ -328,6 +328,10 @@ impl Model {
             == locations.iter().unique().count()
     }
 
+    pub fn locations_of(&self, wanted: impl Fn(&Role) -> bool) -> Vec<LocationId> {
+        self.roles.iter().filter(|role| wanted(role)).flat_map(|role| role.locations.iter().copied()).collect()
+    }
+
     pub fn ordinary_roles(&self) -> impl Iterator<Item = &Role> + Clone {
         self.roles.iter().filter(|role| !role.is_single)
     }
@@ -372,6 +376,12 @@ impl Model {
 
     pub fn has_once_messages(&self) -> bool {
         self.events.iter().any(|event| event.kind == EventKind::Message { once: true })
+    }
+
+    /// Whether no step changes it.
+    pub fn is_fixed(&self, variable: VarId) -> bool {
+        !matches!(self.variables[variable].holder, Holder::Partition(_))
+            && self.handlers.iter().all(|handler| !handler.writes().contains(&variable))
     }
 
     pub fn is_shared(&self, variable: VarId) -> bool {

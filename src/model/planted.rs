@@ -20,8 +20,8 @@ pub enum Plant {
     OldMessages,
     /// Two quorums are taken to meet as soon as they have as many members together as there are processes.
     FalseIntersection,
-    /// The landmark for the first bad message is taken to be right above the one for the decision.
-    AdjacentLandmarks,
+    /// Two processes are compared only where both have the landmark's key.
+    SameBallot,
     /// Flows take no move without a guard to come before the first use of a guard.
     UnguardedFlow,
 }

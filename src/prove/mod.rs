@@ -3,6 +3,7 @@
 mod answer;
 mod board;
 mod cutoffs;
+mod lanes;
 mod methods;
 mod problem;
 mod reach;

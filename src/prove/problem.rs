@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::sizes::Sizes;
 use crate::analysis::Slice;
 use crate::blast::{Abstraction, Blaster, Erasure, Shape, World};
-use crate::model::{Formula, Model, PropertyId};
+use crate::model::{Expr, Formula, Handler, Model, PropertyId};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Encoding {
@@ -57,32 +57,44 @@ pub(super) struct Problem {
     pub blaster: Arc<Blaster>,
     /// Where each method starts.
     pub sizes: Sizes,
+    pub traits: Traits,
+}
+
+/// What of a model decides which methods are likely to suit it.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Traits {
+    /// Shared variables, messages and terms tie processes together, which makes for large BDDs and small clauses.
+    pub suits_clauses: bool,
+    pub has_ids: bool,
+    pub has_numbers: bool,
+    pub has_wide_numbers: bool,
+    pub has_thresholds: bool,
+    /// Whether a handler has a `forall`, an `exists` or a tally.
+    pub has_folds: bool,
 }
 
 impl Problem {
+    pub fn new(job: Job, slice: Arc<Slice>, sizes: Sizes) -> Self {
+        let (model, data) = (slice.model(), &slice.program.data);
+        let traits = Traits {
+            suits_clauses: !model.shared.is_empty() || model.has_network() || data.has_ordered_domain(),
+            has_ids: slice.use_of_ids().is_some(),
+            has_numbers: data.numbers(model).next().is_some(),
+            has_wide_numbers: Shape::new(&slice, &sizes.for_all(), World::Views, 1).wide_numbers().next().is_some(),
+            has_thresholds: model.has_thresholds(),
+            has_folds: model.handlers.iter().flat_map(Handler::expressions).any(Expr::surveys),
+        };
+        Self { job, blaster: Arc::new(Blaster::new(&slice)), slice, sizes, traits }
+    }
     pub fn model(&self) -> &Model {
         self.slice.model()
-    }
-
-    /// Shared variables, messages and terms tie processes together, which makes for large BDDs and small clauses.
-    pub fn suits_clauses(&self) -> bool {
-        let program = &self.slice.program;
-        !program.model.shared.is_empty() || program.model.has_network() || program.data.has_ordered_domain()
-    }
-
-    pub fn has_numbers(&self) -> bool {
-        self.slice.program.data.numbers(self.model()).next().is_some()
-    }
-
-    pub fn has_wide_numbers(&self) -> bool {
-        Shape::new(&self.slice, &self.sizes.for_all(), World::Views, 1).wide_numbers().next().is_some()
     }
 
     /// The data erased, and with it numbers that have too many values to get a counter each.
     pub fn erased_for_counters(&self) -> Abstraction {
         Abstraction::erased(
             &self.slice.program,
-            if self.has_wide_numbers() { Erasure::DataAndNumbers } else { Erasure::Data },
+            if self.traits.has_wide_numbers { Erasure::DataAndNumbers } else { Erasure::Data },
         )
     }
 

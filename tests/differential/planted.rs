@@ -29,7 +29,7 @@ const IN_COPIES: Planting = (Plant::SaturatedCopies, Dialect::Copies, Some("exac
 const IN_FLOWS: Planting = (Plant::UnguardedFlow, Dialect::Quorums, Some("flows"));
 /// Certificates trust the lemmas that these break.
 const IN_LEMMAS: [Planting; 2] = [
-    (Plant::AdjacentLandmarks, Dialect::Ballots, Some("clauses")),
+    (Plant::SameBallot, Dialect::Ballots, Some("clauses")),
     (Plant::UnrenamedIds, Dialect::Paper, Some("explicit search")),
 ];
 

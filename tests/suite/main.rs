@@ -16,6 +16,7 @@ mod murphi;
 mod page;
 mod protocols;
 mod reach;
+mod settings;
 mod snapshots;
 mod solvers;
 mod support;

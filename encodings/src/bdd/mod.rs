@@ -145,6 +145,14 @@ impl Bdd {
         (self.size() == 3).then(|| self.node(2)).filter(|node| node.high == TRUE).map(|node| node.var)
     }
 
+    /// Whether one is a clone of the other. Equal functions that were built apart are not.
+    pub fn is(&self, other: &Self) -> bool {
+        match (&self.0, &other.0) {
+            (Repr::Graph(a), Repr::Graph(b)) => Arc::ptr_eq(a, b),
+            _ => self.as_constant().is_some() && self.as_constant() == other.as_constant(),
+        }
+    }
+
     pub fn is_false(&self) -> bool {
         self.as_constant() == Some(false)
     }

@@ -1,157 +1,143 @@
-//! Induction on an ordered domain, by two landmarks that are fixed for a run.
+//! Induction on an ordered domain, by a key B and a value V that are fixed for a run.
 //!
-//! Take a run in which two processes disagree, the first with the lesser key B and the value V. Let L be the least key
-//! above B with which the event is sent with another value, or if there is none any key above all. No such message
-//! has a key between B and L. So it is enough to look at runs that send none, for every B, L and V.
+//! Where two processes disagree, let B and V be those of the one with the lesser key. One quorum has settled on V at
+//! B, and another is the first to back some other value from B on. The two meet in a process that cannot have done both.
+//! B and V may start with any value, so no run is lost.
 
 use itertools::Itertools;
 
-use super::quorums::{all, any, compare, held, new, raise};
+use super::quorums::{all, any, compare, held, new, takers};
+use super::thresholds::Test;
 use crate::analysis::Program;
 use crate::analysis::domains::Carrier;
 use crate::model::{
-    Arithmetic, Claim, Comparison, EventId, Expr, ExprKind, Fold, Formula, Model, Plant, PropertyId, RoleId, Start,
-    Statement, Type, VarId,
+    Claim, Comparison, Expr, ExprKind, Fold, Formula, Model, Plant, PropertyId, Role, Start, Statement, Type, VarId,
 };
 
-const MOST_CHOICES: usize = 6;
+const MOST_CHOICES: usize = 4;
 
-/// An event, the positions of its key and of its value, and the variables that hold those in a process.
-#[derive(Clone, Debug)]
-pub struct Choice {
-    event: EventId,
-    fields: [usize; 2],
-    variables: [VarId; 2],
+/// A test by its index, and the variables in which its process holds a key and a value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Round {
+    pub test: usize,
+    key: VarId,
+    value: VarId,
 }
 
-/// The two processes that a property speaks of, and its body.
+/// The test that lets a value be proposed, and the one that settles it.
+#[derive(Clone, Copy, Debug)]
+pub struct Choice {
+    pub proposing: Round,
+    pub settling: Round,
+}
+
+/// The body of a property about two processes.
 fn pair(formula: &Formula) -> Option<&Expr> {
     if let Formula::Forall { bound: 2, body, .. } = formula { Some(body) } else { None }
 }
 
-/// Each send of a process's key together with a value that a property compares between two processes.
-pub fn choices(program: &Program) -> Vec<Choice> {
-    let (model, mut choices) = (&program.model, Vec::new());
-    let compared = model
-        .properties
-        .iter()
-        .filter_map(|own| own.formula().filter(|formula| pair(formula).is_some()))
-        .flat_map(Formula::variables)
-        .collect_vec();
-    for statement in model.handlers.iter().flat_map(|handler| handler.statements()) {
-        let Statement::Send { event, values, .. } = statement else { continue };
-        let own = values
-            .iter()
-            .enumerate()
-            .filter_map(|(field, value)| Some((field, value.variable().filter(|&id| !model.is_shared(id))?)));
-        let is_ordered = |id: VarId| program.data.domain(Carrier::Var(id)).is_some_and(|domain| domain.is_ordered());
-        let (keys, values) = (
-            own.clone().filter(|own| is_ordered(own.1)),
-            own.filter(|own| !is_ordered(own.1) && compared.contains(&own.1)),
-        );
-        choices.extend(keys.cartesian_product(values).map(|(key, value)| Choice {
-            event: *event,
-            fields: [key.0, value.0],
-            variables: [key.1, value.1],
-        }));
+fn role_of<'a>(model: &'a Model, test: &'a Test) -> Option<&'a Role> {
+    Some(model.role_at(takers(model, test).next()?.location))
+}
+
+/// Each test whose handler sends a key and a value of its process.
+fn proposals(program: &Program, tests: &[Test]) -> Vec<Round> {
+    let (model, mut rounds) = (&program.model, Vec::new());
+    let is_key = |id: &VarId| program.data.domain(Carrier::Var(*id)).is_some_and(|domain| domain.is_ordered());
+    for (index, test) in tests.iter().enumerate() {
+        for statement in takers(model, test).flat_map(|handler| handler.statements()) {
+            let Statement::Send { values, .. } = statement else { continue };
+            let own = values.iter().filter_map(Expr::variable).filter(|&id| !model.is_shared(id));
+            let (keys, values): (Vec<_>, Vec<_>) = own.partition(is_key);
+            rounds.extend(keys.into_iter().cartesian_product(values).map(|(key, value)| Round {
+                test: index,
+                key,
+                value,
+            }));
+        }
     }
-    // Only one process of a step may write the ghosts.
-    let is_alone = |choice: &Choice| {
-        model.handlers.iter().filter(|own| own.sends().contains(&choice.event)).all(|own| {
-            matches!(model.steps_of(own)[..], [crate::model::StepKind::Local | crate::model::StepKind::Delivery(_)])
-        })
-    };
-    let is_plain = |choice: &Choice| !matches!(model.variables[choice.variables[1]].ty, Type::Id | Type::IdSet);
-    let choices = choices
-        .into_iter()
-        .filter(|own| is_alone(own) && is_plain(own))
-        .unique_by(|own| (own.event, own.fields, own.variables));
-    // An event with more fields than another mostly just reports what that one carried.
-    choices.min_set_by_key(|own| model.events[own.event].fields.len()).into_iter().take(MOST_CHOICES).collect()
+    rounds.into_iter().filter(|own| !matches!(model.variables[own.value].ty, Type::Id | Type::IdSet)).unique().collect()
+}
+
+/// Each proposal, with each test of a process whose value a property compares. The likeliest come first.
+pub fn choices(program: &Program, tests: &[Test]) -> Vec<Choice> {
+    let (model, mut choices) = (&program.model, Vec::new());
+    let of_pairs = model.properties.iter().filter_map(|own| own.formula().filter(|formula| pair(formula).is_some()));
+    let compared = of_pairs.flat_map(Formula::variables).collect_vec();
+    for (proposing, (index, test)) in proposals(program, tests).into_iter().cartesian_product(tests.iter().enumerate())
+    {
+        let Some(role) = role_of(model, test) else { continue };
+        // A role that lacks the variable may have one of its own for the same values.
+        let alike = |id: VarId| {
+            let kind = |own: VarId| (model.variables[own].ty, program.data.cluster_of(Carrier::Var(own)));
+            let own = role.variables.iter().map(|own| own.0);
+            own.filter(|&own| if role.has(id) { own == id } else { kind(own) == kind(id) }).collect_vec()
+        };
+        let held = alike(proposing.key).into_iter().cartesian_product(alike(proposing.value));
+        let rounds = held.filter(|own| compared.contains(&own.1)).map(|(key, value)| Round { test: index, key, value });
+        choices.extend(rounds.map(|settling| Choice { proposing, settling }));
+    }
+    // Where one test does both, it is the only one.
+    choices.retain(|own| tests.len() == 1 || own.proposing.test != own.settling.test);
+    choices.truncate(MOST_CHOICES);
+    choices
 }
 
 impl Choice {
-    /// B, L and V, whether the message with key L has been sent, and whether one between them has.
-    pub fn variables(&self, model: &Model) -> [(Type, Start); 5] {
-        let [key, value] = self.variables.map(|id| (model.variables[id].ty, Start::Any));
-        [key, key, value, (Type::Bool, Start::Value(0)), (Type::Bool, Start::Value(0))]
+    /// B and V.
+    pub fn variables(&self, model: &Model) -> [(Type, Start); 2] {
+        [self.settling.key, self.settling.value].map(|id| (model.variables[id].ty, Start::Any))
     }
 }
 
 pub struct Landmarks {
     choice: Choice,
-    low: Expr,
-    high: Expr,
+    key: Expr,
     value: Expr,
-    is_sent: VarId,
-    pub cut: VarId,
+}
+
+fn equal(a: &Expr, b: &Expr) -> Expr {
+    compare(Comparison::Equal, a.clone(), b.clone())
+}
+
+fn less(a: &Expr, b: &Expr) -> Expr {
+    compare(Comparison::Less, a.clone(), b.clone())
 }
 
 impl Landmarks {
     /// `added` are all the new shared variables, which start with those of the choice.
     pub fn new(choice: &Choice, added: &[VarId]) -> Self {
-        let [low, high, value] = [0, 1, 2].map(|index| new(ExprKind::Var(added[index])));
-        Self {
-            choice: Choice { variables: choice.variables.map(|id| id + added.len()), ..choice.clone() },
-            low,
-            high,
-            value,
-            is_sent: added[3],
-            cut: added[4],
-        }
+        let [key, value] = [0, 1].map(|index| new(ExprKind::Var(added[index])));
+        let moved = |round: Round| Round { key: round.key + added.len(), value: round.value + added.len(), ..round };
+        Self { choice: Choice { proposing: moved(choice.proposing), settling: moved(choice.settling) }, key, value }
     }
 
-    /// That a process of this role is at the upper landmark.
-    pub fn key(&self, model: &Model, role: RoleId) -> Option<Expr> {
-        let key = self.choice.variables[0];
-        model.roles[role].has(key).then(|| compare(Comparison::Equal, new(ExprKind::Var(key)), self.high.clone()))
+    /// The two tests, each with the condition under which its quorum is frozen.
+    pub fn frozen(&self) -> [(usize, Expr); 2] {
+        let Choice { proposing, settling } = self.choice;
+        let own = |id: VarId| new(ExprKind::Var(id));
+        let is_rival =
+            [less(&own(proposing.key), &self.key).negation(), equal(&own(proposing.value), &self.value).negation()];
+        let is_settled = [equal(&own(settling.key), &self.key), equal(&own(settling.value), &self.value)];
+        [(proposing.test, all(is_rival)), (settling.test, all(is_settled))]
     }
 
-    /// Watches the sends, and narrows the properties that it can. Returns those.
-    pub fn apply(&self, model: &mut Model) -> Vec<PropertyId> {
-        let less = |a: &Expr, b: &Expr| compare(Comparison::Less, a.clone(), b.clone());
-        let equal = |a: &Expr, b: &Expr| compare(Comparison::Equal, a.clone(), b.clone());
-        for body in model.handlers.iter_mut().flat_map(|handler| &mut handler.bodies) {
-            Statement::rewrite(body, &mut |statement| match statement {
-                Statement::Send { event, values, .. } if *event == self.choice.event => {
-                    let [key, value] = self.choice.fields.map(|field| &values[field]);
-                    let differs = equal(value, &self.value).negation();
-                    let watches = [
-                        (all([differs.clone(), less(&self.low, key), less(key, &self.high)]), self.cut),
-                        (all([differs, equal(key, &self.high)]), self.is_sent),
-                    ];
-                    watches
-                        .map(|(condition, flag)| Statement::If(vec![(condition, vec![raise(flag)])], Vec::new()))
-                        .into()
-                }
-                _ => Vec::new(),
-            });
-        }
-        let [key, value] = self.choice.variables;
+    /// Narrows each property about two processes to the states in which the landmarks are those of the one with the
+    /// lesser key. Returns those properties.
+    pub fn narrow(&self, model: &mut Model) -> Vec<PropertyId> {
+        let Round { key, value, .. } = self.choice.settling;
         let anchors = |first: usize| {
-            let (other, next) = (
-                held(model, 1 - first, key),
-                new(ExprKind::Arithmetic(Box::new(self.low.clone()), vec![(Arithmetic::Add, new(ExprKind::Int(1)))])),
-            );
-            let is_above = if model.has_planted(Plant::AdjacentLandmarks) {
-                all([equal(&self.high, &next), less(&other, &self.high)])
-            } else {
-                less(&self.low, &self.high)
+            let other = held(model, 1 - first, key);
+            let is_later = match model.has_planted(Plant::SameBallot) {
+                true => equal(&other, &self.key),
+                false => less(&other, &self.key).negation(),
             };
-            let is_chosen = any([new(ExprKind::Var(self.is_sent)), less(&other, &self.high)]);
-            all([
-                equal(&held(model, first, value), &self.value),
-                equal(&held(model, first, key), &self.low),
-                less(&other, &self.low).negation(),
-                is_above,
-                is_chosen,
-            ])
+            all([equal(&held(model, first, value), &self.value), equal(&held(model, first, key), &self.key), is_later])
         };
-        let is_other_run = any([new(ExprKind::Var(self.cut)), any([anchors(0), anchors(1)]).negation()]);
-        let narrowed = model
-            .properties
-            .iter_enumerated()
-            .filter_map(|(id, own)| Some((id, any([pair(own.formula()?)?.clone(), is_other_run.clone()]))))
+        let is_elsewhere = any([anchors(0), anchors(1)]).negation();
+        let narrowed = model.properties.iter_enumerated();
+        let narrowed = narrowed
+            .filter_map(|(id, own)| Some((id, any([pair(own.formula()?)?.clone(), is_elsewhere.clone()]))))
             .collect_vec();
         for (id, body) in &narrowed {
             model.properties[*id].claim =

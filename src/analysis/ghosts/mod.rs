@@ -50,8 +50,8 @@ pub struct Variant {
     pub meetings: Vec<Meeting>,
     /// What follows from single tests.
     pub overlaps: Vec<Overlap>,
-    /// With landmarks, the flag that marks a run as not the one to look at.
-    pub cut: Option<VarId>,
+    /// Whether its properties are narrowed to landmarks. Its one meeting is then what it was made for.
+    pub has_landmarks: bool,
     /// Those that it is made for.
     pub properties: Vec<PropertyId>,
 }
@@ -60,14 +60,14 @@ pub struct Variant {
 pub fn variants(program: &Arc<Program>) -> Vec<Arc<Variant>> {
     let (model, tests) = (&program.model, thresholds::tests(&program.model));
     let plain = |program: &Arc<Program>, has_ghosts: bool| {
-        quorums::variant(program, &thresholds::tests(&program.model), None).unwrap_or_else(|| Variant {
+        quorums::variant(program, &thresholds::tests(&program.model)).unwrap_or_else(|| Variant {
             program: Arc::clone(program),
             has_ghosts,
             relaxed: Arc::clone(program),
             open: open_comparisons(&program.model),
             meetings: Vec::new(),
             overlaps: Vec::new(),
-            cut: None,
+            has_landmarks: false,
             properties: model.properties.indices().collect(),
         })
     };
@@ -77,7 +77,7 @@ pub fn variants(program: &Arc<Program>) -> Vec<Arc<Variant>> {
         .flatten()
         .map(|own| plain(&Arc::new(own), true));
     let with_landmarks =
-        landmarks::choices(program).into_iter().filter_map(|own| quorums::variant(program, &tests, Some(&own)));
+        landmarks::choices(program, &tests).into_iter().filter_map(|own| quorums::with_landmarks(program, &own));
     [plain(program, false)].into_iter().chain(witnessed).chain(with_landmarks).map(Arc::new).collect()
 }
 fn open_comparisons(model: &Model) -> Vec<Span> {

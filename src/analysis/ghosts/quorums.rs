@@ -9,8 +9,8 @@ use super::thresholds::{self, Overlap, Test, members};
 use super::{Ghost, Meeting, Variant, open_comparisons};
 use crate::analysis::Program;
 use crate::model::{
-    ArgumentId, Comparison, Expr, ExprKind, Fold, Handler, Model, Place, Start, Statement, StepKind, Trigger, Type,
-    VarId,
+    ArgumentId, Comparison, Expr, ExprKind, Fold, Handler, Model, Place, PropertyId, Start, Statement, StepKind,
+    Trigger, Type, VarId,
 };
 use crate::syntax::Span;
 
@@ -35,7 +35,7 @@ pub fn any(parts: impl IntoIterator<Item = Expr>) -> Expr {
     new(ExprKind::Or(parts.into_iter().collect()))
 }
 
-pub fn raise(flag: VarId) -> Statement {
+fn raise(flag: VarId) -> Statement {
     Statement::Assign(flag, new(ExprKind::Bool(true)))
 }
 
@@ -85,7 +85,7 @@ fn holds_test(expr: &Expr, test: &Test) -> bool {
     expr.any(&|part| part.span == test.comparison.span && matches!(part.kind, ExprKind::Compare(..)))
 }
 
-fn takers<'a>(model: &'a Model, test: &'a Test) -> impl Iterator<Item = &'a Handler> {
+pub fn takers<'a>(model: &'a Model, test: &'a Test) -> impl Iterator<Item = &'a Handler> {
     model.handlers.iter().filter(|handler| handler.expressions().into_iter().any(|own| holds_test(own, test)))
 }
 
@@ -189,53 +189,65 @@ fn relax(model: &mut Model, tests: &[Test]) -> Vec<Overlap> {
     overlaps
 }
 
-pub fn variant(program: &Program, tests: &[Test], choice: Option<&Choice>) -> Option<Variant> {
-    Some(()).filter(|()| (usize::from(choice.is_none())..=MOST_TESTS).contains(&tests.len()))?;
-    let mut model = program.model.clone();
-    let shared_ghosts: usize =
-        tests.iter().map(|test| keys(&model, test).len().min(if choice.is_some() { 1 } else { usize::MAX })).sum();
-    let ghost = [(Type::Bool, Start::Value(0)), (Type::IdSet, Start::Value(0))];
-    let added = model.add_shared(
-        &choice.iter().flat_map(|own| own.variables(&program.model)).chain(ghost.repeat(shared_ghosts)).collect_vec(),
-    );
-    let landmarks = choice.map(|own| Landmarks::new(own, &added));
-    let (mut free, tests) =
-        (added[added.len() - 2 * shared_ghosts..].iter().copied().tuples(), thresholds::tests(&model));
-    let mut ghosts: Vec<(&Test, Ghost)> = Vec::new();
-    for test in &tests {
-        let (role, keys) = (model.locations[takers(&model, test).next()?.location].role, keys(&model, test));
-        let keys = landmarks
-            .as_ref()
-            .map_or(keys.clone(), |own| Vec::from_iter(own.key(&model, role).filter(|_| !keys.is_empty())));
-        let initial = model.roles[role].initial;
-        let own = ghost.map(|(ty, _)| model.add_variable(|own| own.initial == initial, ty));
-        ghosts.push((test, record(&mut model, test, own, new(ExprKind::Bool(true)))));
-        for (key, (flag, set)) in keys.into_iter().zip(&mut free) {
-            ghosts.push((test, record(&mut model, test, [flag, set], all([key, new(ExprKind::Var(flag)).negation()]))));
-        }
-    }
-    let properties = landmarks.as_ref().map_or(model.properties.indices().collect(), |own| own.apply(&mut model));
-    let pairs = ghosts
-        .iter()
-        .array_combinations::<2>()
-        .chain(ghosts.iter().filter(|own| !model.is_shared(own.1.set)).map(|own| [own, own]));
-    let pairs = pairs
-        .filter_map(|[a, b]| Some(meeting(&model, [&a.1, &b.1], thresholds::shared_member(&model, [a.0, b.0])?, true)));
-    let meetings = pairs
-        .chain(
-            ghosts.iter().map(|(test, ghost)| meeting(&model, [ghost, ghost], thresholds::member(&model, test), false)),
-        )
-        .collect();
+const GHOST: [(Type, Start); 2] = [(Type::Bool, Start::Value(0)), (Type::IdSet, Start::Value(0))];
+
+/// Lets a shared ghost take the first set that passes the test where `when` holds.
+fn freeze(model: &mut Model, test: &Test, (flag, set): (VarId, VarId), when: Expr) -> Ghost {
+    record(model, test, [flag, set], all([when, new(ExprKind::Var(flag)).negation()]))
+}
+
+fn pair_meeting(model: &Model, [a, b]: [&(&Test, Ghost); 2]) -> Option<Meeting> {
+    Some(meeting(model, [&a.1, &b.1], thresholds::shared_member(model, [a.0, b.0])?, true))
+}
+
+/// `narrowed` are the properties that landmarks have narrowed, if there are landmarks.
+fn finish(model: Model, tests: &[Test], meetings: Vec<Meeting>, narrowed: Option<Vec<PropertyId>>) -> Option<Variant> {
     let mut relaxed = model.clone();
-    let (overlaps, open, cut) = (relax(&mut relaxed, &tests), open_comparisons(&model), landmarks.map(|own| own.cut));
     Some(Variant {
+        overlaps: relax(&mut relaxed, tests),
+        open: open_comparisons(&model),
+        has_landmarks: narrowed.is_some(),
+        properties: narrowed.unwrap_or_else(|| model.properties.indices().collect()),
         program: Arc::new(Program::of(model)?),
         relaxed: Arc::new(Program::of(relaxed)?),
-        open,
         meetings,
-        overlaps,
         has_ghosts: true,
-        cut,
-        properties,
     })
+}
+
+/// The model with every ghost of every test.
+pub fn variant(program: &Program, tests: &[Test]) -> Option<Variant> {
+    Some(()).filter(|()| (1..=MOST_TESTS).contains(&tests.len()))?;
+    let mut model = program.model.clone();
+    let added = model.add_shared(&GHOST.repeat(tests.iter().map(|test| keys(&model, test).len()).sum()));
+    let (mut free, tests) = (added.into_iter().tuples(), thresholds::tests(&model));
+    let mut ghosts: Vec<(&Test, Ghost)> = Vec::new();
+    for test in &tests {
+        let (initial, keys) = (model.role_at(takers(&model, test).next()?.location).initial, keys(&model, test));
+        let own = GHOST.map(|(ty, _)| model.add_variable(|own| own.initial == initial, ty));
+        ghosts.push((test, record(&mut model, test, own, new(ExprKind::Bool(true)))));
+        for (key, shared) in keys.into_iter().zip(&mut free) {
+            ghosts.push((test, freeze(&mut model, test, shared, key)));
+        }
+    }
+    let with_itself = ghosts.iter().filter(|own| !model.is_shared(own.1.set)).map(|own| [own, own]);
+    let pairs = ghosts.iter().array_combinations::<2>().chain(with_itself).filter_map(|own| pair_meeting(&model, own));
+    let alone =
+        ghosts.iter().map(|(test, ghost)| meeting(&model, [ghost, ghost], thresholds::member(&model, test), false));
+    let meetings = pairs.chain(alone).collect();
+    finish(model, &tests, meetings, None)
+}
+
+/// The model with landmarks, and only the two quorums that are frozen at them.
+pub fn with_landmarks(program: &Program, choice: &Choice) -> Option<Variant> {
+    let mut model = program.model.clone();
+    let added = model.add_shared(&[choice.variables(&model), GHOST, GHOST].concat());
+    let (landmarks, tests) = (Landmarks::new(choice, &added), thresholds::tests(&model));
+    let mut ghosts: Vec<(&Test, Ghost)> = Vec::new();
+    for ((index, when), shared) in landmarks.frozen().into_iter().zip(added[2..].iter().copied().tuples()) {
+        let test = tests.get(index).filter(|test| !keys(&model, test).is_empty())?;
+        ghosts.push((test, freeze(&mut model, test, shared, when)));
+    }
+    let (meeting, narrowed) = (pair_meeting(&model, [&ghosts[0], &ghosts[1]])?, landmarks.narrow(&mut model));
+    finish(model, &tests, vec![meeting], Some(narrowed))
 }

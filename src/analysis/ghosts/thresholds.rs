@@ -36,10 +36,7 @@ pub fn is_open(expr: &Expr) -> bool {
 
 /// Whether it reads only what no step changes: n, parameters, roles, and variables that are never written.
 pub fn is_static(model: &Model, expr: &Expr) -> bool {
-    let is_written = |id: crate::model::VarId| {
-        matches!(model.variables[id].holder, crate::model::Holder::Partition(_))
-            || model.handlers.iter().any(|handler| handler.writes().contains(&id))
-    };
+    let is_written = |id| !model.is_fixed(id);
     !expr.any(&|part| match &part.kind {
         ExprKind::In(_, places) => places.iter().any(|place| !model.are_whole_roles(&place.locations)),
         ExprKind::Var(id) => !model.is_shared(*id) || is_written(*id),

@@ -84,8 +84,8 @@ pub fn lines(program: &Program, job: &Job, sections: &[Section<'_>], obligations
             "  Counting: sets within a universe share as many members as their sizes exceed its.",
         ),
         (
-            uses(|own| haunted(own).is_some_and(|variant| variant.cut.is_some())),
-            "  Landmarks: a run that breaks a property breaks it with the least bad message as a landmark.",
+            uses(|own| haunted(own).is_some_and(|variant| variant.has_landmarks)),
+            "  Landmarks: of two processes that break a property, one has the lesser key. Ghosts hold it and its value.",
         ),
         (has_counters, "  Counters: every step, at any n, is a flow of processes between classes of local states."),
     ];

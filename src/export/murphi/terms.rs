@@ -136,13 +136,7 @@ impl<'a> Terms<'a> {
     }
 
     pub fn has_role(&self, process: &str, wanted: impl Fn(&Role) -> bool) -> String {
-        let locations = self
-            .model
-            .roles
-            .iter()
-            .filter(|role| wanted(role))
-            .flat_map(|role| role.locations.iter().copied())
-            .collect_vec();
+        let locations = self.model.locations_of(wanted);
         if locations.len() == self.model.locations.len() {
             "true".to_owned()
         } else {

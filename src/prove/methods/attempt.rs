@@ -45,7 +45,9 @@ impl Attempt {
 
     /// Whether the set has changed enough for another look.
     pub fn is_due(&self) -> bool {
-        self.fixpoint.rounds > self.checked.0 || self.fixpoint.reached.size() > 2 * self.checked.1
+        let size = self.fixpoint.reached.size();
+        (self.fixpoint.rounds > self.checked.0 && (size != self.checked.1 || self.fixpoint.is_merged()))
+            || size > 2 * self.checked.1
     }
 
     fn suspect(&self, property: PropertyId, states: &Bdd, blocks: usize) -> Option<Finding> {

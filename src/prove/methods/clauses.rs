@@ -5,7 +5,10 @@ use std::sync::Arc;
 
 use caloris_encodings::meter;
 
+use itertools::Itertools;
+
 use super::Method;
+use crate::analysis::domains::Domain;
 use crate::analysis::ghosts::{Variant, variants};
 use crate::cubes::{Progress, Search};
 use crate::explicit::Instance;
@@ -13,11 +16,9 @@ use crate::prove::board::{Board, Finding};
 use crate::prove::problem::Problem;
 use crate::prove::{Activity, Coverage, Evidence, Invariant};
 
-/// How many more processes than the fewest the sampled instances have.
-const SAMPLED: [u64; 3] = [1, 2, 3];
-/// The values beyond its constants that each domain has in a sample, and the copies of a message.
-const ORDERED_VALUES: u128 = 6;
-const DATA_VALUES: u128 = 3;
+/// For each sampled instance, how many more processes than the fewest it has, and how many values beyond the constants
+/// in an ordered domain and in a scalarset.
+const SAMPLED: [(u64, u128, u128); 3] = [(1, 3, 2), (2, 4, 2), (3, 5, 3)];
 const COPIES: u64 = 3;
 
 /// The work that the plainest variant gets before any other.
@@ -52,19 +53,15 @@ impl ClauseSearch {
     }
 }
 
-fn instances(problem: &Problem, variant: &Variant, fewest: u64) -> Vec<Instance> {
-    let size = |domain: &crate::analysis::domains::Domain| {
-        domain.size(domain.fixed() + if domain.is_ordered() { ORDERED_VALUES } else { DATA_VALUES })
-    };
-    let values: index_vec::IndexVec<_, _> = variant.relaxed.data.domains.iter().map(size).collect();
+fn instances(problem: &Problem, variant: &Variant, fewest: u64) -> (Vec<Instance>, u64) {
     // A test of this method alone holds the samples back too, as a violation among them would mask a fault.
     let most = problem.job.processes.or(problem.job.only.and(problem.job.max_processes)).unwrap_or(u64::MAX);
-    let mut sizes = SAMPLED.map(|more| (fewest.max(1) + more).min(most)).to_vec();
-    sizes.dedup();
-    sizes
-        .into_iter()
-        .map(|processes| Instance { processes, values: values.clone(), copies: COPIES, open: Vec::new() })
-        .collect()
+    let instance = |(more, ordered, data): (u64, u128, u128)| {
+        let size = |domain: &Domain| domain.size(domain.fixed() + if domain.is_ordered() { ordered } else { data });
+        let values = variant.relaxed.data.domains.iter().map(size).collect();
+        Instance { processes: (fewest.max(1) + more).min(most), values, copies: COPIES, open: Vec::new() }
+    };
+    (SAMPLED.into_iter().map(instance).unique_by(|own| (own.processes, own.values.clone())).collect(), most)
 }
 
 impl Method for ClauseSearch {
@@ -74,7 +71,11 @@ impl Method for ClauseSearch {
             variants(&problem.slice.program)
                 .into_iter()
                 .zip(0..)
-                .map(|(variant, index)| Attempt { variant, search: None, rank: index.min(1) * HEAD_START })
+                .map(|(variant, index)| Attempt {
+                    variant,
+                    search: None,
+                    rank: index.min(1) * crate::cubes::debug::knob("HEAD", HEAD_START),
+                })
                 .collect()
         });
         // Ghosts are the cure for steps that only seem possible, so they wait while the plain search has met none.
@@ -96,7 +97,11 @@ impl Method for ClauseSearch {
             search.advance()
         });
         self.work += meter::work() - start;
-        let patience = if is_plain_enough && index > 0 { PATIENCE } else { 1 + attempt.doubts().min(MOST_DOUBTS) };
+        let patience = if is_plain_enough && index > 0 {
+            crate::cubes::debug::knob("PAT", PATIENCE)
+        } else {
+            1 + attempt.doubts().min(MOST_DOUBTS)
+        };
         attempt.rank += (meter::work() - start) * patience;
         match progress {
             Ok(Progress::Working) => {}
@@ -120,10 +125,11 @@ impl Method for ClauseSearch {
     }
 
     fn share(&self) -> u64 {
-        match self.problem.suits_clauses() && self.problem.job.processes.is_none() {
-            true if self.work < SPRINT => 200,
-            true => 24,
-            false if self.work < SPRINT || self.problem.suits_clauses() => 8,
+        let knob = crate::cubes::debug::knob;
+        match self.problem.traits.suits_clauses && self.problem.job.processes.is_none() {
+            true if self.work < knob("SPRINT", SPRINT) => 200,
+            true => knob("SHARE", 24),
+            false if self.work < SPRINT || self.problem.traits.suits_clauses => 8,
             false => 1,
         }
     }

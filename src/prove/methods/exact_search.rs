@@ -73,7 +73,7 @@ impl ExactSearch {
             schedule: Schedule::default(),
             sizes: problem.sizes.clone(),
             is_endless: problem.sizes.may_be_endless(),
-            is_wide: problem.has_wide_numbers(),
+            is_wide: problem.traits.has_wide_numbers,
             at: (1, 0),
             instance: None,
         }

@@ -126,7 +126,7 @@ impl Method for ExplicitSearch {
     }
 
     fn share(&self) -> u64 {
-        match (self.problem.job.processes, self.problem.suits_clauses()) {
+        match (self.problem.job.processes, self.problem.traits.suits_clauses) {
             (Some(_), _) => 12,
             (None, true) => {
                 if self.at.0 <= 2 {

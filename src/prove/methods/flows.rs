@@ -8,7 +8,7 @@ use caloris_encodings::meter::{self, Stop};
 
 use super::Method;
 use crate::blast::{Abstraction, Blaster, Erasure};
-use crate::flows::{Ledger, Network, errors, exclusions, occupancy};
+use crate::flows::{Ledger, Network, errors, occupancy};
 use crate::model::PropertyId;
 use crate::prove::board::{Board, Finding};
 use crate::prove::problem::Problem;
@@ -73,11 +73,11 @@ impl Flows {
                     classes.all.len() < known.table.classes.all.len() || !alphabet.exclusions().is_empty()
                 });
                 self.questions.extend(says_more.then_some((wanted, EFFORT)));
-                self.debt += price(&alphabet);
+                self.debt += if says_more { price(&alphabet) } else { 0 };
                 self.alphabet = Some(Arc::new(alphabet));
                 self.plans.pop();
             }
-            Err(Stop::TooLarge(_)) if erasure == Erasure::Data && self.problem.has_wide_numbers() => {
+            Err(Stop::TooLarge(_)) if erasure == Erasure::Data && self.problem.traits.has_wide_numbers => {
                 self.plans.iter_mut().for_each(|plan| plan.0 = Erasure::DataAndNumbers)
             }
             Err(_) => _ = self.plans.pop(),
@@ -94,17 +94,10 @@ impl Flows {
         let counts = ledger.counts();
         let facts = [
             ledger.is_balanced(alphabet.source.2.least()),
-            constraint(&occupancy(&alphabet.exclusions()), &counts),
+            constraint(&occupancy(alphabet.exclusions()), &counts),
             any(properties.iter().map(|&id| constraint(&errors(table, id), &counts))),
         ];
         solver.ask(&facts, effort)
-    }
-}
-
-impl Alphabet {
-    /// Groups of classes that hold at most one process between them.
-    pub fn exclusions(&self) -> Vec<Vec<caloris_encodings::counters::Counter>> {
-        exclusions(&self.table.classes, |a, b| self.together(a, b))
     }
 }
 
@@ -157,9 +150,9 @@ impl Method for Flows {
     }
 
     fn share(&self) -> u64 {
-        if self.problem.model().has_thresholds() {
+        if self.problem.traits.has_thresholds {
             24
-        } else if self.problem.has_numbers() {
+        } else if self.problem.traits.has_numbers {
             6
         } else {
             1

@@ -13,6 +13,7 @@ use crate::prove::{Activity, Counterexample};
 const SPREAD: [u64; 8] = [2, 3, 1, 4, 2, 3, 6, 9];
 const WALKS: usize = 16;
 const LONGEST: usize = 400;
+const IDLE: u64 = 1_000;
 
 pub struct RandomWalks {
     problem: Arc<Problem>,
@@ -44,9 +45,14 @@ impl Method for RandomWalks {
         self.round += 1;
         let mut wanted = board.unsearched(processes);
         wanted.retain(|&property| !board.is_broken(property));
+        if wanted.is_empty() {
+            // The searches have been through this instance. Costing nothing, it would keep the turn.
+            caloris_encodings::meter::spend(IDLE);
+            return !board.unproved().is_empty();
+        }
         let (machine, mut next) = (&self.machines[index], Frame::default());
         let mut walker = Walker::new(machine, self.round);
-        for length in (0..WALKS).map(|walk| LONGEST >> (walk % 4)).filter(|_| !wanted.is_empty()) {
+        for length in (0..WALKS).map(|walk| LONGEST >> (walk % 4)) {
             let Some(mut now) = walker.start() else { break };
             walker.change_habits();
             let (mut path, mut faults) = (vec![now.clone()], Some(0));

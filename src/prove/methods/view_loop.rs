@@ -177,7 +177,7 @@ impl<K: ViewKind> Method for ViewLoop<K> {
     fn share(&self) -> u64 {
         match (self.kind.is_likeliest(), self.kept) {
             (true, ..=2) => 8,
-            (true, 3) if !self.problem.suits_clauses() => 4,
+            (true, 3) if !self.problem.traits.suits_clauses => 4,
             (true, _) => 2,
             (false, _) => 1,
         }

@@ -15,7 +15,7 @@ pub struct Views {
 
 impl Views {
     pub fn new(problem: &Problem) -> Self {
-        Self { sizes: problem.sizes.clone(), has_wide_numbers: problem.has_wide_numbers() }
+        Self { sizes: problem.sizes.clone(), has_wide_numbers: problem.traits.has_wide_numbers }
     }
 }
 

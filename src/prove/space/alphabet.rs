@@ -3,7 +3,7 @@
 //! Soundness rests on this: a state that is missing here is taken never to occur. The list comes from
 //! a finished fixpoint, which holds every process of every reachable state.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use caloris_encodings::bdd::{Bdd, Var, VarSet};
 use caloris_encodings::counters::Counter;
@@ -22,6 +22,7 @@ pub struct Alphabet {
     pub table: Table,
     /// The finished fixpoint that the classes come from.
     pub source: (Arc<Blocks>, Bdd, Coverage),
+    exclusions: OnceLock<Vec<Vec<Counter>>>,
 }
 
 impl Alphabet {
@@ -29,7 +30,7 @@ impl Alphabet {
     /// Refuses too many states through the meter, as soon as they appear.
     pub fn grow(blaster: &Blaster, fixpoint: &mut Fixpoint) -> Option<Self> {
         let (blocks, growth) = (Arc::clone(&fixpoint.blocks), fixpoint.grow());
-        if matches!(&growth, Growth::New(new) if new.is_false()) {
+        if matches!(&growth, Growth::New(new) if new.is_false() || !fixpoint.is_merged()) {
             return None;
         }
         let singles = blocks.shape.singles();
@@ -66,7 +67,16 @@ impl Alphabet {
             states.members(own, MOST_STATES).into_iter().flatten().map(translate)
         });
         let classes = Classes::new(Arc::clone(&census), classes.collect());
-        Some(Self { table: Table::new(classes), source: (blocks, fixpoint.reached.clone(), fixpoint.coverage) })
+        Some(Self {
+            table: Table::new(classes),
+            source: (blocks, fixpoint.reached.clone(), fixpoint.coverage),
+            exclusions: OnceLock::new(),
+        })
+    }
+
+    /// Groups of classes that hold at most one ordinary process between them.
+    pub fn exclusions(&self) -> &[Vec<Counter>] {
+        self.exclusions.get_or_init(|| crate::flows::exclusions(&self.table.classes, |a, b| self.together(a, b)))
     }
 
     /// Whether two different processes, or one and the shared variables, may be in these classes at once.

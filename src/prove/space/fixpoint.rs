@@ -14,14 +14,18 @@ use crate::prove::Coverage;
 
 /// Pieces that are merged into the reached set at once.
 const BATCH: usize = 8;
+/// Where steps read the whole set, a part of it takes in a later one unless it has this many times the nodes, and
+/// more than the second number.
+const TAPER: (usize, usize) = (8, 1_000);
 
 /// One part of the relation.
 pub type Step = (StepKind, Extension);
 
 /// What a fixpoint has found so far.
 pub struct Progress<'a> {
-    pub reached: &'a Bdd,
-    /// What each image added to `reached`.
+    /// Their union is the set.
+    pub levels: Vec<&'a Bdd>,
+    /// What each image added to it.
     pub pieces: &'a [Bdd],
     /// How many of the pieces the part at hand has been applied to.
     pub seen: usize,
@@ -35,7 +39,7 @@ pub trait Sources: Send {
     }
     /// At least the states within `guard` that `step` has not been applied to.
     fn unseen(&mut self, blocks: &Blocks, step: Step, guard: &Bdd, progress: Progress<'_>) -> Bdd;
-    /// Whether [`Self::unseen`] reads the whole set, which must then be merged after every image.
+    /// Whether [`Self::unseen`] reads the whole set, which should then be in few parts.
     fn reads_whole_set(&self) -> bool;
 }
 
@@ -148,13 +152,35 @@ impl Fixpoint {
             return Growth::New(new);
         }
         // A union copies all of `reached`, so where no step reads it, pieces are merged in batches.
-        if self.sources.reads_whole_set() || self.unmerged.len() == BATCH {
+        if self.sources.reads_whole_set() {
+            self.pile(new.clone());
+        } else if self.unmerged.len() == BATCH {
             self.merge_with(&new);
         } else {
             self.unmerged.push(new.clone());
         }
         self.pieces.push(new.clone());
         Growth::New(new)
+    }
+
+    /// Keeps the set in parts of tapering size. A long protocol adds a little in each of many rounds, and each node is
+    /// then copied only a logarithmic number of times.
+    fn pile(&mut self, mut top: Bdd) {
+        let takes = |below: &Bdd, top: &Bdd| below.size() <= TAPER.1.max(TAPER.0 * top.size());
+        let mut kept = self.unmerged.len();
+        while kept > 0 && takes(&self.unmerged[kept - 1], &top) {
+            (top, kept) = (self.unmerged[kept - 1].or(&top), kept - 1);
+        }
+        if kept == 0 && takes(&self.reached, &top) {
+            self.reached = self.reached.or(&top);
+            self.unmerged.clear();
+        } else {
+            self.unmerged.splice(kept.., [top]);
+        }
+    }
+
+    pub fn is_merged(&self) -> bool {
+        self.unmerged.is_empty()
     }
 
     /// Brings `reached` up to date.
@@ -174,7 +200,11 @@ impl Fixpoint {
             blocks,
             *step,
             guard,
-            Progress { reached: &self.reached, pieces: &self.pieces, seen: *seen },
+            Progress {
+                levels: std::iter::once(&self.reached).chain(&self.unmerged).collect(),
+                pieces: &self.pieces,
+                seen: *seen,
+            },
         );
         if source.is_false() {
             return source;

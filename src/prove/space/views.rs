@@ -60,8 +60,8 @@ pub fn extend(blocks: &Blocks, views: &Bdd, kept: usize, within: &Bdd, wider: us
 
 struct Extended {
     presence: Option<Arc<Presence>>,
-    /// The set as it was after this many pieces, moved to other blocks.
-    copies: (usize, BTreeMap<Vec<usize>, Bdd>),
+    /// Each level of the set, and the same moved to other blocks.
+    copies: Vec<(Bdd, BTreeMap<Vec<usize>, Bdd>)>,
 }
 
 impl Sources for Extended {
@@ -80,19 +80,21 @@ impl Sources for Extended {
             let recent = progress.recent(guard);
             return if self.presence.is_some() { recent.and(guard) } else { recent };
         }
-        let Progress { reached, pieces, seen } = progress;
+        let Progress { levels, pieces, seen } = progress;
         let (subsets, recent) = (subsets(blocks, extension.kept, extension.blocks()).collect_vec(), &pieces[seen..]);
-        if self.copies.0 != pieces.len() {
-            self.copies = (pieces.len(), BTreeMap::new());
-        }
-        let is_few = recent.iter().map(Bdd::size).sum::<usize>() * subsets.len() < reached.size();
+        let unchanged = self.copies.iter().zip(&levels).take_while(|(known, level)| known.0.is(level)).count();
+        self.copies.splice(unchanged.., levels[unchanged..].iter().map(|&level| (level.clone(), BTreeMap::new())));
+        let is_few = recent.iter().map(Bdd::size).sum::<usize>() * subsets.len()
+            < levels.iter().map(|own| own.size()).sum::<usize>();
         let starts = match is_few.then(|| Bdd::any(recent.iter().cloned())) {
             Some(new) => Bdd::any(subsets.iter().map(|subset| guard.and(&blocks.moved(&new, subset)))),
             None => guard.clone(),
         };
         subsets.into_iter().fold(starts, |states, subset| match states.is_false() {
             true => states,
-            false => states.and(self.copies.1.entry(subset).or_insert_with_key(|subset| blocks.moved(reached, subset))),
+            false => Bdd::any(self.copies.iter_mut().map(|(level, moved)| {
+                states.and(moved.entry(subset.clone()).or_insert_with(|| blocks.moved(level, &subset)))
+            })),
         })
     }
 

@@ -72,12 +72,12 @@ impl<'a> Survey<'a> {
             instances: Vec::new(),
             has_looked: false,
             is_cut_short: false,
-            tours_end: (problem.suits_clauses()
+            tours_end: (problem.traits.suits_clauses
                 || board
                     .invariants
                     .iter()
                     .any(|own| matches!(own.invariant, Invariant::Clauses(_) | Invariant::Searched(..))))
-            .then(|| meter::work() + TOURS),
+            .then(|| meter::work() + crate::cubes::debug::knob("TOURS", TOURS)),
             seeks_deadlock: true,
             deadlocks: Vec::new(),
         }

@@ -9,7 +9,7 @@ use itertools::Itertools;
 use super::deadlock::{Deadlock, is_worth_telling};
 use super::goals::{Goal, Goals};
 use crate::explicit::{Instance, Machine, Search};
-use crate::model::{Expr, ExprKind, Fold, LocationId};
+use crate::model::{Expr, ExprKind, Fold};
 use crate::prove::problem::Problem;
 use crate::prove::sizes::{Holding, Sizes};
 
@@ -49,8 +49,7 @@ pub fn tour(
         if !search.advance(UNIT) {
             tour.is_tight = Some(sizes.is_tight(processes, &Holding(&search.held, sizes.copies())));
         }
-        let locations =
-            |frame| (0..machine.population).map(|own| machine.location(frame, own)).collect::<Vec<LocationId>>();
+
         let mut met: BTreeSet<Goal> =
             search.taken.iter_enumerated().filter(|own| *own.1).map(|own| Goal::Handler(own.0)).collect();
         let is_of_states = |goal: &&Goal| !matches!(goal, Goal::Handler(_));
@@ -58,7 +57,7 @@ pub fn tour(
         let frames =
             (seen..search.states()).filter(|_| !open.is_empty()).map(|index| search.state(index)).collect_vec();
         for frame in &frames {
-            let occupied = locations(frame);
+            let occupied = machine.locations(frame);
             met.extend(open.extract_if(.., |goal| match *goal {
                 Goal::Location(at) => occupied.contains(&at),
                 Goal::Place(index) => places[index](frame),
@@ -67,9 +66,7 @@ pub fn tour(
         }
         (tour.unmet, seen) = (goals.without(&tour.unmet, &met), search.states());
         for index in std::mem::take(&mut search.stuck) {
-            let frame = search.state(index);
-            let occupied = (0..machine.population).map(|own| machine.location(&frame, own)).collect_vec();
-            if tour.deadlock.is_none() && is_worth_telling(model, &occupied) {
+            if tour.deadlock.is_none() && is_worth_telling(model, &machine.locations(&search.state(index))) {
                 tour.deadlock =
                     search.run_to(index, None).replay(&machine).and_then(|trace| Deadlock::at_end(model, trace));
             }

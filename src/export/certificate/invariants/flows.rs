@@ -17,7 +17,7 @@ use crate::smt::{Sort, Term, all, any, sum};
 pub fn obligations<'a>(writer: &mut Writer<'_, 'a>, alphabet: &Alphabet) {
     let (theory, table, fewest, zero) = (writer.theory, &alphabet.table, alphabet.source.2.least(), Term::Int(0));
     let mut exclusions: IndexVec<Counter, Vec<Counter>> = index_vec![Vec::new(); table.classes.all.len()];
-    let pairs = alphabet.exclusions().into_iter().flat_map(|group| group.into_iter().tuple_combinations());
+    let pairs = alphabet.exclusions().iter().flat_map(|group| group.iter().copied().tuple_combinations());
     pairs.for_each(|(a, b): (Counter, Counter)| exclusions[a].push(b));
     let (census, network) = (Census::new(theory, alphabet, (fewest, false), &exclusions), Network::new(table));
     census.obligations(writer, alphabet);

@@ -268,13 +268,7 @@ impl<'a> Theory<'a> {
 
     /// Whether a process, which exists, has one of the roles that `wanted` accepts.
     pub fn has_role(&self, state: &State<'a>, id: Term<'a>, wanted: impl Fn(&Role) -> bool) -> Term<'a> {
-        let locations = self
-            .model
-            .roles
-            .iter()
-            .filter(|role| wanted(role))
-            .flat_map(|role| role.locations.iter().copied())
-            .collect_vec();
+        let locations = self.model.locations_of(wanted);
         if locations.len() == self.model.locations.len() {
             Term::Bool(true)
         } else {

@@ -3,34 +3,39 @@
 //! Soundness rests on this: a property is proved only when each cube that it leads to is covered, and no lemma holds
 //! an initial state. A guess that turns out wrong is dropped with all that hung on it.
 
+mod choice;
+mod refutation;
+
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 use std::sync::Arc;
 
-use caloris_encodings::meter::Charge;
+use caloris_encodings::meter::{self, Charge};
 use index_vec::{IndexVec, define_index_type, index_vec};
 use itertools::Itertools;
 
-use super::cell::{Span, Vocabulary};
+use super::cell::Vocabulary;
 use super::cube::Cube;
 use super::guess::Known;
 use super::matching::Matcher;
 use super::pattern::{Literal, Pattern};
 use super::preimage::{Ends, Lead, System};
 use super::roots::{Split, roots};
-use super::samples::{Place, Samples};
+use super::samples::Samples;
 use crate::analysis::Slice;
 use crate::analysis::ghosts::Variant;
-use crate::explicit::{Instance, Machine, members};
+use crate::explicit::Instance;
 use crate::model::PropertyId;
 
 define_index_type! { struct LemmaId = u32; }
 define_index_type! { struct TaskId = u32; }
 
-/// The steps that are sampled in each instance at first. Every few wrong guesses double them, up to the last number.
-const FIRST_STEPS: usize = 300;
-const WRONG_GUESSES: u64 = 4;
-const MOST_STEPS: usize = 80_000;
+/// The steps that are sampled in each instance at first.
+const FIRST_STEPS: u64 = 100;
+/// After this many guesses for a task have fallen with no state to show why, it is followed back as it is.
+const MOST_MISSES: u64 = 4;
+/// In the order of the tasks, a process or a message weighs as much as this many steps back.
+const OBJECT_WEIGHT: usize = 10;
 
 /// Bounds can be tightened without end.
 const MOST_NARROWINGS: usize = 24;
@@ -62,6 +67,8 @@ struct Task {
     split: Option<Split>,
     ends: Ends,
     depth: usize,
+    /// How many guesses for it have fallen with no state to show why.
+    misses: u64,
     /// The lemmas that together hold it, once it is done.
     cover: Vec<LemmaId>,
 }
@@ -72,6 +79,12 @@ struct Lemma {
     is_guess: bool,
     ends: Ends,
     tasks: Vec<TaskId>,
+}
+
+/// A lemma that is not yet taken on.
+struct Draft {
+    matcher: Matcher,
+    preimage: Vec<(Lead, Pattern)>,
 }
 
 pub enum Progress {
@@ -85,7 +98,8 @@ pub struct Search {
     variant: Arc<Variant>,
     system: System,
     samples: Samples,
-    steps: usize,
+    /// The steps that had been sampled when the standing guesses were last tried on all samples.
+    compared: usize,
     /// Cubes that are reachable, or that this method cannot rule out.
     refuted: Vec<Cube>,
     tasks: IndexVec<TaskId, Task>,
@@ -96,7 +110,12 @@ pub struct Search {
     /// The tasks of each property that is still open, once they are listed.
     roots: BTreeMap<PropertyId, Option<Vec<TaskId>>>,
     queue: BinaryHeap<Reverse<(usize, TaskId)>>,
+    /// Since the last restart.
     wrong_guesses: u64,
+    restarts: u64,
+
+    /// What the tasks have cost, apart from sampling.
+    work: u64,
     /// How often a state has seemed to take a step that it does not.
     pub doubts: u64,
     since_look: usize,
@@ -104,21 +123,26 @@ pub struct Search {
 }
 
 impl Search {
-    /// `instances` are those to sample.
-    pub fn new(variant: &Arc<Variant>, most: Option<u64>, instances: Vec<Instance>, properties: &[PropertyId]) -> Self {
+    /// `instances` are those to sample. Cubes may ask for others, of up to `most_sampled` processes.
+    pub fn new(
+        variant: &Arc<Variant>,
+        most: Option<u64>,
+        (instances, most_sampled): (Vec<Instance>, u64),
+        properties: &[PropertyId],
+    ) -> Self {
         let (system, slice) =
             (System::new(Vocabulary::new(&variant.relaxed), most), Slice::whole(&variant.relaxed, true));
-        let machines =
-            instances.into_iter().map(|own| Machine::new(&slice, Instance { open: variant.open.clone(), ..own }));
-        let mut samples = Samples::new(machines.collect(), variant.cut);
-        samples.grow(FIRST_STEPS);
-        let (refuted, tasks, lemmas, standing, proved, queue, wrong_guesses, since_look, charge) = Default::default();
-        let roots = properties.iter().map(|&id| (id, None)).collect();
+        let instances = instances.into_iter().map(|own| Instance { open: variant.open.clone(), ..own });
+        let mut samples = Samples::new(&slice, instances, most_sampled);
+        samples.grow(knob("FIRST", FIRST_STEPS) as usize);
+        let (refuted, tasks, lemmas, standing, proved, queue, charge) = Default::default();
+        let (compared, wrong_guesses, restarts, work, doubts, since_look) = Default::default();
+        let (variant, roots) = (Arc::clone(variant), properties.iter().map(|&id| (id, None)).collect());
         Self {
-            variant: Arc::clone(variant),
+            variant,
             system,
             samples,
-            steps: FIRST_STEPS,
+            compared,
             refuted,
             tasks,
             lemmas,
@@ -127,7 +151,9 @@ impl Search {
             roots,
             queue,
             wrong_guesses,
-            doubts: 0,
+            restarts,
+            work,
+            doubts,
             since_look,
             charge,
         }
@@ -146,7 +172,7 @@ impl Search {
     }
 
     fn known(&self) -> Known<'_> {
-        Known { words: &self.system.words, samples: &self.samples, refuted: &self.refuted }
+        Known { words: &self.system.words, samples: &self.samples, refuted: &self.refuted, salt: self.restarts }
     }
 
     fn add_task(&mut self, task: Task) -> TaskId {
@@ -154,7 +180,7 @@ impl Search {
         self.tasks.push(task)
     }
 
-    fn tasks_for(&mut self, lemma: LemmaId, pattern: &Pattern, ends: Ends, depth: usize) -> Vec<TaskId> {
+    fn tasks_for(&mut self, lemma: LemmaId, preimage: Vec<(Lead, Pattern)>, ends: Ends, depth: usize) -> Vec<TaskId> {
         let task = |(lead, pattern)| Task {
             pattern,
             parent: Parent::Lemma(lemma),
@@ -162,13 +188,14 @@ impl Search {
             split: None,
             ends,
             depth,
+            misses: 0,
             cover: Vec::new(),
         };
-        self.system.preimage(pattern, ends).into_iter().map(|own| self.add_task(task(own))).collect()
+        preimage.into_iter().map(|own| self.add_task(task(own))).collect()
     }
 
     fn enqueue(&mut self, id: TaskId) {
-        self.queue.push(Reverse((self.tasks[id].depth + 2 * self.tasks[id].pattern.objects(), id)));
+        self.queue.push(Reverse((self.tasks[id].depth + OBJECT_WEIGHT * self.tasks[id].pattern.objects(), id)));
     }
 
     /// The tasks that `first` lead to, and the lemmas that cover them.
@@ -230,123 +257,59 @@ impl Search {
         }
     }
 
-    /// A part of the lemma that the task's step leads into from something known, with one value for each literal.
-    fn entered(&self, task: TaskId, lemma: &Lemma) -> Pattern {
-        let mut part = lemma.matcher.pattern.clone();
-        let is_entered = |part: &Pattern| {
-            self.tasks[task].lead.is_some_and(|lead| {
-                self.system.preimage_by(lead, part, lemma.ends).iter().any(|own| self.known().meets(own).is_some())
-            })
-        };
-        for index in 0..part.literals.len() {
-            let Literal::Among(cell, mask) = part.literals[index] else { continue };
-            let values =
-                members(mask).filter(|_| mask.count_ones() > 1 && !matches!(self.system.words.span(cell), Span::Id(_)));
-            if !values.into_iter().any(|value| {
-                part.literals[index] = Literal::Among(cell, 1 << value);
-                is_entered(&part)
-            }) {
-                part.literals[index] = Literal::Among(cell, mask);
-            }
-        }
-        part
-    }
-
-    /// The task cannot be done, so neither can any above it up to a guess. `state` has its pattern.
-    fn refute(&mut self, mut id: TaskId, mut state: Option<Place>) {
-        let mut fallen = Vec::new();
-        loop {
-            let words = &self.system.words;
-            self.refuted.extend(Cube::of(words, &self.tasks[id].pattern).filter(|_| state.is_none()));
-            let lemma = match self.tasks[id].parent {
-                Parent::Lemma(lemma) => lemma,
-                Parent::Property(property) => {
-                    self.roots.entry(property).and_modify(|tasks| *tasks = None);
-                    break;
-                }
-            };
-            let (Lemma { matcher, origin, is_guess, ends, .. }, was_reached) = (&self.lemmas[lemma], state.is_some());
-            state = state.and_then(|place| self.samples.follow(words, place, matcher));
-            // A step that the state does not take was blocked by a process that the preimage does not name.
-            if let Some(more) =
-                ends.more().filter(|_| was_reached && state.is_none() && !matcher.pattern.messages.is_empty())
-            {
-                self.lemmas[lemma].tasks = self.tasks_for(lemma, &matcher.pattern.clone(), more, self.tasks[id].depth);
-                self.lemmas[lemma].ends = more;
-                return self.collect(&fallen);
-            }
-            fallen.push(lemma);
-            self.doubts += u64::from(was_reached && state.is_none());
-            if *is_guess {
-                let part = state.is_none().then(|| self.entered(id, &self.lemmas[lemma]));
-                self.refuted.extend(part.and_then(|own| Cube::of(words, &own)));
-                break;
-            }
-            id = *origin;
-        }
-        // Wrong guesses come of too few samples.
-        if (self.wrong_guesses + 1).is_multiple_of(WRONG_GUESSES) && self.steps < MOST_STEPS {
-            self.samples.grow(self.steps);
-            self.steps *= 2;
-        }
-        let words = &self.system.words;
-        let is_met = |id: &LemmaId| {
-            !self.proved.contains(id)
-                && self.lemmas[*id].is_guess
-                && self.samples.find(words, &self.lemmas[*id].matcher).is_some()
-        };
-        fallen.extend(self.standing.iter().copied().filter(is_met));
-        self.wrong_guesses += 1;
-        self.collect(&fallen);
-    }
-
     /// The task stays in the queue until all that can be interrupted is done.
     fn work_on(&mut self, id: TaskId) {
         let (words, pattern) = (&self.system.words, &self.tasks[id].pattern);
         let Some(cube) = Cube::of(words, pattern) else { return self.drop_empty(id) };
-        let single = self.standing.iter().find(|&&own| self.lemmas[own].matcher.find(words, &cube).is_some());
-        let (mut cover, rest) = single.map_or_else(|| self.narrowed(cube.clone()), |&own| (vec![own], None));
-        let Some(rest) = rest else {
-            self.tasks[id].cover = cover;
-            self.queue.pop();
-            return;
-        };
-        if let Some(state) = self.known().meets(pattern).or_else(|| self.system.initial_part(&cube).map(|_| None)) {
-            return self.refute(id, state);
+        let (cover, rest) = self.left_of(&cube, pattern.signature());
+        let Some(rest) = rest else { return self.cover(id, cover, Vec::new()) };
+        if let Some(state) = self.known().meets(pattern) {
+            self.refute(id, state);
+        } else if let Some(start) = self.system.initial_part(&cube) {
+            let state = self.samples.start_in(words, &start.pattern(words));
+            self.refute(id, state);
+        } else if self.tasks[id].misses >= MOST_MISSES {
+            self.cover(id, Vec::new(), vec![self.draft(Matcher::new(words, pattern.clone()))]);
+        } else if let Some((drafts, is_narrowed)) = self.guesses(cube, rest) {
+            self.cover(id, if is_narrowed { cover } else { Vec::new() }, drafts);
         }
-        let (mut guess, mut held) = (self.known().guess(pattern), &cube);
-        if cover.is_empty() || self.known().is_plain(&guess) {
-            cover.clear();
-        } else {
-            (guess, held) = (self.known().guess(&rest.pattern(words)), &rest);
-        }
-        let guess = Matcher::new(words, guess);
-        let matcher = if guess.find(words, held).is_some() { guess } else { Matcher::new(words, pattern.clone()) };
-        let is_guess = matcher.pattern != *pattern;
-        if let Some(start) =
-            Cube::of(words, &matcher.pattern).filter(|_| is_guess).and_then(|own| self.system.initial_part(&own))
-        {
-            self.refuted.push(start);
-            return;
-        }
-        let lemma = self.lemmas.next_idx();
-        let tasks = self.tasks_for(lemma, &matcher.pattern, Ends::Neither, self.tasks[id].depth + 1);
+    }
+
+    /// Does the first task in the queue, which the lemmas in `cover` and these new ones hold between them.
+    fn cover(&mut self, id: TaskId, mut cover: Vec<LemmaId>, drafts: Vec<Draft>) {
         self.queue.pop();
-        tasks.iter().for_each(|&own| self.enqueue(own));
-        self.lemmas.push(Lemma { matcher, origin: id, is_guess, ends: Ends::Neither, tasks });
-        self.standing.push(lemma);
-        self.tasks[id].cover = [cover, vec![lemma]].concat();
-        self.since_look += 1;
+        for Draft { matcher, preimage } in drafts {
+            let tasks = self.tasks_for(self.lemmas.next_idx(), preimage, Ends::Neither, self.tasks[id].depth + 1);
+            tasks.iter().for_each(|&own| self.enqueue(own));
+
+            let is_guess = matcher.pattern != self.tasks[id].pattern;
+            let lemma = self.lemmas.push(Lemma { matcher, origin: id, is_guess, ends: Ends::Neither, tasks });
+            self.standing.push(lemma);
+            cover.push(lemma);
+            self.since_look += 1;
+        }
+        self.tasks[id].cover = cover;
+    }
+
+    /// The lemmas that hold some of a cube, and what they leave.
+    fn left_of(&self, cube: &Cube, spoken: u128) -> (Vec<LemmaId>, Option<Cube>) {
+        let mut likely = self.standing.iter().filter(|&&own| self.lemmas[own].matcher.signature & !spoken == 0);
+        let single = likely.find(|&&own| self.lemmas[own].matcher.find(&self.system.words, cube).is_some());
+        single.map_or_else(|| self.narrowed(cube.clone(), spoken), |&own| (vec![own], None))
     }
 
     /// What the standing lemmas leave of a cube, with those that took something away.
-    fn narrowed(&self, mut cube: Cube) -> (Vec<LemmaId>, Option<Cube>) {
+    fn narrowed(&self, mut cube: Cube, mut spoken: u128) -> (Vec<LemmaId>, Option<Cube>) {
         let (words, mut used) = (&self.system.words, Vec::new());
         loop {
             let before = used.len();
             for &id in &self.standing {
                 let matcher = &self.lemmas[id].matcher;
+                if (matcher.signature & !spoken).count_ones() > 1 {
+                    continue;
+                }
                 let missing = matcher.missing(words, &cube);
+                spoken |= missing.map_or(0, Literal::signature);
                 let is_empty = match missing {
                     Some(own) => !cube.assume(words, own.negated()),
                     None => !used.is_empty() && matcher.find(words, &cube).is_some(),
@@ -411,8 +374,10 @@ impl Search {
     /// Does one unit of work.
     pub fn advance(&mut self) -> Progress {
         if let Some((&property, _)) = self.roots.iter().find(|own| own.1.is_none()) {
-            match roots(&self.system, &self.known(), &self.variant.meetings, property) {
-                None => _ = self.roots.remove(&property),
+            match roots(&self.system, &self.known(), &self.variant, property) {
+                None => {
+                    self.roots.remove(&property);
+                }
                 Some(all) => {
                     let tasks = all
                         .into_iter()
@@ -424,6 +389,7 @@ impl Search {
                                 split: own.split,
                                 ends: Ends::Neither,
                                 depth: 0,
+                                misses: 0,
                                 cover: Vec::new(),
                             })
                         })
@@ -441,7 +407,9 @@ impl Search {
             }
         }
         let Some(&Reverse((_, id))) = self.queue.peek() else { return Progress::Ended };
+        let (start, sampled) = (meter::work(), self.samples.work);
         self.work_on(id);
+        self.work += (meter::work() - start) - (self.samples.work - sampled);
         Progress::Working
     }
 }
