@@ -41,6 +41,9 @@
 //! interchangeable, so a few stand for all. And what a few processes see of any run is closed under
 //! the steps of a few more, so small *views* stand for systems of every size.
 //!
+//! A model may also have several roles, messages in flight, terms that grow without bound, and quorums.
+//! Those are proved by small *clauses*, which are guessed from sampled runs and then checked step by step.
+//!
 //! A proof covers safety only, and takes agreement to be atomic and correct. Limits stop the work by
 //! unwinding, so the crate does not compile with `panic = "abort"`.
 

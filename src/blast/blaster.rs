@@ -35,7 +35,9 @@ impl Blaster {
             processes.saturating_add(if world == World::Census { 0 } else { self.slice.model().singles.len() as u64 });
         let shape = Shape::new(&self.slice, abstraction, world, blocks);
         let layout = Layout::new(&shape.groups, usize::try_from(blocks).unwrap_or(usize::MAX));
-        let shared = shape.is_uniform().then(|| {
+        // A census reads its templates in its own variables, and spreading numbers those of one block differently.
+        let may_share = shape.is_uniform() && !(world == World::Census && layout.is_spread());
+        let shared = may_share.then(|| {
             let mut shared = self.shared.lock().unwrap_or_else(PoisonError::into_inner);
             let known =
                 shared.iter().find(|known| known.abstraction == *abstraction && known.groups == shape.groups).cloned();

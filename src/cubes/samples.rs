@@ -15,7 +15,7 @@ use crate::analysis::domains::Domain;
 use crate::explicit::{Frame, Instance, Machine, Walker};
 
 const LONGEST_WALK: usize = 160;
-const FOLLOWING_STEPS: u64 = 100;
+const FOLLOWING_STEPS: usize = 100;
 /// The first so many states are telling, and up to the second number those that show something new.
 const TELLING: (usize, usize) = (512, 1_000);
 /// The values of an ordered domain beyond those of a state, for a step from it that the search asks for.
@@ -85,7 +85,7 @@ impl Batch {
         let (state, told) = (self.all.push(&self.tight, frame), self.telling.push(&self.tight, frame));
         self.seen.insert(hash(frame));
         self.novel[self.novelty.stage(frame)].push(state);
-        self.walk(seed, Some(state), roomy, knob("FOLLOW", FOLLOWING_STEPS) as usize);
+        self.walk(seed, Some(state), roomy, FOLLOWING_STEPS);
         told
     }
     /// Takes about this many steps, from `origin` or else from the start and from where earlier walks got.
@@ -141,7 +141,7 @@ impl Samples {
     pub fn new(slice: &Arc<Slice>, instances: impl Iterator<Item = Instance>, most: u64) -> Self {
         Self {
             batches: instances.map(|own| Batch::new(Machine::new(slice, own))).collect(),
-            seed: knob("SEED", 0) << 20,
+            seed: 0,
             most,
             work: 0,
             steps: 0,

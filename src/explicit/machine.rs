@@ -28,7 +28,7 @@ pub struct Instance {
     pub processes: u64,
     pub values: IndexVec<DomainId, u128>,
     pub copies: u64,
-    /// Conditions that go either way, which only random walks allow.
+    /// Conditions that go either way, and assumptions that are left out. Only random walks allow any.
     pub open: Vec<Span>,
 }
 
@@ -207,7 +207,8 @@ impl Machine {
             .iter()
             .map(|own| own.condition().map(|condition| compiler.code(condition, None)))
             .collect();
-        let assumed = model.assumptions.iter().flat_map(|own| own.condition.conjuncts()).collect_vec();
+        let assumed = model.assumptions.iter().flat_map(|own| own.condition.conjuncts());
+        let assumed = assumed.filter(|own| !machine.instance.open.contains(&own.span)).collect_vec();
         let common_assumptions = assumed
             .iter()
             .positions(|own| {

@@ -1,12 +1,13 @@
 //! Seeded random walks, for first violations and for samples of what is reachable.
 
 use caloris_encodings::meter;
+use index_vec::{IndexVec, index_vec};
 
 use super::code::Scene;
 use super::machine::{Frame, Letter, Machine};
 use super::starts::Starts;
 use super::steps::{Opening, Stepper};
-use crate::model::PropertyId;
+use crate::model::{HandlerId, PropertyId};
 
 /// Tries for each opening of a state, before it is taken to have no step.
 const PATIENCE: usize = 6;
@@ -24,6 +25,8 @@ pub struct Walker<'a> {
     /// The processes that lag, and one side of a partition of the network. Faults of agreement mostly need one of them.
     slow: u64,
     side: u64,
+    /// The handlers that some step has taken.
+    pub taken: IndexVec<HandlerId, bool>,
     openings: Vec<Opening>,
 }
 
@@ -37,6 +40,7 @@ impl<'a> Walker<'a> {
             stepper,
             random,
             rarity: Vec::new(),
+            taken: index_vec![false; machine.model().handlers.len()],
             slow: 0,
             side: 0,
             openings: Vec::new(),
@@ -97,6 +101,7 @@ impl<'a> Walker<'a> {
             let mut taken = None;
             if rarity == 0 || self.random.u32(..1 << rarity) == 0 {
                 self.stepper.take(now, opening, &mut |step, after| {
+                    step.parts.iter().for_each(|part| self.taken[part.1] = true);
                     if step.faults != 0 || after != now {
                         taken = Some(step.faults);
                         next.copy_from(after);

@@ -63,26 +63,27 @@ pub(super) struct Problem {
 /// What of a model decides which methods are likely to suit it.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Traits {
-    /// Shared variables, messages and terms tie processes together, which makes for large BDDs and small clauses.
+    /// Shared variables, messages, terms and guards on all processes tie the processes together, which makes for large
+    /// BDDs and small clauses.
     pub suits_clauses: bool,
     pub has_ids: bool,
     pub has_numbers: bool,
     pub has_wide_numbers: bool,
     pub has_thresholds: bool,
-    /// Whether a handler has a `forall`, an `exists` or a tally.
-    pub has_folds: bool,
 }
 
 impl Problem {
     pub fn new(job: Job, slice: Arc<Slice>, sizes: Sizes) -> Self {
         let (model, data) = (slice.model(), &slice.program.data);
+        // Counting is for flows, which start from views.
+        let has_thresholds = model.has_thresholds();
+        let has_folds = !has_thresholds && model.handlers.iter().flat_map(Handler::expressions).any(Expr::surveys);
         let traits = Traits {
-            suits_clauses: !model.shared.is_empty() || model.has_network() || data.has_ordered_domain(),
+            suits_clauses: !model.shared.is_empty() || model.has_network() || data.has_ordered_domain() || has_folds,
             has_ids: slice.use_of_ids().is_some(),
             has_numbers: data.numbers(model).next().is_some(),
             has_wide_numbers: Shape::new(&slice, &sizes.for_all(), World::Views, 1).wide_numbers().next().is_some(),
-            has_thresholds: model.has_thresholds(),
-            has_folds: model.handlers.iter().flat_map(Handler::expressions).any(Expr::surveys),
+            has_thresholds,
         };
         Self { job, blaster: Arc::new(Blaster::new(&slice)), slice, sizes, traits }
     }

@@ -5,7 +5,7 @@ use serde_json::{Value as Json, json};
 use crate::support::{caloris, piped, read};
 
 /// Sound, and beyond every method so far.
-const UNDECIDED: [&str; 3] = ["abd_register.mcy", "paxos.mcy", "view_change.mcy"];
+const UNDECIDED: [&str; 2] = ["abd_register.mcy", "view_change.mcy"];
 
 fn named() -> Vec<(String, Json)> {
     let Json::Object(expected) = serde_json::from_str(&read("tests/protocols/expected.json")).unwrap() else {
@@ -135,4 +135,30 @@ fn state_counts_match_in_both_encodings() {
             }
         }
     }
+}
+
+/// Its views are too many to be kept as one set while they grow.
+#[test]
+fn a_fault_at_the_end_of_a_long_protocol_is_not_proved_away() {
+    let model = |last: &str| {
+        let stage = |at: usize| {
+            let (event, next) = (at % 7, at + 1);
+            format!(
+                "location Lead{at} on _ do mark := (3 * mark + {at}) % 8; sendbr(e{event}[mark]); goto Lead{next}\n\
+                 location Follow{at} on recv(e{event}) do mark := e{event}.payld; goto Follow{next}\n"
+            )
+        };
+        let (events, stages): (String, String) =
+            ((0..7).map(|event| format!("br e{event} : int[0, 7]\n")).collect(), (0..150).map(stage).collect());
+        format!(
+            "process P variables int[0, 7] mark events\n{events}initial location Start \
+             on partition<elect>(All, 1) win: goto Lead0 lose: goto Follow0\n{stages}\
+             location Lead150 location Follow150 on _ do {last}\nsafety same: agree(mark, {{Lead150, Follow150}})"
+        )
+    };
+    let verdict = |last| {
+        piped("check - --json --encoding process --max-processes 1", model(last)).json()["properties"][0]["verdict"]
+            .clone()
+    };
+    assert_eq!([verdict("skip"), verdict("mark := 7 - mark")], ["proved", "unknown"]);
 }

@@ -115,3 +115,38 @@ fn an_instance_that_does_not_fit_is_refused_with_another_way() {
     }
     assert_eq!(caloris("reach models/lease_server.mcy -n 1e9 --json").exits(3).json()["verdict"], "unknown");
 }
+
+/// From five bits on, the values of all blocks are interleaved bit by bit.
+#[test]
+fn counters_follow_a_payload_of_any_width() {
+    for top in [3, 15, 31, 255, 65_535] {
+        let model = format!(
+            "process P variables int[0, {top}] c events br tick : int[0, {top}] initial location Idle \
+             on _ where c < 3 do sendbr(tick[c + 1]); goto Done \
+             on recv(tick) where tick.payld > c do c := tick.payld; if (c == 2) goto Bad \
+             location Done passive tick location Bad safety ok: never(Bad)"
+        );
+        let counted = piped("reach - --json -n 5 --encoding counter", &model).json();
+        assert_eq!(counted["states"], "3", "{top}");
+        let report = piped("check - --json -n 100 --encoding counter", &model).exits(1).json();
+        assert_eq!(report["properties"][0]["counterexample"]["length"], 2, "{top}");
+    }
+}
+
+#[test]
+fn variables_that_meet_stand_together_however_they_are_declared() {
+    let nodes = |declared: Vec<(char, usize)>| {
+        let variables: String = declared.iter().map(|(name, pair)| format!("bool {name}{pair}\n")).collect();
+        let handlers: String =
+            (0..12).map(|pair| format!("on _ do a{pair} := !a{pair}; b{pair} := a{pair}\n")).collect();
+        let model = format!("process P variables\n{variables}initial location S\n{handlers}");
+        let counted = piped("reach - --json -n 1 --keep-dead --encoding process", model).json();
+        assert_eq!(counted["states"], "4096");
+        counted["bdd_nodes"].clone()
+    };
+    let (together, apart) = (
+        (0..12).flat_map(|pair| [('a', pair), ('b', pair)]),
+        ['a', 'b'].map(|name| (0..12).map(move |pair| (name, pair))),
+    );
+    assert_eq!(nodes(together.collect()), nodes(apart.into_iter().flatten().collect()));
+}

@@ -5,26 +5,15 @@
 
 use std::cell::Cell;
 
+use super::cache::{Cache, KEEP, hash};
 use super::graph::Graph;
 use super::{Bdd, FALSE, MAX_VARIABLES, Node, NodeId, Op, TRUE, Var, VarSet};
 use crate::meter::{self, Charge};
 
 /// Steps between two reports to the meter.
 const BATCH: u32 = 1 << 10;
-/// Tables up to this many entries are kept for the thread's next operation, to spare page faults.
-const KEEP: usize = 1 << 20;
 /// The work of setting an operation up, in node visits.
 const SETUP: u64 = 12;
-
-/// A remembered result. The cache is lossy: a newer entry replaces an older one.
-#[derive(Clone, Copy, Default)]
-struct Entry {
-    left: NodeId,
-    right: NodeId,
-    /// Zero in an empty entry.
-    tag: u32,
-    result: NodeId,
-}
 
 const ON_STORED: u32 = 1;
 const AND: u32 = 2;
@@ -33,11 +22,12 @@ const OR: u32 = 3;
 #[derive(Default)]
 struct Tables {
     nodes: Vec<Node>,
-    /// Open addressing; zero is an empty slot.
+    /// For each node, the first that has it as its later child, or zero. Most nodes are found or ruled out here, next to
+    /// what was just built, and so without a miss in the processor's cache.
+    firstborn: Vec<NodeId>,
+    /// The others, by open addressing; zero is an empty slot.
     unique: Vec<NodeId>,
-    cache: Vec<Entry>,
-    /// The old cache while it grows, kept for its allocation.
-    old_cache: Vec<Entry>,
+    cache: Cache,
     renumbered: Vec<NodeId>,
 }
 
@@ -47,16 +37,9 @@ thread_local! {
 
 pub struct Arena {
     tables: Tables,
-    cached: usize,
+    hashed: usize,
     steps: u32,
     charge: Charge,
-}
-
-#[inline(always)]
-fn hash(a: u32, b: u32, c: u32) -> usize {
-    let mixed = (u64::from(a) << 32 | u64::from(b)) ^ u64::from(c).wrapping_mul(0xD6E8_FEB8_6659_FD93);
-    let product = u128::from(mixed) * 0x9E37_79B9_7F4A_7C15;
-    ((product >> 64) as u64 ^ product as u64) as usize
 }
 
 /// The top variable of two nodes, and each one's children for it.
@@ -82,10 +65,11 @@ impl Arena {
         tables.nodes.clear();
         tables.nodes.extend([FALSE, TRUE].map(|id| Node { var: MAX_VARIABLES, low: id, high: id }));
         tables.unique.clear();
-        tables.unique.resize(2 * size, 0);
-        tables.cache.clear();
-        tables.cache.resize(size, Entry::default());
-        Self { tables, cached: 0, steps: 0, charge: Charge::default() }
+        tables.unique.resize(size, 0);
+        tables.firstborn.clear();
+        tables.firstborn.extend([0; 2]);
+        tables.cache.reset(size);
+        Self { tables, hashed: 0, steps: 0, charge: Charge::default() }
     }
 
     /// The node that tests `var`, which must lie above both children.
@@ -95,63 +79,74 @@ impl Arena {
             return low;
         }
         let node = Node { var, low, high };
-        let Tables { nodes, unique, .. } = &mut self.tables;
-        let mask = unique.len() - 1;
-        let mut slot = hash(low, high, var) & mask;
-        while unique[slot] != 0 {
-            if nodes[unique[slot] as usize] == node {
-                return unique[slot];
+        let Tables { nodes, firstborn, unique, .. } = &mut self.tables;
+        let (id, first) = (nodes.len() as NodeId, &mut firstborn[low.max(high) as usize]);
+        if *first == 0 {
+            *first = id;
+        } else if nodes[*first as usize] == node {
+            return *first;
+        } else {
+            let mask = unique.len() - 1;
+            let mut slot = hash(low, high, var) & mask;
+            while unique[slot] != 0 {
+                if nodes[unique[slot] as usize] == node {
+                    return unique[slot];
+                }
+                slot = (slot + 1) & mask;
             }
-            slot = (slot + 1) & mask;
+            unique[slot] = id;
+            self.hashed += 1;
         }
-        let id = nodes.len() as NodeId;
         nodes.push(node);
-        unique[slot] = id;
-        if 2 * nodes.len() > mask {
+        firstborn.push(0);
+        if id.is_multiple_of(BATCH) {
+            self.charge_nodes();
+        }
+        if 2 * self.hashed >= self.tables.unique.len() {
             self.grow_unique();
         }
         id
     }
 
     #[cold]
+    fn charge_nodes(&mut self) {
+        if self.tables.nodes.len() > 1 << 30 {
+            meter::too_large("a BDD has more than a billion nodes");
+        }
+        // Vectors grow by doubling.
+        self.charge.add(BATCH as usize * (size_of::<Node>() + size_of::<NodeId>()) * 3 / 2);
+    }
+
+    #[cold]
     fn grow_unique(&mut self) {
         let old = self.tables.unique.len();
         let size = old * if old < KEEP { 4 } else { 2 };
-        if size > 1 << 31 {
-            meter::too_large("a BDD has more than a billion nodes");
-        }
-        self.charge.add((size - old) * (size_of::<NodeId>() + size_of::<Node>() / 2));
-        let Tables { nodes, unique, .. } = &mut self.tables;
+        self.charge.add((size - old) * size_of::<NodeId>());
+        let Tables { nodes, firstborn, unique, .. } = &mut self.tables;
         unique.clear();
         unique.resize(size, 0);
         for (id, node) in nodes.iter().enumerate().skip(2) {
             if id % KEEP == 0 {
                 meter::spend(KEEP as u64 / 4);
             }
-            let mut slot = hash(node.low, node.high, node.var) & (size - 1);
-            while unique[slot] != 0 {
-                slot = (slot + 1) & (size - 1);
+            if firstborn[node.low.max(node.high) as usize] != id as NodeId {
+                let mut slot = hash(node.low, node.high, node.var) & (size - 1);
+                while unique[slot] != 0 {
+                    slot = (slot + 1) & (size - 1);
+                }
+                unique[slot] = id as NodeId;
             }
-            unique[slot] = id as NodeId;
         }
     }
 
     #[inline(always)]
     fn recall(&self, tag: u32, left: NodeId, right: NodeId) -> Option<NodeId> {
-        let cache = &self.tables.cache;
-        let entry = cache[hash(left, right, tag) & (cache.len() - 1)];
-        (entry.left == left && entry.right == right && entry.tag == tag).then_some(entry.result)
+        self.tables.cache.get(tag, left, right)
     }
 
     #[inline(always)]
     fn remember(&mut self, tag: u32, left: NodeId, right: NodeId, result: NodeId) -> NodeId {
-        let cache = &mut self.tables.cache;
-        let size = cache.len();
-        cache[hash(left, right, tag) & (size - 1)] = Entry { left, right, tag, result };
-        self.cached += 1;
-        if self.cached > size {
-            self.grow_cache();
-        }
+        self.tables.cache.put(tag, left, right, result, &mut self.charge);
         self.step();
         result
     }
@@ -162,26 +157,6 @@ impl Arena {
         if self.steps == BATCH {
             self.steps = 0;
             meter::spend(BATCH.into());
-        }
-    }
-
-    #[cold]
-    fn grow_cache(&mut self) {
-        let old = self.tables.cache.len();
-        // Past this size one growth would keep the meter waiting for too long.
-        if old >= 1 << 25 {
-            self.cached = 0;
-            return;
-        }
-        let size = old * if old < KEEP { 4 } else { 2 };
-        self.charge.add(size * size_of::<Entry>());
-        let Tables { cache, old_cache, .. } = &mut self.tables;
-        old_cache.clear();
-        old_cache.extend_from_slice(cache);
-        cache.clear();
-        cache.resize(size, Entry::default());
-        for entry in old_cache.iter().filter(|entry| entry.tag != 0) {
-            cache[hash(entry.left, entry.right, entry.tag) & (size - 1)] = *entry;
         }
     }
 
@@ -202,7 +177,7 @@ impl Arena {
         if a <= TRUE || a == b {
             return b;
         }
-        if let Some(result) = self.recall(TAG, a, b) {
+        if let Some(result) = self.recall(TAG, b, a) {
             return result;
         }
         let nodes = &self.tables.nodes;
@@ -210,13 +185,17 @@ impl Arena {
         let low = self.combine::<TAG>(low[0], low[1]);
         let high = self.combine::<TAG>(high[0], high[1]);
         let result = self.node(var, low, high);
-        self.remember(TAG, a, b, result)
+        self.remember(TAG, b, a, result)
     }
 
     /// `left op right` for two stored BDDs. An arena serves one such pair.
     pub(super) fn apply(&mut self, op: Op, left: &Graph, right: &Graph) -> NodeId {
-        let (graphs, roots) = ([left, right], [left.root(), right.root()]);
+        // The cache does best with the larger on the left.
+        let is_swapped = left.len() < right.len();
+        let graphs = if is_swapped { [right, left] } else { [left, right] };
+        let roots = graphs.map(Graph::root);
         match op {
+            Op::Minus if is_swapped => self.apply_at::<0b0010>(&graphs, roots),
             Op::And => self.apply_at::<0b1000>(&graphs, roots),
             Op::Or => self.apply_at::<0b1110>(&graphs, roots),
             Op::Minus => self.apply_at::<0b0100>(&graphs, roots),
@@ -358,7 +337,8 @@ impl Arena {
 
 impl Drop for Arena {
     fn drop(&mut self) {
-        if self.tables.unique.capacity().max(self.tables.cache.capacity()) <= 2 * KEEP {
+        if self.tables.unique.capacity().max(self.tables.nodes.capacity()).max(self.tables.cache.capacity()) <= 2 * KEEP
+        {
             SPARE.set(Some(std::mem::take(&mut self.tables)));
         }
     }

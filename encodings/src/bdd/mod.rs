@@ -1,6 +1,7 @@
 //! Immutable binary decision diagrams over one global variable order.
 
 mod arena;
+mod cache;
 mod graph;
 mod measure;
 

@@ -14,7 +14,7 @@ use std::sync::Arc;
 pub use thresholds::{Overlap, is_open, is_static, members};
 
 use super::Program;
-use crate::model::{Expr, Model, PropertyId, VarId};
+use crate::model::{Expr, ExprKind, Model, PropertyId, VarId};
 use crate::syntax::Span;
 
 /// A set that has passed its test if the flag is set.
@@ -85,5 +85,8 @@ fn open_comparisons(model: &Model) -> Vec<Span> {
     for expr in model.handlers.iter().flat_map(|handler| handler.expressions()) {
         expr.walk(&mut |part| open.extend((is_open(part) && !open.contains(&part.span)).then_some(part.span)));
     }
+    // Cubes know nothing of a bound on n, so their samples must not keep to it.
+    let is_of_n = |own: &&Expr| matches!(&own.kind, ExprKind::Compare(_, a, b) if [a, b].iter().all(|side| matches!(side.kind, ExprKind::Processes | ExprKind::Int(_))));
+    open.extend(model.assumptions.iter().flat_map(|own| own.condition.conjuncts()).filter(is_of_n).map(|own| own.span));
     open
 }

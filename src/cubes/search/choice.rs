@@ -9,7 +9,7 @@ use crate::cubes::pattern::Pattern;
 use crate::cubes::preimage::Ends;
 
 /// A guess that leaves more than this to prove is weighed against up to so many others.
-const EASY: u64 = 2;
+const EASY: usize = 2;
 const RIVALS: usize = 3;
 
 impl Search {
@@ -39,7 +39,7 @@ impl Search {
     /// The guess for a part of a cube that leaves the least to prove.
     fn choose(&mut self, part: &Cube, guess: Pattern) -> Option<Draft> {
         let mut best = self.weigh(guess, part)?;
-        if best.0 as u64 > knob("EASY", EASY) && self.work >= knob("CALM", 0) {
+        if best.0 > EASY {
             for rival in self.known().guesses(&part.pattern(&self.system.words), RIVALS) {
                 let is_worth_it = best.0 > 0 && rival != best.1.matcher.pattern;
                 if let Some(own) = is_worth_it.then(|| self.weigh(rival, part)).flatten().filter(|own| own.0 < best.0) {
@@ -64,7 +64,7 @@ impl Search {
             return None;
         }
         let (draft, mut weight) = (self.draft(matcher), 0);
-        for (_, earlier) in draft.preimage.iter().filter(|_| self.work >= knob("CALM", 0)) {
+        for (_, earlier) in &draft.preimage {
             let cube = Cube::of(words, earlier).filter(|own| draft.matcher.find(words, own).is_none());
             if cube.is_some_and(|own| self.left_of(&own, earlier.signature()).1.is_some()) {
                 let reached = self.samples.find(words, &Matcher::new(words, earlier.clone()));

@@ -31,7 +31,7 @@ define_index_type! { struct LemmaId = u32; }
 define_index_type! { struct TaskId = u32; }
 
 /// The steps that are sampled in each instance at first.
-const FIRST_STEPS: u64 = 100;
+const FIRST_STEPS: usize = 100;
 /// After this many guesses for a task have fallen with no state to show why, it is followed back as it is.
 const MOST_MISSES: u64 = 4;
 /// In the order of the tasks, a process or a message weighs as much as this many steps back.
@@ -134,7 +134,7 @@ impl Search {
             (System::new(Vocabulary::new(&variant.relaxed), most), Slice::whole(&variant.relaxed, true));
         let instances = instances.into_iter().map(|own| Instance { open: variant.open.clone(), ..own });
         let mut samples = Samples::new(&slice, instances, most_sampled);
-        samples.grow(knob("FIRST", FIRST_STEPS) as usize);
+        samples.grow(FIRST_STEPS);
         let (refuted, tasks, lemmas, standing, proved, queue, charge) = Default::default();
         let (compared, wrong_guesses, restarts, work, doubts, since_look) = Default::default();
         let (variant, roots) = (Arc::clone(variant), properties.iter().map(|&id| (id, None)).collect());

@@ -76,9 +76,7 @@ impl Search {
     /// After a wrong guess, drops these lemmas and any others that the samples now meet.
     fn reconsider(&mut self, mut fallen: Vec<LemmaId>) {
         // Wrong guesses come of too few samples. Walks are given a fixed part of what the search has cost.
-        while SEARCH_PER_WALK * self.samples.work < self.work
-            && self.samples.steps < knob("MOST", MOST_STEPS as u64) as usize
-        {
+        while SEARCH_PER_WALK * self.samples.work < self.work && self.samples.steps < MOST_STEPS {
             self.samples.grow(self.samples.steps);
         }
         let (words, is_grown) = (&self.system.words, self.compared < self.samples.steps);
@@ -95,9 +93,7 @@ impl Search {
         fallen.extend(self.standing.iter().copied().filter(is_met));
         (self.compared, self.wrong_guesses) = (self.samples.steps, self.wrong_guesses + 1);
         // Guesses about an order can lead from one to the next without end, under one that is wrong or just unwieldy.
-        if self.wrong_guesses >= knob("RESTART", WRONG_GUESSES) + self.restarts
-            && words.program.data.has_ordered_domain()
-        {
+        if self.wrong_guesses >= WRONG_GUESSES + self.restarts && words.program.data.has_ordered_domain() {
             self.keep_closed(&fallen);
             fallen = self.standing.iter().copied().filter(|own| !self.proved.contains(own)).collect();
             (self.wrong_guesses, self.restarts) = (0, self.restarts + 1);

@@ -71,11 +71,7 @@ impl Method for ClauseSearch {
             variants(&problem.slice.program)
                 .into_iter()
                 .zip(0..)
-                .map(|(variant, index)| Attempt {
-                    variant,
-                    search: None,
-                    rank: index.min(1) * crate::cubes::debug::knob("HEAD", HEAD_START),
-                })
+                .map(|(variant, index)| Attempt { variant, search: None, rank: index.min(1) * HEAD_START })
                 .collect()
         });
         // Ghosts are the cure for steps that only seem possible, so they wait while the plain search has met none.
@@ -97,11 +93,7 @@ impl Method for ClauseSearch {
             search.advance()
         });
         self.work += meter::work() - start;
-        let patience = if is_plain_enough && index > 0 {
-            crate::cubes::debug::knob("PAT", PATIENCE)
-        } else {
-            1 + attempt.doubts().min(MOST_DOUBTS)
-        };
+        let patience = if is_plain_enough && index > 0 { PATIENCE } else { 1 + attempt.doubts().min(MOST_DOUBTS) };
         attempt.rank += (meter::work() - start) * patience;
         match progress {
             Ok(Progress::Working) => {}
@@ -125,10 +117,9 @@ impl Method for ClauseSearch {
     }
 
     fn share(&self) -> u64 {
-        let knob = crate::cubes::debug::knob;
         match self.problem.traits.suits_clauses && self.problem.job.processes.is_none() {
-            true if self.work < knob("SPRINT", SPRINT) => 200,
-            true => knob("SHARE", 24),
+            true if self.work < SPRINT => 200,
+            true => 24,
             false if self.work < SPRINT || self.problem.traits.suits_clauses => 8,
             false => 1,
         }

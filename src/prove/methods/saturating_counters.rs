@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::Method;
 use crate::analysis::property::subjects;
-use crate::blast::{Abstraction, Blaster};
+use crate::blast::{Abstraction, Blaster, Erasure};
 use crate::model::PropertyId;
 use crate::prove::board::{Board, Finding};
 use crate::prove::problem::Problem;
@@ -26,6 +26,7 @@ pub struct SaturatingCounters {
     blaster: Arc<Blaster>,
     /// With the enlargements that are left. `None` where the data is erased.
     sizes: Option<(Sizes, usize)>,
+    erasure: Erasure,
 
     top: u64,
     views: Option<Fixpoint>,
@@ -42,17 +43,26 @@ struct Attempt {
 impl SaturatingCounters {
     /// Keeps as many values of each domain as saturation asks for.
     pub fn new(problem: &Arc<Problem>) -> Self {
-        Self { sizes: Some((problem.sizes.clone(), ENLARGEMENTS)), ..Self::erased(problem) }
+        Self { sizes: Some((problem.sizes.clone(), ENLARGEMENTS)), ..Self::erased(problem, Erasure::Data) }
     }
 
-    /// Keeps only the constants of each domain, and forgets wide numbers.
-    pub fn erased(problem: &Arc<Problem>) -> Self {
+    /// Keeps only the constants of each domain, and perhaps nothing of numbers.
+    pub fn erased(problem: &Arc<Problem>, erasure: Erasure) -> Self {
         let blaster = Arc::new(Blaster::new(&problem.slice));
-        Self { problem: Arc::clone(problem), blaster, sizes: None, top: 1, views: None, alphabet: None, attempt: None }
+        Self {
+            problem: Arc::clone(problem),
+            blaster,
+            sizes: None,
+            erasure,
+            top: 1,
+            views: None,
+            alphabet: None,
+            attempt: None,
+        }
     }
 
     fn abstraction(&self) -> Abstraction {
-        let erased = || self.problem.erased_for_counters();
+        let erased = || Abstraction::erased(&self.problem.slice.program, self.erasure);
         self.sizes.as_ref().map_or_else(erased, |(sizes, _)| sizes.for_all())
     }
 

@@ -9,7 +9,7 @@ use itertools::Itertools;
 
 use super::deadlock::{self, Deadlock, may_be_passive};
 use super::goals::{Goal, Goals};
-use super::tour::{Tour, tour};
+use super::tour::{Tour, stroll, tour};
 use super::{Warning, WarningCode, blocked_broadcast};
 use crate::blast::Sizing;
 use crate::model::{EventKind, HandlerId, Trigger};
@@ -27,7 +27,7 @@ const PROOF_BUDGET: u64 = 600_000;
 /// Larger instances are looked at for a deadlock until they have taken this much.
 const SPARE: u64 = 10_000;
 /// The work for explicit searches that have met every goal, and only look for a deadlock.
-const TOURS: u64 = 100_000;
+const TOURS: u64 = 40_000;
 /// The most processes with which an unmet goal is looked for.
 const FURTHEST: u64 = 32;
 
@@ -39,6 +39,8 @@ pub struct Survey<'a> {
     /// The goals that no run of fewer than `next` processes meets.
     unmet: BTreeSet<Goal>,
     next: u64,
+    /// The goals that no random walk has met.
+    doubtful: BTreeSet<Goal>,
     /// Those of them that no run of any size meets.
     impossible: BTreeSet<Goal>,
     /// Whether a search kept too few values or copies to say what never happens.
@@ -64,6 +66,7 @@ impl<'a> Survey<'a> {
             board,
             sizes: if sizes.may_be_endless() { sizes.at_level(1) } else { sizes.clone() },
             unmet: goals.all.clone(),
+            doubtful: goals.all.clone(),
             goals,
             next: if problem.job.processes.is_none() { board.first_start } else { 0 }
                 .max(problem.model().fewest_processes()),
@@ -77,7 +80,7 @@ impl<'a> Survey<'a> {
                     .invariants
                     .iter()
                     .any(|own| matches!(own.invariant, Invariant::Clauses(_) | Invariant::Searched(..))))
-            .then(|| meter::work() + crate::cubes::debug::knob("TOURS", TOURS)),
+            .then(|| meter::work() + TOURS),
             seeks_deadlock: true,
             deadlocks: Vec::new(),
         }
@@ -88,6 +91,12 @@ impl<'a> Survey<'a> {
         // An agreement shows all its sides once it has a loser, and a rendezvous among losers needs two.
         let counts = model.agreements.iter().map(|agreement| agreement.count.saturating_add(2));
         let horizon = counts.fold(3, u64::max).min(KEPT_PROCESSES).max(first);
+        if self.tours_end.is_some() {
+            let (processes, goals) = (horizon.min(self.most()), (&self.goals, &self.unmet));
+            let walked = meter::attempt(PROOF_BUDGET, || stroll(self.problem, &self.sizes, processes, goals));
+            self.doubtful = walked.unwrap_or_else(|_| self.unmet.clone());
+            self.tours_end = Some(meter::work() + TOURS);
+        }
         self.search(BUDGET, |survey| survey.next <= horizon && (survey.seeks_deadlock || !survey.unmet.is_empty()));
         for evidence in self.board.invariants.iter().filter(|evidence| matches!(evidence.coverage, Coverage::From(_))) {
             _ = meter::attempt(PROOF_BUDGET, || self.exclude(evidence));
@@ -101,6 +110,7 @@ impl<'a> Survey<'a> {
             _ = meter::attempt(PROOF_BUDGET / if self.is_cut_short { 8 } else { 1 }, || self.prove());
         }
         self.search(PROOF_BUDGET, |survey| survey.next <= FURTHEST && survey.has_doubts() && !survey.is_bounded);
+        self.unmet.retain(|goal| self.doubtful.contains(goal));
         // That a few processes never meet a goal is no news where the model is made for more.
         if self.is_bounded || self.next <= horizon.min(3).max(first).min(self.most()) {
             self.unmet.retain(|goal| self.impossible.contains(goal));
@@ -118,7 +128,7 @@ impl<'a> Survey<'a> {
     }
 
     fn has_doubts(&self) -> bool {
-        !self.unmet.is_subset(&self.impossible)
+        self.unmet.iter().any(|goal| self.doubtful.contains(goal) && !self.impossible.contains(goal))
     }
 
     fn search(&mut self, budget: u64, goes_on: impl Fn(&Self) -> bool) {
@@ -130,7 +140,7 @@ impl<'a> Survey<'a> {
                         (unmet, Some(deadlock))
                     }
                     Some(Tour { unmet, deadlock, is_tight: None }) => {
-                        self.unmet = unmet;
+                        self.unmet = &unmet & &self.doubtful;
                         // Goals that the instance might still meet make a deadlock no less real.
                         let found = deadlock.filter(|_| self.seeks_deadlock);
                         self.deadlocks.extend(found.map(|found| (Some(found), self.unmet.clone())));
@@ -168,7 +178,7 @@ impl<'a> Survey<'a> {
         };
         let end = self.tours_end.filter(|_| !self.board.invariants.iter().any(is_known))?;
         let (ends, open) = ([end, meter::work() + budget / 12], (&self.goals, &self.unmet));
-        meter::attempt(u64::MAX, || tour(self.problem, &self.sizes, processes, open, ends)).ok()
+        meter::attempt(u64::MAX, || tour(self.problem, &self.sizes, processes, open, (&self.doubtful, ends))).ok()
     }
 
     fn deadlock_in(&self, evidence: &Evidence) -> Option<Deadlock> {
