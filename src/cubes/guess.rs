@@ -5,7 +5,7 @@
 use caloris_encodings::meter;
 use itertools::Itertools;
 
-use super::cell::{Cell, OTHER, Span, Vocabulary};
+use super::cell::{Cell, OTHER, Slot, Span, Vocabulary};
 use super::cube::Cube;
 
 use super::matching::Matcher;
@@ -217,6 +217,8 @@ impl Known<'_> {
                     let others = match span {
                         Span::Id(_) if mask & OTHER != 0 => named & !mask,
                         Span::Id(_) => 0,
+                        // Taking in values that the samples merely lack costs a proof that no process has them.
+                        Span::Small { .. } if matches!(cell.slot, Slot::Variable(_)) => 0,
                         Span::Small { .. } | Span::Number { .. } | Span::Datum => span.all() & !mask,
                     };
                     let values = members(others).map(|bit| 1 << bit).collect_vec();

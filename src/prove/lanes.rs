@@ -7,8 +7,8 @@ use caloris_encodings::meter::{self, Limits, Stop};
 use super::Encoding;
 use super::board::{Board, Finding};
 use super::methods::{
-    ClauseSearch, ErasedViews, ExactSearch, ExplicitSearch, Flows, Method, RandomWalks, SaturatingCounters, ViewLoop,
-    Views, ViewsAndCounters, WidenedViews,
+    ClauseSearch, ErasedViews, ExactSearch, ExplicitSearch, Flows, Method, PaddedRuns, RandomWalks, SaturatingCounters,
+    ViewLoop, Views, ViewsAndCounters, WidenedViews,
 };
 use super::problem::Problem;
 use crate::blast::{Abstraction, Erasure};
@@ -121,6 +121,7 @@ pub fn lanes(problem: &Arc<Problem>) -> Vec<Lane> {
         lanes.extend(job.processes.is_none().then(|| Lane::new(ExplicitSearch::of_crowds(problem), 4 * TURN)));
         lanes.push(Lane::new(ClauseSearch::new(problem), delay + if shuns_bdds { 2 } else { TURN }));
         lanes.push(Lane::new(RandomWalks::new(problem), 100 * TURN));
+        lanes.extend(PaddedRuns::new(problem).map(|method| Lane::new(method, 25 * TURN)));
         // Starting a solver takes longer than most proofs do.
         let has_thresholds = problem.traits.has_thresholds;
         let wait = if has_thresholds {

@@ -14,6 +14,7 @@ use super::sizes::Sizes;
 use super::starts::{self, Start};
 use super::{Answer, Cause, Encoding, Job, Report, cutoffs, warnings};
 use crate::analysis::{Program, Slice};
+use crate::interpret::Trace;
 
 /// Until this much work is done, a second thread would cost more than it saves.
 const SOLO: u64 = 150_000;
@@ -23,12 +24,15 @@ const LARGE: u64 = 8_000_000;
 const FALLBACK_BUDGET: u64 = 12_000_000;
 /// The work that goes into shorter runs once every property has its verdict.
 const SHORTENING_BUDGET: u64 = 400_000_000;
+/// The same for a large instance. A search that does not end it this soon mostly never does.
+const LARGE_SHORTENING_BUDGET: u64 = 15_000_000;
 
 /// Runs the methods until the board is settled. Else the error says why they ended.
 fn decide(problem: &Arc<Problem>, board: &mut Board, limits: &Arc<Limits>) -> Result<(), Cause> {
     let mut lanes: Vec<(usize, Lane)> = lanes(problem).into_iter().enumerate().collect();
     let (mut total, mut ceiling, mut refusal) = (0, problem.job.budget.unwrap_or(u64::MAX), None);
-    let mut patience = u64::MAX;
+    let is_large = problem.job.processes.is_some_and(|own| !Trace::lists_each(own));
+    let (mut patience, shortening) = (u64::MAX, if is_large { LARGE_SHORTENING_BUDGET } else { SHORTENING_BUDGET });
     while !board.is_settled() && lanes.iter().any(|(_, lane)| !lane.method.is_scout()) && total < ceiling.min(patience)
     {
         lanes.sort_by_key(|(index, lane)| (lane.rank, *index));
@@ -77,7 +81,7 @@ fn decide(problem: &Arc<Problem>, board: &mut Board, limits: &Arc<Limits>) -> Re
         }
         lanes.retain(|(index, _)| !ended.contains(index));
         if board.is_decided() {
-            patience = patience.min(total + SHORTENING_BUDGET);
+            patience = patience.min(total + shortening);
         }
     }
     if board.is_decided() {

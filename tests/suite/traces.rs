@@ -247,3 +247,17 @@ fn simulate_checks_only_the_properties_that_are_asked_for() {
     caloris(&format!("{simulate} --property one_leader")).exits(1).says("one_leader is broken");
     caloris(&format!("{simulate} --property in_range")).exits(0);
 }
+/// Sets of so many ids are beyond every search.
+#[test]
+fn a_small_run_breaks_a_large_instance_and_is_not_called_shortest() {
+    let scratch = Scratch::new();
+    let file = scratch.arg("run.itf.json");
+    for (model, processes) in [("sensor_network_deaf", 106), ("stale_group", 135)] {
+        let model = all_models().into_iter().find(|own| own.ends_with(&format!("/{model}.mcy"))).unwrap();
+        let report = caloris(&format!("check {model} -n {processes} --json --trace {file}")).exits(1).json();
+        let broken = report["properties"].as_array().unwrap().iter().find(|own| own["verdict"] == "violated").unwrap();
+        let run = &broken["counterexample"];
+        assert_eq!((&run["processes"], &run["shortest"]), (&json!(processes), &json!(false)), "{model}");
+        caloris(&format!("replay {model} {file}")).exits(0).says("it breaks");
+    }
+}

@@ -5,6 +5,7 @@
 
 mod choice;
 mod refutation;
+mod retirement;
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
@@ -89,7 +90,7 @@ struct Draft {
 
 pub enum Progress {
     Working,
-    Proved(Clauses),
+    Proved(Box<Clauses>),
     /// Nothing is left that it could prove.
     Ended,
 }
@@ -403,12 +404,14 @@ impl Search {
         if self.queue.is_empty() || self.since_look > 16 + self.standing.len() / 4 {
             self.since_look = 0;
             if let Some(clauses) = self.harvest() {
-                return Progress::Proved(clauses);
+                return Progress::Proved(Box::new(clauses));
             }
         }
         let Some(&Reverse((_, id))) = self.queue.peek() else { return Progress::Ended };
         let (start, sampled) = (meter::work(), self.samples.work);
+        let first_new = self.lemmas.next_idx();
         self.work_on(id);
+        self.retire(first_new);
         self.work += (meter::work() - start) - (self.samples.work - sampled);
         Progress::Working
     }

@@ -104,7 +104,7 @@ impl Method for ClauseSearch {
                 );
                 let evidence = Evidence {
                     coverage,
-                    invariant: Invariant::Clauses(Arc::new(clauses)),
+                    invariant: Invariant::Clauses(Arc::from(clauses)),
                     presence: None,
                     is_exact: false,
                     domains: problem.sizes.unlimited(),
