@@ -18,6 +18,8 @@ pub const TURN: u64 = 20_000;
 /// Once a shunned lane has had this much work, more of it counts so many times over.
 const TRIAL: u64 = 100_000;
 const TOLL: u64 = 4;
+/// A lane has stalled if one unit of its method did not fit this much work.
+const STALL: u64 = 75 * TURN;
 
 pub struct Lane {
     pub method: Box<dyn Method>,
@@ -31,6 +33,8 @@ pub struct Lane {
     /// Whether it has BDDs where those are likely to be large. Any other lane's unit may also be as long as twice its work
     /// so far, which saves restarts, and keeps the others waiting.
     is_shunned: bool,
+    /// Whether its last turn was a long one that came to nothing.
+    pub has_stalled: bool,
 }
 
 /// How a turn ended: whether the method has more to do, or what stopped it.
@@ -38,7 +42,15 @@ pub type Turn = (Vec<Finding>, Result<bool, Stop>);
 
 impl Lane {
     fn new(method: impl Method + 'static, delay: u64) -> Self {
-        Self { method: Box::new(method), rank: delay, delay, spent: 0, overrun: 25 * TURN, is_shunned: false }
+        Self {
+            method: Box::new(method),
+            rank: delay,
+            delay,
+            spent: 0,
+            overrun: 25 * TURN,
+            is_shunned: false,
+            has_stalled: false,
+        }
     }
 
     pub fn turn(&mut self, length: u64, board: &Board, problem: &Problem, limits: &Arc<Limits>) -> Turn {
@@ -60,7 +72,9 @@ impl Lane {
         self.spent += meter::work() - start;
         let toll = if self.is_shunned && self.spent > TRIAL { TOLL } else { 1 };
         self.rank += (meter::work() - start) * toll / self.method.share() + 1;
-        match outcome.and_then(|attempt| attempt) {
+        let outcome = outcome.and_then(|attempt| attempt);
+        self.has_stalled = matches!(outcome, Err(Stop::Budget)) && meter::work() - start > STALL;
+        match outcome {
             Err(Stop::Budget) => {
                 self.overrun = self.overrun.saturating_mul(2);
                 (findings, Ok(true))

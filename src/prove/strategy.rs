@@ -82,6 +82,8 @@ fn decide(problem: &Arc<Problem>, board: &mut Board, limits: &Arc<Limits>) -> Re
         lanes.retain(|(index, _)| !ended.contains(index));
         if board.is_decided() {
             patience = patience.min(total + shortening);
+            // Its next try would be twice as long, and only for a shorter run.
+            lanes.retain(|(_, lane)| !(is_large && lane.has_stalled));
         }
     }
     if board.is_decided() {
