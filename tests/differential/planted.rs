@@ -39,7 +39,7 @@ fn is_caught((plant, dialect, only): Planting) {
             let mut trial = Trial { program, tally: &mut Tally::new() };
             match only {
                 Some(method) => trial.run_alone(method),
-                None => trial.run(text),
+                None => trial.run_proofs(),
             }
         };
         load(text, planted).is_some_and(|program| catch_unwind(AssertUnwindSafe(|| compare(program))).is_err())

@@ -200,6 +200,15 @@ impl Trial<'_> {
         }
     }
 
+    /// The set of views, and every proof method with the search held back.
+    pub fn run_proofs(&mut self) {
+        self.compare_views();
+        let alone = answers(&self.program, Job { max_processes: Some(1), ..Job::default() });
+        if alone.contains(&Some(Answer::Holds)) {
+            self.compare_every_n(&alone, &self.generous(), "proofs alone");
+        }
+    }
+
     pub fn run(&mut self, text: &str) {
         let program = Arc::clone(&self.program);
         let instance = |processes, domain, copies| Instance { program: &program, processes, domain, copies };
