@@ -21,6 +21,7 @@ pub const MOST_FIELDS: usize = 5;
 /// The values of a scalarset, and those that a choice is listed for.
 pub const MOST_CODES: u128 = 250;
 const MOST_CHOICES: u128 = 1 << 16;
+const NO_CODE: i64 = -1;
 
 /// What is to be searched.
 #[derive(Clone, Debug)]
@@ -312,21 +313,28 @@ impl Machine {
         if values.kind == Kind::Id { Values { low: self.singles as i64 + 1, ..values } } else { values }
     }
 
-    /// A literal that meets the carrier.
+    /// A literal that meets the carrier. One outside a scalarset's range has a code that no value has.
     pub fn literal(&self, carrier: Option<Carrier>, value: i128) -> i64 {
         match carrier.and_then(|own| self.slice.program.data.domain(own)).filter(|domain| !domain.is_ordered()) {
-            Some(domain) => domain.constants.binary_search(&value).unwrap_or(0) as i64,
+            Some(domain) => domain.constants.binary_search(&value).map_or(NO_CODE, |code| code as i64),
             None => narrow(value),
         }
     }
 
+    /// A value of the variable's own type. One that is no constant of its scalarset is never read, so any code will do.
+    pub fn filler(&self, variable: VarId, value: i128) -> i64 {
+        let (carrier, data) = (Carrier::Var(variable), &self.slice.program.data);
+        let is_coded = data.domain(carrier).is_some_and(|domain| !domain.is_ordered());
+        Some(self.literal(Some(carrier), value)).filter(|&code| !is_coded || code != NO_CODE).unwrap_or(0)
+    }
+
     /// What `q.x` is where q is `none` or lacks x.
     pub fn plain(&self, variable: VarId) -> i64 {
-        self.literal(Some(Carrier::Var(variable)), self.model().variables[variable].ty.plain_start())
+        self.filler(variable, self.model().variables[variable].ty.plain_start())
     }
 
     pub fn resting(&self, variable: VarId) -> i64 {
-        self.literal(Some(Carrier::Var(variable)), self.slice.program.data.resting[variable])
+        self.filler(variable, self.slice.program.data.resting[variable])
     }
 
     /// Forgets what can no longer matter of a process.

@@ -32,7 +32,7 @@ impl Starts {
             let mut open = Vec::new();
             for &(id, start) in starts {
                 match start {
-                    Start::Value(value) => cells[machine.offset(id)] = machine.literal(Some(Carrier::Var(id)), value),
+                    Start::Value(value) => cells[machine.offset(id)] = machine.filler(id, value),
                     Start::Any if is_live(id) || machine.slice.keeps_dead => {
                         open.push((machine.offset(id), machine.choices(Carrier::Var(id))))
                     }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use ahash::AHashSet;
 use caloris::internals::{
-    Breadth, Carrier, Program, Start, State, Step, Value, actions, breach, candidates, is_initial, openings, options,
-    plain_initial, plain_local, take,
+    Action, Breadth, Carrier, Program, Start, State, Step, Value, actions, breach, candidates, is_initial, openings,
+    options, plain_initial, plain_local, take,
 };
 use itertools::Itertools;
 
@@ -102,6 +102,19 @@ impl Instance<'_> {
         })
     }
 
+    /// The interpreter offers an action the arguments of its siblings too, which may be values that its domain does not keep.
+    fn has_own_arguments(&self, state: &State, step: &Step) -> bool {
+        let (Action::Internal { arguments, .. }
+        | Action::Rendezvous { arguments, .. }
+        | Action::Broadcast { arguments, .. }) = &step.action
+        else {
+            return true;
+        };
+        let handlers = step.parts.iter().filter_map(|part| part.outcome.handler);
+        let mut given = handlers.flat_map(|id| self.program.model.handlers[id].parameters.iter().zip(arguments));
+        given.all(|(&id, value)| self.values(state, Carrier::Argument(id)).contains(value))
+    }
+
     fn steps(&self, state: &State) -> Vec<Step> {
         let (model, values) = (&self.program.model, |id| self.values(state, Carrier::Argument(id)));
         let mut steps = Vec::new();
@@ -117,7 +130,7 @@ impl Instance<'_> {
                 }));
             }
         }
-        steps.retain(|step| self.is_within(step));
+        steps.retain(|step| self.is_within(step) && self.has_own_arguments(state, step));
         steps
             .iter_mut()
             .flat_map(|step| step.after.network.values_mut())

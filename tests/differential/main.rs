@@ -113,6 +113,17 @@ fn all_methods_agree_on_copies_and_ballots() {
 }
 
 #[test]
+fn all_methods_agree_on_the_corner_cases() {
+    let mut tally = Tally::new();
+    for entry in std::fs::read_dir("tests/differential/corners").unwrap() {
+        let text = std::fs::read_to_string(entry.unwrap().path()).unwrap();
+        println!("{text}");
+        Trial { program: load(&text, None).unwrap(), tally: &mut tally }.run(&text);
+    }
+    assert!(tally["block counts"] >= 3 && tally["shortest runs"] >= 3, "{tally:?}");
+}
+
+#[test]
 fn the_generator_covers_every_construct() {
     let all: String = DIALECTS
         .into_iter()
