@@ -35,9 +35,7 @@ impl Slice {
         let looks = |expr: &Expr| {
             expr.surveys() || expr.any(&|part| matches!(part.kind, ExprKind::Of(..) | ExprKind::In(..) | ExprKind::Single(_) | ExprKind::Set(_) if part.sort(model) != Sort::Set || !part.children().is_empty()))
         };
-        let compares_sets = |expr: &Expr| {
-            expr.any(&|part| matches!(&part.kind, ExprKind::Compare(_, left, _) if left.sort(model) == Sort::Set))
-        };
+
         for handler in &model.handlers {
             let mut read = Vec::from_iter(&handler.guard);
             for statement in handler.statements() {
@@ -51,7 +49,7 @@ impl Slice {
                     read.pop_if(|_| named == Targets::Singles);
                 }
             }
-            looks_around |= read.into_iter().any(|expr| looks(expr) || compares_sets(expr));
+            looks_around |= read.into_iter().any(|expr| looks(expr) || expr.compares_sets(model));
         }
         let conditions: Vec<&Expr> = properties.iter().filter_map(|&id| model.properties[id].condition()).collect();
         Arc::new(Self {

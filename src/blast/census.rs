@@ -31,14 +31,24 @@ enum Question {
     Bit { single: usize, variable: VarId, index: usize },
 }
 
-/// The single process whose state `expr` reads directly.
+/// The single process that has to be in sight to evaluate `expr`: it reads its state, or asks whether a name is its.
 fn single_read(expr: &Expr) -> Option<usize> {
-    let (ExprKind::Of(process, _) | ExprKind::In(process, _)) = &expr.kind else { return None };
+    let process = match &expr.kind {
+        ExprKind::Of(process, _) | ExprKind::In(process, _) => process,
+        ExprKind::Compare(_, other, process) if matches!(other.kind, ExprKind::Single(_)) => process,
+        ExprKind::Contains(set, process) if matches!(set.kind, ExprKind::Set(_)) => process,
+        _ => return None,
+    };
     if let ExprKind::Single(id) = process.kind { Some(id) } else { None }
 }
 
-fn looks_around(expr: &Expr) -> bool {
-    expr.surveys() || expr.any(&|part| single_read(part).is_some())
+/// Whether it speaks of every process, as a comparison of two sets does too.
+fn surveys(expr: &Expr, model: &Model) -> bool {
+    expr.surveys() || expr.compares_sets(model)
+}
+
+fn looks_around(expr: &Expr, model: &Model) -> bool {
+    surveys(expr, model) || expr.any(&|part| single_read(part).is_some())
 }
 
 /// The blocks that a census needs: for a process, and for those that its conditions bind or name.
@@ -65,7 +75,7 @@ impl Frame<'_> {
         };
         match (&expr.kind, single_read(expr)) {
             (ExprKind::And(_) | ExprKind::Or(_) | ExprKind::Not(_), _) => None,
-            _ if expr.sort(model) == Sort::Bool && looks_around(expr) => Some(Term::Bool(ask(Question::Holds(
+            _ if expr.sort(model) == Sort::Bool && looks_around(expr, model) => Some(Term::Bool(ask(Question::Holds(
                 expr.clone(),
                 valuation.values.map(|values| values.to_vec()),
                 valuation.bound.len(),
@@ -293,7 +303,7 @@ impl Scene<'_> {
         let some = |count: &Form| Constraint::at_most(&Form::constant(1), count);
         match &expr.kind {
             ExprKind::Not(inner) => self.may(inner, !value),
-            ExprKind::And(parts) | ExprKind::Or(parts) if looks_around(expr) => {
+            ExprKind::And(parts) | ExprKind::Or(parts) if looks_around(expr, model) => {
                 let each = parts.iter().map(|part| self.may(part, value));
                 if matches!(expr.kind, ExprKind::And(_)) == value {
                     Constraint::all(each)
@@ -380,7 +390,7 @@ impl Scene<'_> {
                     |set: &Expr| new(ExprKind::Contains(Box::new(set.clone()), Box::new(new(ExprKind::Bound(level)))));
                 Some(signed(comparison, Expr::fold(Fold::Forall, level, same(has(a), has(b)))))
             }
-            _ if !expr.surveys() => None,
+            _ if !surveys(expr, model) => None,
             ExprKind::Compare(comparison, a, b) if a.sort(model) == Sort::Bool => {
                 Some(signed(comparison, same((**a).clone(), (**b).clone())))
             }

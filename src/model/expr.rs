@@ -292,6 +292,10 @@ impl Expr {
         self.any(&|expr| expr.is_tally_term() || matches!(expr.kind, ExprKind::Fold(_)))
     }
 
+    pub fn compares_sets(&self, model: &Model) -> bool {
+        self.any(&|part| matches!(&part.kind, ExprKind::Compare(_, left, _) if left.sort(model) == Sort::Set))
+    }
+
     /// The declared type, where this reads something that has one.
     pub fn declared_type(&self, model: &Model) -> Option<Type> {
         match self.kind {

@@ -130,7 +130,11 @@ impl<'a> Goals<'a> {
         let steps = |&id: &HandlerId| {
             model.steps_of(&model.handlers[id]).into_iter().map(move |kind| (kind, block(model.handlers[id].location)))
         };
-        for (kind, taker) in waiting.iter().flat_map(steps).collect::<BTreeSet<_>>() {
+        // A consensus in which nobody proposes is no step, so the blocks have no room for its witnesses.
+        let possible: BTreeSet<_> = model.step_kinds().collect();
+        for (kind, taker) in
+            waiting.iter().flat_map(steps).filter(|own| possible.contains(&own.0)).collect::<BTreeSet<_>>()
+        {
             let seen_by = |extension: &Extension| extension.witnesses == 0 || matches!(coverage, Coverage::From(_));
             for extension in extensions(model, kind, size).filter(seen_by) {
                 let states = if extension.witnesses == 0 {
