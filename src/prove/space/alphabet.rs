@@ -8,6 +8,7 @@ use std::sync::{Arc, OnceLock};
 use caloris_encodings::bdd::{Bdd, Var, VarSet};
 use caloris_encodings::counters::Counter;
 use caloris_encodings::meter;
+use index_vec::IndexVec;
 use itertools::Itertools;
 
 use super::{Fixpoint, Growth};
@@ -17,12 +18,16 @@ use crate::prove::Coverage;
 /// Each needs three BDD variables for each bit of n.
 const MOST_STATES: usize = 2_000;
 
+type Literals = Vec<(Var, bool)>;
+
 #[derive(Debug)]
 pub struct Alphabet {
     pub table: Table,
     /// The finished fixpoint that the classes come from.
     pub source: (Arc<Blocks>, Bdd, Coverage),
     exclusions: OnceLock<Vec<Vec<Counter>>>,
+    /// Each class in the source's variables, as the first of two processes and as the second.
+    spellings: IndexVec<Counter, [OnceLock<Literals>; 2]>,
 }
 
 impl Alphabet {
@@ -68,6 +73,7 @@ impl Alphabet {
         });
         let classes = Classes::new(Arc::clone(&census), classes.collect());
         Some(Self {
+            spellings: classes.all.iter().map(|_| Default::default()).collect(),
             table: Table::new(classes),
             source: (blocks, fixpoint.reached.clone(), fixpoint.coverage),
             exclusions: OnceLock::new(),
@@ -88,8 +94,11 @@ impl Alphabet {
             return first == Holders::Ordinary;
         }
         let block = |holders, ordinary| if let Holders::Single(id) = holders { id } else { ordinary };
-        let mut literals = classes.literals(a, blocks, block(first, singles));
-        literals.extend(classes.literals(b, blocks, block(second, singles + usize::from(first == second))));
+        let spelled = |class: Counter, holders, place: usize| {
+            &self.spellings[class][place]
+                .get_or_init(|| classes.literals(class, blocks, block(holders, singles + place)))[..]
+        };
+        let mut literals = [spelled(a, first, 0), spelled(b, second, usize::from(first == second))].concat();
         literals.sort_unstable();
         match blocks.shape.is_anonymous && singles == 0 && classes.global.is_empty() {
             true => views.eval(|var| literals.binary_search(&(var, true)).is_ok()),
