@@ -73,7 +73,7 @@ fn all_methods_agree(dialect: Dialect, cases: u32, made: &[&str]) {
         "dead values kept",
         "renamed",
     ];
-    assert!(always.iter().chain(made).all(|name| tally.get(name) > Some(&(cases as usize / 16))), "{tally:?}");
+    assert!(always.iter().chain(made).all(|name| tally.get(name) > Some(&(cases as usize / 8))), "{tally:?}");
 }
 
 #[test]
