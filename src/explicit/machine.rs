@@ -313,19 +313,22 @@ impl Machine {
         if values.kind == Kind::Id { Values { low: self.singles as i64 + 1, ..values } } else { values }
     }
 
+    /// `None` for a value that meets a scalarset and is none of its constants.
+    fn code(&self, carrier: Option<Carrier>, value: i128) -> Option<i64> {
+        match carrier.and_then(|own| self.slice.program.data.domain(own)).filter(|domain| !domain.is_ordered()) {
+            Some(domain) => domain.constants.binary_search(&value).ok().map(|code| code as i64),
+            None => Some(narrow(value)),
+        }
+    }
+
     /// A literal that meets the carrier. One outside a scalarset's range has a code that no value has.
     pub fn literal(&self, carrier: Option<Carrier>, value: i128) -> i64 {
-        match carrier.and_then(|own| self.slice.program.data.domain(own)).filter(|domain| !domain.is_ordered()) {
-            Some(domain) => domain.constants.binary_search(&value).map_or(NO_CODE, |code| code as i64),
-            None => narrow(value),
-        }
+        self.code(carrier, value).unwrap_or(NO_CODE)
     }
 
     /// A value of the variable's own type. One that is no constant of its scalarset is never read, so any code will do.
     pub fn filler(&self, variable: VarId, value: i128) -> i64 {
-        let (carrier, data) = (Carrier::Var(variable), &self.slice.program.data);
-        let is_coded = data.domain(carrier).is_some_and(|domain| !domain.is_ordered());
-        Some(self.literal(Some(carrier), value)).filter(|&code| !is_coded || code != NO_CODE).unwrap_or(0)
+        self.code(Some(Carrier::Var(variable)), value).unwrap_or(0)
     }
 
     /// What `q.x` is where q is `none` or lacks x.

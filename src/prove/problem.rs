@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::sizes::Sizes;
 use crate::analysis::Slice;
 use crate::blast::{Abstraction, Blaster, Erasure, Shape, World};
+use crate::explicit::{Instance, Machine};
 use crate::model::{Expr, Formula, Handler, Model, PropertyId};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -87,6 +88,14 @@ impl Problem {
         };
         Self { job, blaster: Arc::new(Blaster::new(&slice)), slice, sizes, traits }
     }
+    /// One instance, compiled for explicit search.
+    pub fn machine(&self, sizes: &Sizes, processes: u64) -> Machine {
+        Machine::new(
+            &self.slice,
+            Instance { processes, values: sizes.values(), copies: sizes.copies(), open: Vec::new() },
+        )
+    }
+
     pub fn model(&self) -> &Model {
         self.slice.model()
     }

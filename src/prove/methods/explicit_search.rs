@@ -9,7 +9,7 @@ use caloris_encodings::meter;
 use super::Method;
 use super::schedule::Schedule;
 
-use crate::explicit::{Instance, Machine, Search};
+use crate::explicit::Search;
 use crate::prove::board::{Board, Finding};
 use crate::prove::problem::Problem;
 use crate::prove::sizes::{Holding, Sizes};
@@ -63,10 +63,8 @@ impl ExplicitSearch {
         if !problem.model().has_network() {
             self.sizes.enlarge(|_, _, _| AMPLE);
         }
-        let instance =
-            Instance { processes, values: self.sizes.values(), copies: self.sizes.copies(), open: Vec::new() };
         (self.search, self.at, self.work) =
-            (Some(Search::new(Machine::new(&problem.slice, instance), board.unsearched(processes))), at, 0);
+            (Some(Search::new(problem.machine(&self.sizes, processes), board.unsearched(processes))), at, 0);
         true
     }
 

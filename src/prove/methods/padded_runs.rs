@@ -6,7 +6,7 @@ use std::sync::Arc;
 use caloris_encodings::meter;
 
 use super::Method;
-use crate::explicit::{Instance, Machine, Search};
+use crate::explicit::Search;
 use crate::interpret::{Trace, padded};
 use crate::prove::board::{Board, Finding};
 use crate::prove::problem::Problem;
@@ -35,8 +35,7 @@ impl PaddedRuns {
 
     fn start(&mut self, board: &Board) {
         let (sizes, processes) = (self.problem.sizes.at_level(4), self.processes + 1);
-        let instance = Instance { processes, values: sizes.values(), copies: sizes.copies(), open: Vec::new() };
-        let search = Search::new(Machine::new(&self.problem.slice, instance), board.uncovered());
+        let search = Search::new(self.problem.machine(&sizes, processes), board.uncovered());
         (self.search, self.processes, self.work) = (Some(search), processes, 0);
     }
 }

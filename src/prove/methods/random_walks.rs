@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use super::Method;
-use crate::explicit::{Frame, Instance, Machine, Run, Walker};
+use crate::explicit::{Frame, Machine, Run, Walker};
 use crate::prove::board::{Board, Finding};
 use crate::prove::problem::Problem;
 use crate::prove::{Activity, Counterexample};
@@ -36,11 +36,7 @@ impl Method for RandomWalks {
         let index =
             self.machines.iter().position(|own| own.instance.processes == processes).unwrap_or(self.machines.len());
         if index == self.machines.len() {
-            let sizes = self.problem.sizes.at_level(4);
-            self.machines.push(Machine::new(
-                &self.problem.slice,
-                Instance { processes, values: sizes.values(), copies: sizes.copies(), open: Vec::new() },
-            ));
+            self.machines.push(self.problem.machine(&self.problem.sizes.at_level(4), processes));
         }
         self.round += 1;
         let mut wanted = board.unsearched(processes);

@@ -9,7 +9,7 @@ use itertools::Itertools;
 
 use super::deadlock::{Deadlock, is_worth_telling};
 use super::goals::{Goal, Goals};
-use crate::explicit::{Frame, Instance, Machine, Search, Walker};
+use crate::explicit::{Frame, Machine, Search, Walker};
 use crate::model::{Expr, ExprKind, Fold, HandlerId};
 use crate::prove::problem::Problem;
 use crate::prove::sizes::{Holding, Sizes};
@@ -51,13 +51,6 @@ fn handlers_in(taken: &IndexSlice<HandlerId, [bool]>) -> impl Iterator<Item = Go
     taken.iter_enumerated().filter(|own| *own.1).map(|own| Goal::Handler(own.0))
 }
 
-fn machine_of(problem: &Problem, sizes: &Sizes, processes: u64) -> Machine {
-    Machine::new(
-        &problem.slice,
-        Instance { processes, values: sizes.values(), copies: sizes.copies(), open: Vec::new() },
-    )
-}
-
 /// Those of the `unmet` goals that some random walks meet neither. Walks get to deep goals long before a search does.
 pub fn stroll(
     problem: &Problem,
@@ -65,7 +58,7 @@ pub fn stroll(
     processes: u64,
     (goals, unmet): (&Goals<'_>, &BTreeSet<Goal>),
 ) -> BTreeSet<Goal> {
-    let (machine, end) = (machine_of(problem, sizes, processes), meter::work() + STROLL);
+    let (machine, end) = (problem.machine(sizes, processes), meter::work() + STROLL);
     let places = (0..goals.places.len()).map(|index| machine.test(&is_occupied(goals, index))).collect_vec();
     let (mut walker, mut unmet, mut next) = (Walker::new(&machine, 0), unmet.clone(), Frame::default());
     while let Some(mut now) = (!unmet.is_empty() && meter::work() < end).then(|| walker.start()).flatten() {
@@ -93,7 +86,7 @@ pub fn tour(
     (goals, unmet): (&Goals<'_>, &BTreeSet<Goal>),
     (doubtful, ends): (&BTreeSet<Goal>, [u64; 2]),
 ) -> Tour {
-    let mut search = Search::new(machine_of(problem, sizes, processes), Vec::new());
+    let mut search = Search::new(problem.machine(sizes, processes), Vec::new());
     let (machine, model) = (Arc::clone(&search.machine), problem.model());
     let places = (0..goals.places.len()).map(|index| machine.test(&is_occupied(goals, index))).collect_vec();
     let (mut tour, mut seen) = (Tour { unmet: unmet.clone(), deadlock: None, is_tight: None }, 0);
