@@ -3,6 +3,6 @@ const globals = require("globals");
 
 module.exports = [
   js.configs.recommended,
-  { files: ["src/**/*.js"], languageOptions: { sourceType: "script", globals: globals.browser } },
+  { files: ["crates/report/src/**/*.js"], languageOptions: { sourceType: "script", globals: globals.browser } },
   { files: ["editors/*.js"], languageOptions: { sourceType: "commonjs", globals: globals.node } },
 ];

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
-use caloris::internals::{
-    Abstraction, Blaster, Encoding, Extension, Fixpoint, Job, Monitor, Overrides, Program, Reacher, Sizing, Slice,
-    World, check, regions,
-};
+use caloris_analysis::Slice;
+use caloris_analysis::abstraction::{Abstraction, Sizing};
+use caloris_bdd::blast::{Blaster, Extension, World};
+use caloris_bdd::space::{Encoding, Fixpoint};
 use caloris_encodings::meter::{self, Limits};
+use caloris_language::{Overrides, Program};
+use caloris_strategy::{Job, Monitor, Reacher, check, regions};
 use criterion::Criterion;
 
 const MODEL: &[u8] = include_bytes!("../models/consortium.mcy");

@@ -3,17 +3,18 @@
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use anstream::adapter::strip_str;
 use caloris_encodings::meter;
-
-use crate::analysis::{Overrides, Program, Rejection};
-use crate::machine::limits;
-use crate::prove::{self, Job};
-use crate::report::check::Checked;
-use crate::report::{diagnostics, story};
+use caloris_language::{Overrides, Program};
+use caloris_report::check::Checked;
+use caloris_report::{diagnostics, story};
+use caloris_strategy::Job;
+use caloris_strategy::resources::limits;
+use caloris_syntax::Rejection;
 
 /// A Mercury model that has passed the name and type checks.
 #[derive(Clone, Debug)]
@@ -43,7 +44,7 @@ impl Model {
         let (start, program) = (Instant::now(), &self.0);
         let processes = if program.model.fewest_processes() == 0 { Some(0) } else { options.job.processes };
         let job = Job { properties: program.model.properties.indices().collect(), processes, ..options.job.clone() };
-        let report = prove::check(
+        let report = caloris_strategy::check(
             program,
             &job,
             &limits(start, options.timeout, options.memory, options.canceller.clone().unwrap_or_default().0),
@@ -195,12 +196,14 @@ pub struct Property {
 }
 
 impl Property {
-    fn new<'a>(checked: &Checked<'a>, answer: &'a prove::Answer) -> Self {
+    fn new<'a>(checked: &Checked<'a>, answer: &'a caloris_strategy::Answer) -> Self {
         let program = checked.program;
         let (verdict, counterexample, reason) = match &answer.verdict {
-            prove::Verdict::Proved(_) => (Verdict::Proved, None, None),
-            prove::Verdict::Unknown(doubt) => (Verdict::Unknown, None, Some(checked.undecided(doubt).reason())),
-            prove::Verdict::Violated(found) => {
+            caloris_strategy::Verdict::Proved(_) => (Verdict::Proved, None, None),
+            caloris_strategy::Verdict::Unknown(doubt) => {
+                (Verdict::Unknown, None, Some(checked.undecided(doubt).reason()))
+            }
+            caloris_strategy::Verdict::Violated(found) => {
                 let steps = found.trace.steps().map(|step| story::headline(&program.model, step)).collect();
                 (
                     Verdict::Violated,

@@ -47,45 +47,10 @@
 //! A proof covers safety only, and takes agreement to be atomic and correct. Limits stop the work by
 //! unwinding, so the crate does not compile with `panic = "abort"`.
 
-#![cfg_attr(feature = "unstable-internals", allow(missing_docs))]
+#![warn(missing_docs)]
 
-mod analysis;
 mod api;
-mod blast;
 mod cli;
-mod cubes;
-mod explicit;
-mod export;
-mod flows;
-mod format;
-mod interpret;
-mod lsp;
-mod machine;
-mod model;
-mod prove;
-mod report;
-mod smt;
-mod syntax;
 
 pub use api::{Canceller, Counterexample, Error, Model, Options, Property, Report, Verdict};
 pub use cli::main as run_command_line;
-
-/// The stages, for this repository's own tests, benchmarks and fuzzers. They change without notice.
-#[cfg(feature = "unstable-internals")]
-#[doc(hidden)]
-pub mod internals {
-    pub use crate::analysis::domains::Carrier;
-    pub use crate::analysis::{Overrides, Program, Slice};
-    pub use crate::blast::{Abstraction, Blaster, Extension, Sizing, World};
-    pub use crate::cli::numbers::{Sweep, memory, processes, sweep, time};
-    pub use crate::export::{certificate, murphi};
-    pub use crate::format::format_file;
-    pub use crate::interpret::*;
-    pub use crate::lsp::Draft;
-    pub use crate::machine::group_limit;
-    pub use crate::model::{FaultKind, Model, Plant, Start, Type};
-    pub use crate::prove::{
-        Cause, Encoding, Fixpoint, Invariant, Job, Monitor, Reacher, Report, Verdict, check, domain_sizes, regions,
-    };
-    pub use crate::report::{diagnostics, itf};
-}

@@ -2,7 +2,8 @@
 
 #![no_main]
 
-use caloris::internals::{Overrides, Program, format_file};
+use caloris_language::{Overrides, Program};
+use caloris_syntax::format::format_file;
 use libfuzzer_sys::{fuzz_mutator, fuzz_target, fuzzer_mutate};
 
 /// The codes of a model's errors, or the kinds of its events: all that its layout could change.

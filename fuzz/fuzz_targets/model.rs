@@ -2,7 +2,9 @@
 
 #![no_main]
 
-use caloris::internals::{Draft, Overrides, Program, diagnostics};
+use caloris_editor::Draft;
+use caloris_language::{Overrides, Program};
+use caloris_report::diagnostics;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     // An editor also lowers what is left of a model with syntax errors.

@@ -4,7 +4,9 @@
 
 use std::sync::LazyLock;
 
-use caloris::internals::{Overrides, Program, is_initial, itf};
+use caloris_language::interpret::is_initial;
+use caloris_language::{Overrides, Program};
+use caloris_report::itf;
 use libfuzzer_sys::{fuzz_mutator, fuzz_target, fuzzer_mutate};
 use serde_json::{Value as Json, json};
 

@@ -1,24 +1,22 @@
 //! `caloris check`.
 
 use std::path::{Path, PathBuf};
-
 use std::time::Instant;
 
 use caloris_encodings::meter::{self, Stop};
+use caloris_language::Program;
+use caloris_language::model::Model;
+use caloris_report::check::Checked;
+use caloris_report::html::Caption;
+use caloris_report::{diagnostics, json, printable, story};
+use caloris_strategy::{Job, Report};
+use caloris_syntax::{Diagnostic, Rejection};
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use itertools::Itertools;
 
 use super::console::Console;
 use super::trace::TraceFile;
 use super::{Encoding, Exit, Outcome, files, input, limits, numbers, progress};
-use crate::analysis::{Program, Rejection};
-use crate::export::certificate;
-use crate::model::Model;
-use crate::prove::{self, Job, Report};
-use crate::report::check::Checked;
-use crate::report::html::Caption;
-use crate::report::{diagnostics, json, printable, story};
-use crate::syntax::Diagnostic;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -117,7 +115,7 @@ impl Arguments {
         };
         let bounds = self.limits.begin(start);
         let job = Job { properties, processes, monitor: bounds.monitor.clone(), ..job.clone() };
-        let report = progress::shown(&job.monitor, || prove::check(&program, &job, &bounds.limits));
+        let report = progress::shown(&job.monitor, || caloris_strategy::check(&program, &job, &bounds.limits));
         if report.has_no_start() {
             return reject(
                 Rejection {
@@ -210,8 +208,7 @@ impl Arguments {
             console.note_stale(path);
             return Ok(());
         }
-        let script =
-            bounds.run(|| certificate::script(program, job, report)).map_err(|stop| files::unwritable(path, stop))?;
+        let script = bounds.run(|| report.certificate(program, job)).map_err(|stop| files::unwritable(path, stop))?;
         files::write(&[(path, script)])
     }
 }

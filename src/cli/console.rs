@@ -5,12 +5,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use caloris_encodings::meter::Stop;
+use caloris_language::Program;
+use caloris_report::{diagnostics, json, printable};
+use caloris_strategy::Job;
+use caloris_syntax::{Diagnostic, Rejection};
 
 use super::{Exit, input};
-use crate::analysis::{Program, Rejection};
-use crate::prove::Job;
-use crate::report::{diagnostics, json, printable};
-use crate::syntax::Diagnostic;
 
 pub struct Console {
     /// The first failure to write a result.

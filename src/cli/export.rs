@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
+use caloris_evidence::murphi;
+use caloris_strategy::{Start, domain_sizes, initial_state};
+
 use super::console::Console;
 use super::{Exit, Outcome, input, limits, numbers};
-use crate::export::murphi;
-use crate::prove::{Start, domain_sizes, initial_state};
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -4,10 +4,9 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
 
+use caloris_syntax::{Code, Diagnostic};
 use same_file::Handle;
 use tempfile::NamedTempFile;
-
-use crate::syntax::{Code, Diagnostic};
 
 /// As many links in a row as Linux follows.
 const MOST_LINKS: usize = 40;

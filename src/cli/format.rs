@@ -2,12 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
+use caloris_report::printable;
+use caloris_syntax::format::format_file;
+use caloris_syntax::limits::FILE_BYTES;
+use caloris_syntax::text;
+
 use super::console::Console;
 use super::{Exit, Outcome, files, limits};
-use crate::format::format_file;
-use crate::report::printable;
-use crate::syntax::limits::FILE_BYTES;
-use crate::syntax::text;
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
+use caloris_report::graph;
+
 use super::console::Console;
 use super::{Exit, Outcome, input};
-use crate::report::graph;
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -3,10 +3,11 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use caloris_language::model::{Model, PropertyId};
+use caloris_language::{Overrides, Program};
+use caloris_syntax::{Code, Diagnostic, Rejection, text};
+
 use super::numbers;
-use crate::analysis::{Overrides, Program, Rejection};
-use crate::model::{Model, PropertyId};
-use crate::syntax::{Code, Diagnostic, text};
 
 #[derive(clap::Args)]
 #[group(skip)]

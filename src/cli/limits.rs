@@ -1,17 +1,17 @@
 //! `--timeout`, `--max-memory` and Ctrl-C.
 
 use std::io::Write;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
 use caloris_encodings::meter::{self, Limits, Stop};
+use caloris_strategy::{Monitor, resources};
 use signal_hook::consts::SIGINT;
 use signal_hook::flag;
 
 use super::{numbers, progress};
-use crate::machine;
-use crate::prove::Monitor;
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -86,12 +86,12 @@ impl Arguments {
                 "note: --max-memory {bytes} is {bytes} bytes; did you mean a unit, as in {bytes}M?"
             );
         }
-        let memory = self.max_memory.map(|own| own.0).or(meter::address_space().map(|_| machine::mappable()));
-        let limits = machine::limits(start, self.timeout, memory, Arc::clone(&SIGNALS.interrupted));
+        let memory = self.max_memory.map(|own| own.0).or(meter::address_space().map(|_| resources::mappable()));
+        let limits = resources::limits(start, self.timeout, memory, Arc::clone(&SIGNALS.interrupted));
         if let Some(bytes) = memory {
-            machine::weigh(&limits, bytes);
+            resources::weigh(&limits, bytes);
         }
-        let deadline = start.checked_add(self.timeout.unwrap_or(machine::DEFAULT_TIMEOUT));
+        let deadline = start.checked_add(self.timeout.unwrap_or(resources::DEFAULT_TIMEOUT));
         Bounds { limits, monitor: Monitor::default(), deadline, _shield: Shield::raise() }
     }
 }

@@ -13,7 +13,7 @@ pub struct Arguments {
 }
 
 pub fn run(console: &Console) -> Outcome {
-    match crate::lsp::serve(BufReader::new(io::stdin()), BufWriter::new(io::stdout())) {
+    match caloris_editor::serve(BufReader::new(io::stdin()), BufWriter::new(io::stdout())) {
         Ok(true) => Ok(Exit::Done),
         // The protocol asks for 1 where the client leaves without a shutdown.
         Ok(false) => Ok(Exit::Violated),

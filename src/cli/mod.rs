@@ -9,7 +9,7 @@ mod graph;
 mod input;
 mod limits;
 mod lsp;
-pub mod numbers;
+mod numbers;
 mod progress;
 mod reach;
 mod regions;
@@ -21,7 +21,6 @@ use std::process::ExitCode;
 
 use caloris_encodings::meter::{self, Stop};
 use clap::{CommandFactory, Parser, Subcommand, ValueEnum};
-
 use console::Console;
 
 /// In the order in which they outweigh each other.
@@ -126,7 +125,7 @@ enum Encoding {
     Counter,
 }
 
-impl From<Encoding> for crate::prove::Encoding {
+impl From<Encoding> for caloris_bdd::space::Encoding {
     fn from(encoding: Encoding) -> Self {
         match encoding {
             Encoding::Auto => Self::Auto,

@@ -93,3 +93,32 @@ pub fn memory(text: &str) -> Result<usize, String> {
     let units: Vec<_> = names.into_iter().zip(0..).map(|(names, power)| (names, 1024f64.powi(power))).collect();
     measure(text, &units).map(|bytes| bytes as usize).ok_or("expected a size such as 200M or 4G".to_owned())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_are_exact_in_every_spelling() {
+        for text in ["1500000", "1_500_000", "15e5", "1.5e6", "1.50E6"] {
+            assert_eq!(processes(text), Ok(1_500_000));
+        }
+        assert_eq!(processes("9223372036854775807"), Ok(i64::MAX as u64));
+        for text in ["0", "-1", "1.5", "1e-3", "9223372036854775808", "1e99", "", "ten"] {
+            assert!(processes(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn sweeps_keep_both_ends_and_their_order() {
+        assert_eq!(sweep("1e3,2..4"), Ok(Sweep(vec![1000..=1000, 2..=4])));
+        assert!(sweep("4..2").is_err() && sweep("1,000").is_err() && sweep("1..").is_err());
+    }
+
+    #[test]
+    fn times_and_sizes_take_units() {
+        assert_eq!([time("1.5s"), time("1500ms"), time("1.5")], [const { Ok(Duration::from_millis(1500)) }; 3]);
+        assert_eq!([memory("200M"), memory("200 MiB")], [const { Ok(200 << 20) }; 2]);
+        assert!(time("soon").is_err() && time("-1s").is_err() && memory("4X").is_err());
+    }
+}

@@ -4,10 +4,9 @@ use std::io::IsTerminal;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
+use caloris_report::duration;
+use caloris_strategy::{Activity, Monitor};
 use indicatif::{ProgressBar, ProgressStyle};
-
-use crate::prove::{Activity, Monitor};
-use crate::report::duration;
 
 const QUIET: Duration = Duration::from_secs(1);
 const TICK: Duration = Duration::from_millis(100);

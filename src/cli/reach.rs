@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use caloris_encodings::meter::Stop;
+use caloris_report::reach::{self as report, Row};
+use caloris_report::{plot, set};
+use caloris_strategy::{Reach, Reacher};
 
 use super::console::Console;
 use super::numbers::{self, Sweep};
 use super::{Encoding, Exit, Outcome, files, input, limits};
-use crate::prove::{Reach, Reacher};
-use crate::report::reach::{self as report, Row};
-use crate::report::{plot, set};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -102,10 +102,10 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
         if is_one_instance && row.states == "0" {
             let error = model.no_initial_state(Some(processes));
             if arguments.json {
-                console.print_json(crate::report::json::rejected(
+                console.print_json(caloris_report::json::rejected(
                     &model.source,
                     std::slice::from_ref(&error),
-                    &crate::prove::Job::default(),
+                    &caloris_strategy::Job::default(),
                     0.0,
                 ));
             }

@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
+use caloris_report::json::FORMAT;
+use caloris_report::regions as report;
+use caloris_strategy::regions;
 use serde_json::json;
 
 use super::console::Console;
 use super::{Exit, Outcome, input, limits};
-use crate::prove::regions;
-use crate::report::{json::FORMAT, regions as report};
 
 #[derive(clap::Args)]
 pub struct Arguments {

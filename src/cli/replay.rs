@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
+use caloris_language::interpret::breach;
+use caloris_report::itf::{self, Replay};
+use caloris_report::{counted, printable, story};
+use caloris_syntax::text;
+
 use super::console::Console;
 use super::{Exit, Outcome, input, limits};
-use crate::interpret::breach;
-use crate::report::itf::{self, Replay};
-use crate::report::{counted, printable, story};
-use crate::syntax::text;
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -5,17 +5,17 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use caloris_encodings::meter::Stop;
+use caloris_language::Program;
+use caloris_language::interpret::{State, Step, breach, random_initial, random_step};
+use caloris_report::html::Caption;
+use caloris_report::story::{self, Mail, Paragraph, extent, population};
+use caloris_report::{counted, printable};
+use caloris_strategy::{Start, initial_state};
 use clap::builder::{PathBufValueParser, TypedValueParser};
 
 use super::console::Console;
 use super::trace::TraceFile;
 use super::{Exit, Outcome, files, input, limits, numbers};
-use crate::analysis::Program;
-use crate::interpret::{State, Step, breach, random_initial, random_step};
-use crate::prove::{Start, initial_state};
-use crate::report::html::Caption;
-use crate::report::story::{self, Mail, Paragraph, extent, population};
-use crate::report::{counted, printable};
 
 /// Every process is kept apart.
 const MOST_PROCESSES: u64 = 10_000;

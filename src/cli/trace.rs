@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use caloris_encodings::meter;
+use caloris_language::interpret::{State, Step, Trace};
+use caloris_language::model::Model;
+use caloris_report::html::{self, Caption};
+use caloris_report::itf;
+use caloris_syntax::Diagnostic;
 
 use super::files::Output;
-use crate::interpret::{State, Step, Trace};
-use crate::model::Model;
-use crate::report::html::{self, Caption};
-use crate::report::itf;
-use crate::syntax::Diagnostic;
 
 #[derive(Clone, Debug)]
 pub struct TraceFile {

@@ -3,8 +3,10 @@
 #[path = "../suite/tools.rs"]
 pub mod tools;
 
-use caloris::internals::{Encoding, Job, certificate, domain_sizes, murphi};
+use caloris_bdd::space::Encoding;
 use caloris_encodings::meter::{self, Limits};
+use caloris_evidence::murphi;
+use caloris_strategy::{Job, domain_sizes};
 
 use crate::explicit::Instance;
 use crate::trial::{checked, load};
@@ -21,7 +23,7 @@ fn z3_accepts_every_proof() {
         for job in [every(Encoding::Auto), every(Encoding::Counter), one(Encoding::Process), one(Encoding::Counter)] {
             let (job, report) = checked(&program, job);
             methods.extend(report.proofs().map(|own| own.1.evidence.method()));
-            let script = meter::with_deep_stack(|| certificate::script(&program, &job, &report));
+            let script = meter::with_deep_stack(|| report.certificate(&program, &job));
             assert!(!tools::answers("z3", &script).iter().any(|answer| answer != "unsat"), "{job:?}\n{text}");
         }
     }

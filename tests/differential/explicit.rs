@@ -3,10 +3,13 @@
 use std::sync::Arc;
 
 use ahash::AHashSet;
-use caloris::internals::{
-    Action, Breadth, Carrier, Program, Start, State, Step, Value, actions, breach, candidates, is_initial, openings,
-    options, plain_initial, plain_local, take,
+use caloris_language::Program;
+use caloris_language::domains::Carrier;
+use caloris_language::interpret::{
+    Action, Breadth, State, Step, Value, actions, breach, candidates, is_initial, openings, options, plain_initial,
+    plain_local, take,
 };
+use caloris_language::model::Start;
 use itertools::Itertools;
 
 pub struct Explored {

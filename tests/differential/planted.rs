@@ -2,8 +2,9 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use caloris::internals::{Job, Plant, certificate};
 use caloris_encodings::meter;
+use caloris_language::model::Plant;
+use caloris_strategy::Job;
 
 use crate::evidence::tools;
 use crate::generator::Dialect;
@@ -82,7 +83,7 @@ fn z3_refuses_what_a_planted_fault_proves() {
             // Only a proof that the fault may have made is worth a solver's time.
             let honest = only.map(|_| checked(&sound, job.clone()).1).unwrap_or_default();
             report.proofs().find(|own| honest.proofs().all(|other| other.0 != own.0))?;
-            let script = meter::with_deep_stack(|| certificate::script(&sound, &job, &report));
+            let script = meter::with_deep_stack(|| report.certificate(&sound, &job));
             tools::answers("z3", &script).contains(&"sat".to_owned()).then_some(())
         };
         let refused = models(dialect).take(MODELS).position(|text| is_refused(text).is_some());

@@ -3,12 +3,17 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use caloris::internals::{
-    Abstraction, Blaster, Cause, Encoding, Fixpoint, Job, Monitor, Overrides, Plant, Program, Reacher, Report, Sizing,
-    Slice, Trace, Verdict, check, itf,
-};
+use caloris_analysis::Slice;
+use caloris_analysis::abstraction::{Abstraction, Sizing};
+use caloris_bdd::blast::Blaster;
+use caloris_bdd::space::{Encoding, Fixpoint};
 use caloris_encodings::bdd::VarSet;
 use caloris_encodings::meter::{self, Limits};
+use caloris_language::interpret::Trace;
+use caloris_language::model::Plant;
+use caloris_language::{Overrides, Program};
+use caloris_report::itf;
+use caloris_strategy::{Cause, Job, Monitor, Reacher, Report, Verdict, check};
 
 use crate::explicit::{Explored, Instance};
 use crate::generator;

@@ -1,8 +1,10 @@
 use std::sync::Arc;
 
-use caloris::internals::{Invariant, Job, Overrides, Program, Report, Verdict, certificate, check};
 use caloris_encodings::bdd::{Bdd, VarSet};
 use caloris_encodings::meter::Limits;
+use caloris_evidence::Invariant;
+use caloris_language::{Overrides, Program};
+use caloris_strategy::{Job, Report, Verdict, check};
 use itertools::Itertools;
 
 use crate::support::{Scratch, all_models, caloris, check_of, read};
@@ -76,7 +78,7 @@ fn a_wrong_invariant_is_refused() {
             panic!("{name} is proved with a BDD")
         };
         *set = change(set);
-        assert_eq!(z3(&certificate::script(&program, &job, &report)), ["sat", "unsat"], "{name}");
+        assert_eq!(z3(&report.certificate(&program, &job)), ["sat", "unsat"], "{name}");
     }
 }
 
@@ -97,7 +99,7 @@ fn a_sound_models_invariant_does_not_certify_its_faulty_twin() {
         twins.map(|(sound, faulty)| (model(sound), model(faulty))).into_iter().chain([careless_guard])
     {
         let (job, report) = proved(&load(&sound), None);
-        assert_eq!(z3(&certificate::script(&load(&faulty), &job, &report)), ["sat", "unsat"], "{faulty}");
+        assert_eq!(z3(&report.certificate(&load(&faulty), &job)), ["sat", "unsat"], "{faulty}");
     }
 }
 

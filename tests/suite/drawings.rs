@@ -63,8 +63,8 @@ fn the_editor_grammar_knows_every_keyword() {
     let grammar: serde_json::Value = serde_json::from_str(&read("editors/syntaxes/mercury.tmLanguage.json")).unwrap();
     let patterns = grammar["patterns"].as_array().unwrap().iter().filter_map(|pattern| pattern["match"].as_str());
     let patterns: Vec<&str> = patterns.flat_map(|pattern| pattern.split(|c: char| !c.is_alphanumeric())).collect();
-    let source = crate::support::listed("src/syntax/grammar", ".rs").iter().map(read).collect::<String>()
-        + &read("src/syntax/token.rs");
+    let source = crate::support::listed("crates/syntax/src/grammar", ".rs").iter().map(read).collect::<String>()
+        + &read("crates/syntax/src/token.rs");
     let lists = regex::Regex::new(r#"word\(&\[[^\]]*\]|\("\w+", "\w+"\)"#).unwrap();
     let words: Vec<&str> =
         lists.find_iter(&source).flat_map(|list| list.as_str().split('"').skip(1).step_by(2)).collect();

@@ -145,7 +145,7 @@ fn long_flat_chains_and_the_deepest_nesting_are_checked() {
 #[test]
 fn every_code_is_in_the_manual() {
     let (manual, source) =
-        (read("docs/errors.md"), read("src/syntax/diagnostic.rs") + &read("src/prove/warnings/mod.rs"));
+        (read("docs/errors.md"), read("crates/syntax/src/diagnostic.rs") + &read("crates/warnings/src/lib.rs"));
     let codes: Vec<_> = regex::Regex::new(r#"Self::\w+ => "([a-z-]+)""#)
         .unwrap()
         .captures_iter(&source)

@@ -2,7 +2,8 @@
 
 use std::fs;
 
-use caloris::internals::{Overrides, Program, format_file};
+use caloris_language::{Overrides, Program};
+use caloris_syntax::format::format_file;
 
 use crate::support::{Scratch, all_models, caloris, piped, read};
 

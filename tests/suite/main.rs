@@ -16,7 +16,6 @@ mod murphi;
 mod page;
 mod protocols;
 mod reach;
-mod settings;
 mod snapshots;
 mod solvers;
 mod support;

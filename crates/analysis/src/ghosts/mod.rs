@@ -1,0 +1,92 @@
+//! Models with ghost variables that record each quorum, and what arithmetic says of those.
+//!
+//! Soundness rests on this. No ghost is read by the model's own code, so every run keeps its meaning, and a ghost set
+//! only ever takes a value that has just passed its test.
+
+mod landmarks;
+mod linear;
+mod quorums;
+mod thresholds;
+mod witnesses;
+
+pub use thresholds::{Overlap, is_open, is_static, members};
+
+use std::sync::Arc;
+
+use caloris_language::Program;
+use caloris_language::model::{Expr, ExprKind, Model, PropertyId, VarId};
+use caloris_syntax::Span;
+
+/// A set that has passed its test if the flag is set.
+#[derive(Clone, Debug)]
+pub struct Ghost {
+    pub flag: VarId,
+    pub set: VarId,
+    /// The test, of the set that the process of level 0 holds.
+    pub passes: Expr,
+}
+
+/// That two ghost sets, or one, have a member of some kind.
+#[derive(Clone, Debug)]
+pub struct Meeting {
+    pub ghosts: [Ghost; 2],
+    pub is_pair: bool,
+    /// Whether it needs no first holder, and no second.
+    pub is_shared: [bool; 2],
+    pub overlap: Overlap,
+    /// True of any holders, which are the processes of levels 0 and 1.
+    pub fact: Expr,
+}
+
+/// A model with ghosts, whose properties hold of it only if they hold of the original.
+#[derive(Debug)]
+pub struct Variant {
+    pub program: Arc<Program>,
+    pub has_ghosts: bool,
+    /// The same, with each test on a quorum joined by what follows from it.
+    pub relaxed: Arc<Program>,
+    /// The comparisons of tallies that are left to go either way.
+    pub open: Vec<Span>,
+    pub meetings: Vec<Meeting>,
+    /// What follows from single tests.
+    pub overlaps: Vec<Overlap>,
+    /// Whether its properties are narrowed to landmarks. Its one meeting is then what it was made for.
+    pub has_landmarks: bool,
+    /// Those that it is made for.
+    pub properties: Vec<PropertyId>,
+}
+
+/// The variants to try, the plainest first.
+pub fn variants(program: &Arc<Program>) -> Vec<Arc<Variant>> {
+    let (model, tests) = (&program.model, thresholds::tests(&program.model));
+    let plain = |program: &Arc<Program>, has_ghosts: bool| {
+        quorums::variant(program, &thresholds::tests(&program.model)).unwrap_or_else(|| Variant {
+            program: Arc::clone(program),
+            has_ghosts,
+            relaxed: Arc::clone(program),
+            open: open_comparisons(&program.model),
+            meetings: Vec::new(),
+            overlaps: Vec::new(),
+            has_landmarks: false,
+            properties: model.properties.indices().collect(),
+        })
+    };
+    let mut witnessed = model.clone();
+    let witnessed = (!witnesses::add(&mut witnessed).is_empty())
+        .then(|| Program::of(witnessed))
+        .flatten()
+        .map(|own| plain(&Arc::new(own), true));
+    let with_landmarks =
+        landmarks::choices(program, &tests).into_iter().filter_map(|own| quorums::with_landmarks(program, &own));
+    [plain(program, false)].into_iter().chain(witnessed).chain(with_landmarks).map(Arc::new).collect()
+}
+fn open_comparisons(model: &Model) -> Vec<Span> {
+    let mut open = Vec::new();
+    for expr in model.handlers.iter().flat_map(|handler| handler.expressions()) {
+        expr.walk(&mut |part| open.extend((is_open(part) && !open.contains(&part.span)).then_some(part.span)));
+    }
+    // Cubes know nothing of a bound on n, so their samples must not keep to it.
+    let is_of_n = |own: &&Expr| matches!(&own.kind, ExprKind::Compare(_, a, b) if [a, b].iter().all(|side| matches!(side.kind, ExprKind::Processes | ExprKind::Int(_))));
+    open.extend(model.assumptions.iter().flat_map(|own| own.condition.conjuncts()).filter(is_of_n).map(|own| own.span));
+    open
+}

@@ -1,0 +1,253 @@
+//! Puts ghost sets into a model: for each test, the last set that passed it in a process, and the first in any.
+
+use std::sync::Arc;
+
+use caloris_language::Program;
+use caloris_language::model::{
+    ArgumentId, Comparison, Expr, ExprKind, Fold, Handler, Model, Place, PropertyId, Start, Statement, StepKind,
+    Trigger, Type, VarId,
+};
+use caloris_syntax::Span;
+use itertools::Itertools;
+
+use super::landmarks::{Choice, Landmarks};
+use super::thresholds::{self, Overlap, Test, members};
+use super::{Ghost, Meeting, Variant, open_comparisons};
+
+/// With more tests than this, the ghosts would cost more than they tell.
+const MOST_TESTS: usize = 12;
+/// A test on an argument with up to this many values gets a shared ghost for each.
+const MOST_KEYS: u128 = 4;
+
+pub fn new(kind: ExprKind) -> Expr {
+    Expr::new(kind, Span::default())
+}
+
+pub fn compare(comparison: Comparison, a: Expr, b: Expr) -> Expr {
+    new(ExprKind::Compare(comparison, Box::new(a), Box::new(b)))
+}
+
+pub fn all(parts: impl IntoIterator<Item = Expr>) -> Expr {
+    new(ExprKind::And(parts.into_iter().collect()))
+}
+
+pub fn any(parts: impl IntoIterator<Item = Expr>) -> Expr {
+    new(ExprKind::Or(parts.into_iter().collect()))
+}
+
+fn raise(flag: VarId) -> Statement {
+    Statement::Assign(flag, new(ExprKind::Bool(true)))
+}
+
+/// A variable of the process of this level, or a shared one.
+pub fn held(model: &Model, level: usize, id: VarId) -> Expr {
+    new(if model.is_shared(id) { ExprKind::Var(id) } else { ExprKind::Of(Box::new(new(ExprKind::Bound(level))), id) })
+}
+
+fn has(set: &Expr, level: usize) -> Expr {
+    new(ExprKind::Contains(Box::new(set.clone()), Box::new(new(ExprKind::Bound(level)))))
+}
+
+impl Overlap {
+    fn is_inside(&self, model: &Model, level: usize) -> Expr {
+        let ordinary = Place {
+            locations: model.ordinary_roles().flat_map(|role| role.locations.clone()).collect(),
+            condition: None,
+            span: Span::default(),
+        };
+        self.universe.as_ref().map_or_else(
+            || new(ExprKind::In(Box::new(new(ExprKind::Bound(level))), vec![ordinary])),
+            |count| has(&members(count), level),
+        )
+    }
+
+    /// That the sets share a member that is not excluded.
+    fn member(&self, sets: &[Expr], level: usize) -> Expr {
+        let is_allowed = self.excluded.iter().map(|count| has(&members(count), level).negation());
+        Expr::fold(Fold::Exists, level, all(sets.iter().map(|set| has(set, level)).chain(is_allowed)))
+    }
+
+    /// That one of them has a member outside the universe.
+    fn stray(&self, model: &Model, sets: &[Expr], level: usize) -> Expr {
+        Expr::fold(
+            Fold::Exists,
+            level,
+            all([self.is_inside(model, level).negation(), any(sets.iter().map(|set| has(set, level)))]),
+        )
+    }
+}
+
+fn passed(test: &Test) -> Expr {
+    if test.passes_if { test.comparison.clone() } else { test.comparison.clone().negation() }
+}
+
+fn holds_test(expr: &Expr, test: &Test) -> bool {
+    expr.any(&|part| part.span == test.comparison.span && matches!(part.kind, ExprKind::Compare(..)))
+}
+
+pub fn takers<'a>(model: &'a Model, test: &'a Test) -> impl Iterator<Item = &'a Handler> {
+    model.handlers.iter().filter(|handler| handler.expressions().into_iter().any(|own| holds_test(own, test)))
+}
+
+/// The conditions under which each shared ghost of the test takes its set.
+fn keys(model: &Model, test: &Test) -> Vec<Expr> {
+    let is_sole_writer = |kind: StepKind| match kind {
+        StepKind::Rendezvous(event) => !model.receiver_writes_shared(event),
+        StepKind::Local | StepKind::Delivery(_) | StepKind::Broadcast(_) => true,
+        StepKind::EnvBroadcast(_) | StepKind::Partition(_) | StepKind::Consensus(_) => false,
+    };
+    let leads = |handler: &Handler| {
+        handler.trigger == Trigger::Action
+            || matches!(model.steps_of(handler)[..], [StepKind::Local | StepKind::Delivery(_)])
+    };
+    if !takers(model, test).all(|handler| leads(handler) && model.steps_of(handler).into_iter().all(is_sole_writer)) {
+        return Vec::new();
+    }
+    let mut read: Vec<ArgumentId> = Vec::new();
+    test.tally.walk(&mut |part| read.extend(if let ExprKind::Argument(id) = part.kind { Some(id) } else { None }));
+    let keyed = read.into_iter().find_map(|id| {
+        let (argument, ty) = (new(ExprKind::Argument(id)), model.arguments[id].ty);
+        let values = ty.range().filter(|range| range.size() <= MOST_KEYS).map(|range| {
+            (range.low..=range.high)
+                .map(|own| compare(Comparison::Equal, argument.clone(), new(ExprKind::Int(own))))
+                .collect()
+        });
+        values.or((ty == Type::Bool).then(|| vec![argument.clone(), argument.negation()]))
+    });
+    keyed.unwrap_or_else(|| vec![new(ExprKind::Bool(true))])
+}
+
+/// Lets the ghost take the set wherever the test passes and `when` holds.
+fn record(model: &mut Model, test: &Test, [flag, set]: [VarId; 2], when: Expr) -> Ghost {
+    let update = Statement::If(
+        vec![(all([when, passed(test)]), vec![raise(flag), Statement::Assign(set, members(&test.tally))])],
+        Vec::new(),
+    );
+    let is_ghosts =
+        |statement: &Statement| matches!(statement, Statement::If(arms, _) if arms[0].0.span == Span::default());
+    for handler in &mut model.handlers {
+        let is_guard = handler.guard.as_ref().is_some_and(|guard| holds_test(guard, test));
+        for body in &mut handler.bodies {
+            Statement::rewrite(body, &mut |statement| {
+                Vec::from_iter(
+                    (!is_ghosts(statement) && statement.expressions().into_iter().any(|own| holds_test(own, test)))
+                        .then(|| update.clone()),
+                )
+            });
+            body.splice(0..0, is_guard.then(|| update.clone()));
+        }
+    }
+    let (mut passes, size) = (passed(test), new(ExprKind::Size(Box::new(held(model, 0, set)))));
+    passes.rewrite(&mut |part| {
+        if part.span == test.tally.span && part.is_tally_term() {
+            *part = size.clone();
+        }
+    });
+    Ghost { flag, set, passes }
+}
+
+fn meeting(model: &Model, ghosts: [&Ghost; 2], overlap: Overlap, is_pair: bool) -> Meeting {
+    let count = 1 + usize::from(is_pair);
+    let (sets, flags): (Vec<_>, Vec<_>) = (0..count)
+        .map(|level| (held(model, level, ghosts[level].set), held(model, level, ghosts[level].flag).negation()))
+        .unzip();
+    let strays = is_pair.then(|| overlap.stray(model, &sets, 2));
+    let fact = any(flags.into_iter().chain([overlap.member(&sets, 2)]).chain(strays));
+    Meeting {
+        ghosts: ghosts.map(Ghost::clone),
+        is_shared: [model.is_shared(ghosts[0].set), !is_pair || model.is_shared(ghosts[1].set)],
+        is_pair,
+        overlap,
+        fact,
+    }
+}
+
+/// Joins each test by what follows where it passes. Returns the overlaps that this rests on.
+fn relax(model: &mut Model, tests: &[Test]) -> Vec<Overlap> {
+    let (original, mut overlaps) = (model.clone(), Vec::new());
+    for test in tests {
+        let (set, member, whole) =
+            ([members(&test.tally)], thresholds::member(&original, test), thresholds::whole(&original, test));
+        let is_all = whole.iter().map(|own| {
+            any([
+                Expr::fold(Fold::Forall, 0, any([own.is_inside(&original, 0).negation(), has(&set[0], 0)])),
+                own.stray(&original, &set, 0),
+            ])
+        });
+        let follows = all([member.member(&set, 0)].into_iter().chain(is_all));
+        model.rewrite_handlers(&mut |part| {
+            if part.span == test.comparison.span && matches!(part.kind, ExprKind::Compare(..)) {
+                *part = if test.passes_if {
+                    all([part.clone(), follows.clone()])
+                } else {
+                    any([part.clone(), follows.clone().negation()])
+                };
+            }
+        });
+        overlaps.extend([member].into_iter().chain(whole));
+    }
+    overlaps
+}
+
+const GHOST: [(Type, Start); 2] = [(Type::Bool, Start::Value(0)), (Type::IdSet, Start::Value(0))];
+
+/// Lets a shared ghost take the first set that passes the test where `when` holds.
+fn freeze(model: &mut Model, test: &Test, (flag, set): (VarId, VarId), when: Expr) -> Ghost {
+    record(model, test, [flag, set], all([when, new(ExprKind::Var(flag)).negation()]))
+}
+
+fn pair_meeting(model: &Model, [a, b]: [&(&Test, Ghost); 2]) -> Option<Meeting> {
+    Some(meeting(model, [&a.1, &b.1], thresholds::shared_member(model, [a.0, b.0])?, true))
+}
+
+/// `narrowed` are the properties that landmarks have narrowed, if there are landmarks.
+fn finish(model: Model, tests: &[Test], meetings: Vec<Meeting>, narrowed: Option<Vec<PropertyId>>) -> Option<Variant> {
+    let mut relaxed = model.clone();
+    Some(Variant {
+        overlaps: relax(&mut relaxed, tests),
+        open: open_comparisons(&model),
+        has_landmarks: narrowed.is_some(),
+        properties: narrowed.unwrap_or_else(|| model.properties.indices().collect()),
+        program: Arc::new(Program::of(model)?),
+        relaxed: Arc::new(Program::of(relaxed)?),
+        meetings,
+        has_ghosts: true,
+    })
+}
+
+/// The model with every ghost of every test.
+pub fn variant(program: &Program, tests: &[Test]) -> Option<Variant> {
+    Some(()).filter(|()| (1..=MOST_TESTS).contains(&tests.len()))?;
+    let mut model = program.model.clone();
+    let added = model.add_shared(&GHOST.repeat(tests.iter().map(|test| keys(&model, test).len()).sum()));
+    let (mut free, tests) = (added.into_iter().tuples(), thresholds::tests(&model));
+    let mut ghosts: Vec<(&Test, Ghost)> = Vec::new();
+    for test in &tests {
+        let (initial, keys) = (model.role_at(takers(&model, test).next()?.location).initial, keys(&model, test));
+        let own = GHOST.map(|(ty, _)| model.add_variable(|own| own.initial == initial, ty));
+        ghosts.push((test, record(&mut model, test, own, new(ExprKind::Bool(true)))));
+        for (key, shared) in keys.into_iter().zip(&mut free) {
+            ghosts.push((test, freeze(&mut model, test, shared, key)));
+        }
+    }
+    let with_itself = ghosts.iter().filter(|own| !model.is_shared(own.1.set)).map(|own| [own, own]);
+    let pairs = ghosts.iter().array_combinations::<2>().chain(with_itself).filter_map(|own| pair_meeting(&model, own));
+    let alone =
+        ghosts.iter().map(|(test, ghost)| meeting(&model, [ghost, ghost], thresholds::member(&model, test), false));
+    let meetings = pairs.chain(alone).collect();
+    finish(model, &tests, meetings, None)
+}
+
+/// The model with landmarks, and only the two quorums that are frozen at them.
+pub fn with_landmarks(program: &Program, choice: &Choice) -> Option<Variant> {
+    let mut model = program.model.clone();
+    let added = model.add_shared(&[choice.variables(&model), GHOST, GHOST].concat());
+    let (landmarks, tests) = (Landmarks::new(choice, &added), thresholds::tests(&model));
+    let mut ghosts: Vec<(&Test, Ghost)> = Vec::new();
+    for ((index, when), shared) in landmarks.frozen().into_iter().zip(added[2..].iter().copied().tuples()) {
+        let test = tests.get(index).filter(|test| !keys(&model, test).is_empty())?;
+        ghosts.push((test, freeze(&mut model, test, shared, when)));
+    }
+    let (meeting, narrowed) = (pair_meeting(&model, [&ghosts[0], &ghosts[1]])?, landmarks.narrow(&mut model));
+    finish(model, &tests, vec![meeting], Some(narrowed))
+}

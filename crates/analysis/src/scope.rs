@@ -1,0 +1,26 @@
+//! The systems that a question or a proof is about.
+
+/// What is asked about. Each `None` is all that there are.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Scope {
+    pub processes: Option<u64>,
+    /// The values of each domain.
+    pub domain: Option<u128>,
+    /// The copies of a `once` message.
+    pub copies: Option<u64>,
+}
+
+/// The systems that an invariant speaks of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Coverage {
+    Exactly(u64),
+    From(u64),
+}
+
+impl Coverage {
+    /// The fewest processes covered, which for views is their size.
+    pub fn least(self) -> u64 {
+        let (Self::Exactly(processes) | Self::From(processes)) = self;
+        processes
+    }
+}

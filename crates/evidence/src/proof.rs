@@ -1,0 +1,71 @@
+//! The invariants that the engines find, and what each of them covers.
+
+use std::sync::Arc;
+
+use caloris_analysis::abstraction::Abstraction;
+use caloris_analysis::sizes::Sufficiency;
+use caloris_analysis::{Coverage, Slice};
+use caloris_bdd::blast::Blocks;
+use caloris_bdd::space::{Alphabet, CounterSystem, Presence, StateSet};
+use caloris_clauses::Clauses;
+use caloris_encodings::bdd::Bdd;
+use caloris_language::domains::DomainId;
+use index_vec::IndexVec;
+
+impl From<StateSet> for Invariant {
+    fn from(set: StateSet) -> Self {
+        match set {
+            StateSet::Blocks(blocks, set) => Self::Blocks(blocks, set),
+            StateSet::Counters(system, set) => Self::Counters(system, set),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Invariant {
+    /// A set over the first blocks: the whole state, or each view.
+    Blocks(Arc<Blocks>, Bdd),
+    Counters(Arc<CounterSystem>, Bdd),
+    /// The reachable states under this abstraction, which an explicit search has visited and not kept.
+    Searched(Arc<Slice>, Abstraction),
+    Clauses(Arc<Clauses>),
+    /// The counters of these classes that a balanced ledger leads to.
+    Flows(Arc<Alphabet>),
+}
+
+/// An invariant that holds initially and that every step keeps, for all the data in scope.
+#[derive(Clone, Debug)]
+pub struct Evidence {
+    pub coverage: Coverage,
+    pub invariant: Invariant,
+    /// What else it relies on, where steps keep it only as far as counters allow them.
+    pub presence: Option<Arc<Presence>>,
+    /// Whether it holds the reachable states and no others.
+    pub is_exact: bool,
+    /// For each domain, how many values were kept apart, and why no more are needed.
+    pub domains: IndexVec<DomainId, (u128, Sufficiency)>,
+}
+
+impl Evidence {
+    pub fn method(&self) -> &'static str {
+        match (&self.invariant, self.coverage) {
+            (Invariant::Blocks(..), Coverage::Exactly(_)) => "process blocks",
+            (Invariant::Blocks(..), Coverage::From(_)) if self.presence.is_some() => "views and counters",
+            (Invariant::Blocks(..), Coverage::From(_)) => "views",
+            (Invariant::Clauses(_), _) => "clauses",
+            (Invariant::Flows(_), _) => "flows",
+            (Invariant::Searched(..), _) => "explicit search",
+            (Invariant::Counters(..), Coverage::Exactly(_)) => "counters",
+            (Invariant::Counters(..), Coverage::From(_)) => "saturating counters",
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Proof {
+    pub evidence: Arc<Evidence>,
+    /// For the numbers of processes below those that `evidence` covers.
+    pub bases: Vec<Arc<Evidence>>,
+    /// For a proof by views, the processes in a view or in a violation, whichever is more.
+    pub cutoff: Option<u64>,
+}

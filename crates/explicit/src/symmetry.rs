@@ -1,0 +1,221 @@
+//! Renames the ordinary processes and the values of scalarsets, so that states that are alike mostly become equal.
+//!
+//! Any renaming gives a state with the same futures, so only speed depends on the choice.
+
+use caloris_language::domains::DomainId;
+use caloris_language::model::Plant;
+use index_vec::IndexVec;
+use itertools::Itertools;
+
+use crate::machine::{Frame, Kind, Machine};
+use crate::steps::members;
+
+/// For each new name, the old one.
+#[derive(Clone, Debug, Default)]
+pub struct Renaming {
+    pub processes: Vec<usize>,
+    /// Of the values other than constants that the state holds.
+    pub values: IndexVec<DomainId, Vec<i64>>,
+}
+
+pub struct Canonizer<'a> {
+    machine: &'a Machine,
+    /// The cells before the first process, and the offsets within one, that renaming changes.
+    common: Vec<(usize, Kind)>,
+    own: Vec<(usize, Kind)>,
+    /// A hash of all that is known of each process, and after them of each value of a scalarset.
+    colours: Vec<u64>,
+    refined: Vec<u64>,
+    /// Where each scalarset's values start among the colours.
+    starts: IndexVec<DomainId, usize>,
+    positions: Vec<usize>,
+    scratch: Vec<i64>,
+    pub renaming: Renaming,
+}
+
+fn mix(a: u64, b: u64) -> u64 {
+    let product = u128::from(a ^ 0x2545_f491_4f6c_dd1d) * u128::from(b ^ 0x9e37_79b9_7f4a_7c15);
+    product as u64 ^ (product >> 64) as u64
+}
+
+impl<'a> Canonizer<'a> {
+    pub fn new(machine: &'a Machine) -> Self {
+        let renamed = |values: &[super::machine::Values]| {
+            values.iter().map(|own| own.kind).enumerate().filter(|own| own.1 != Kind::Plain).collect()
+        };
+        let (mut end, domains) = (machine.population, &machine.slice.program.data.domains);
+        let starts = domains.iter().zip(&machine.instance.values).map(|(domain, &size)| {
+            end += if domain.is_ordered() { 0 } else { size as usize };
+            end - if domain.is_ordered() { 0 } else { size as usize }
+        });
+        let starts = starts.collect();
+        let renaming = Renaming {
+            processes: (0..machine.population).collect(),
+            values: domains.iter().map(|_| Vec::new()).collect(),
+        };
+        let (colours, positions) = (vec![0; end], vec![0; machine.population]);
+        Self {
+            machine,
+            common: renamed(&machine.common_values),
+            own: renamed(&machine.own_values),
+            refined: colours.clone(),
+            colours,
+            starts,
+            positions,
+            scratch: Vec::new(),
+            renaming,
+        }
+    }
+
+    /// Colours each process by what no renaming changes. Returns those that point to something that one does.
+    fn colour(&mut self, frame: &Frame) -> u64 {
+        let (machine, singles, mut linked) = (self.machine, self.machine.singles, 0);
+        for process in singles..machine.population {
+            let cells = &frame.cells[machine.base(process)..][..machine.width];
+            let seen = |(&value, own): (&i64, &super::machine::Values)| match own.kind {
+                Kind::Id if value == process as i64 + 1 => -1,
+                Kind::Id if value > singles as i64 => {
+                    linked |= 1 << process | 1 << (value - 1);
+                    -2
+                }
+                Kind::Set => {
+                    let others = value >> singles << singles & !(1 << process);
+                    linked |= if others == 0 { 0 } else { others as u64 | 1 << process };
+                    (value & ((1 << singles) - 1)) << 7 | (value >> process & 1) << 6 | i64::from(others.count_ones())
+                }
+                Kind::Datum(_, fixed) if value >= fixed => {
+                    linked |= 1 << process;
+                    -1
+                }
+                Kind::Plain | Kind::Id | Kind::Datum(..) => value,
+            };
+            self.colours[process] = cells
+                .iter()
+                .zip(&machine.own_values)
+                .map(seen)
+                .fold(0u64, |hash, value| (hash.rotate_left(7) ^ value as u64).wrapping_mul(0x517c_c1b7_2722_0a95));
+        }
+        (0..singles).for_each(|process| self.colours[process] = process as u64);
+        let is_named = !frame.letters.is_empty()
+            || self.common.iter().any(|own| !matches!(own.1, Kind::Datum(..)))
+            || (singles > 0 && self.own.iter().any(|own| !matches!(own.1, Kind::Datum(..))));
+        if is_named { u64::MAX } else { linked }
+    }
+
+    /// Adds to each colour those of what it points to and of what points to it.
+    fn refine(&mut self, frame: &Frame) {
+        let (machine, colours, refined, starts) = (self.machine, &self.colours, &mut self.refined, &self.starts);
+        refined.copy_from_slice(colours);
+        // Returns the sum of the colours that the value names.
+        let mut link = |holder: u64, kind: Kind, value: i64| {
+            let mut reach = |target: usize| {
+                refined[target] = refined[target].wrapping_add(mix(holder, 1));
+                colours[target]
+            };
+            match kind {
+                Kind::Id if value > 0 => reach(value as usize - 1),
+                Kind::Set => members(value as u64).map(reach).fold(0, u64::wrapping_add),
+                Kind::Datum(domain, fixed) if value >= fixed => reach(starts[domain] + value as usize),
+                Kind::Plain | Kind::Id | Kind::Datum(..) => value as u64,
+            }
+        };
+        self.common.iter().for_each(|&(cell, kind)| _ = link(cell as u64, kind, frame.cells[cell]));
+        for (process, &colour) in colours[..machine.population].iter().enumerate() {
+            let held = self.own.iter().map(|&(offset, kind)| {
+                mix(offset as u64, link(mix(colour, offset as u64), kind, frame.cells[machine.base(process) + offset]))
+            });
+            self.positions[process] = held.fold(0, u64::wrapping_add) as usize;
+        }
+        for letter in &frame.letters {
+            let kinds = machine.fields.raw[usize::from(letter.event)].iter().map(|own| own.kind);
+            let parts = || {
+                [letter.sender, letter.receiver]
+                    .map(|end| (Kind::Id, i64::from(end) + 1))
+                    .into_iter()
+                    .chain(kinds.clone().zip(letter.fields.map(i64::from)))
+            };
+            let colour = |(kind, value): (Kind, i64)| match kind {
+                Kind::Id if value > 0 => colours[value as usize - 1],
+                Kind::Datum(domain, fixed) if value >= fixed => colours[starts[domain] + value as usize],
+                Kind::Plain | Kind::Id | Kind::Set | Kind::Datum(..) => value as u64,
+            };
+            let hash = parts().map(colour).fold(letter.event.into(), mix);
+            (0..).zip(parts()).for_each(|(index, (kind, value))| _ = link(mix(hash, index), kind, value));
+        }
+        self.positions.iter().zip(&mut self.refined).for_each(|(&held, colour)| *colour = mix(*colour, held as u64));
+        std::mem::swap(&mut self.colours, &mut self.refined);
+    }
+
+    /// Sorts the processes by colour, and returns how many `linked` ones tie with the next.
+    fn sort(&mut self, linked: u64) -> usize {
+        let (order, colours) = (&mut self.renaming.processes[self.machine.singles..], &self.colours);
+        order.sort_unstable_by_key(|&process| (colours[process], process));
+        order
+            .iter()
+            .tuple_windows()
+            .filter(|(a, b)| colours[**a] == colours[**b] && (linked >> **a | linked >> **b) & 1 == 1)
+            .count()
+    }
+
+    pub fn canonize(&mut self, frame: &mut Frame) {
+        let linked = self.colour(frame);
+        let mut ties = self.sort(linked);
+        if ties > 0 {
+            self.colours[self.machine.population..].fill(0);
+            // What is learnt of a value reaches its holders a round later.
+            let mut patience = usize::from(self.colours.len() > self.machine.population);
+            while ties > 0 {
+                self.refine(frame);
+                let left = self.sort(linked);
+                if std::mem::replace(&mut ties, left) <= left {
+                    let Some(less) = patience.checked_sub(1) else { break };
+                    patience = less;
+                }
+            }
+        }
+        self.rename(frame);
+    }
+
+    fn rename(&mut self, frame: &mut Frame) {
+        let (machine, Renaming { processes, values }, positions) =
+            (self.machine, &mut self.renaming, &mut self.positions);
+        values.iter_mut().for_each(Vec::clear);
+        processes.iter().enumerate().for_each(|(new, &old)| positions[old] = new);
+        let is_moved = !processes.is_sorted();
+        if is_moved {
+            self.scratch.clone_from(&frame.cells);
+            for (new, &old) in processes.iter().enumerate().filter(|(new, old)| new != *old) {
+                frame.cells[machine.base(new)..][..machine.width]
+                    .copy_from_slice(&self.scratch[machine.base(old)..][..machine.width]);
+            }
+        }
+        let is_moved = is_moved && !machine.model().has_planted(Plant::UnrenamedIds);
+        let mut renamed = |kind: Kind, value: i64| match kind {
+            Kind::Id if is_moved && value > 0 => positions[value as usize - 1] as i64 + 1,
+            Kind::Set if is_moved => members(value as u64).fold(0, |set, old| set | 1 << positions[old]),
+            Kind::Datum(domain, fixed) if value >= fixed => {
+                let known = &mut values[domain];
+                fixed
+                    + known.iter().position(|&old| old == value).unwrap_or_else(|| {
+                        known.push(value);
+                        known.len() - 1
+                    }) as i64
+            }
+            Kind::Plain | Kind::Id | Kind::Set | Kind::Datum(..) => value,
+        };
+        self.common.iter().for_each(|&(cell, kind)| frame.cells[cell] = renamed(kind, frame.cells[cell]));
+        for base in (0..machine.population).map(|process| machine.base(process)) {
+            self.own
+                .iter()
+                .for_each(|&(offset, kind)| frame.cells[base + offset] = renamed(kind, frame.cells[base + offset]));
+        }
+        for letter in &mut frame.letters {
+            [letter.sender, letter.receiver] =
+                [letter.sender, letter.receiver].map(|end| renamed(Kind::Id, i64::from(end) + 1) as u8 - 1);
+            for (field, own) in letter.fields.iter_mut().zip(&machine.fields.raw[usize::from(letter.event)]) {
+                *field = renamed(own.kind, (*field).into()) as i32;
+            }
+        }
+        frame.letters.sort_unstable();
+    }
+}

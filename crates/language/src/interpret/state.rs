@@ -1,0 +1,140 @@
+//! Concrete states.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use caloris_syntax::limits;
+use index_vec::IndexVec;
+use itertools::Itertools;
+
+use super::{IdSet, ProcessId, Value};
+use crate::model::{EventId, LocationId, ParameterId, Type, VarId};
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Local {
+    pub location: LocationId,
+    /// One for each of the model's variables. Those that the role lacks hold their plain start.
+    pub values: IndexVec<VarId, Value>,
+}
+
+/// Consecutive processes in one local state. Below a large n, each process is a crowd of its own.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Crowd {
+    pub members: Range<ProcessId>,
+    /// Shared with the states before and after, until it changes.
+    pub local: Arc<Local>,
+}
+
+impl Crowd {
+    pub fn size(&self) -> u64 {
+        self.members.end - self.members.start
+    }
+}
+
+/// A message in flight.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Letter {
+    pub event: EventId,
+    pub sender: ProcessId,
+    pub receiver: ProcessId,
+    pub values: Vec<Value>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct State {
+    /// They cover the processes in order.
+    pub crowds: Vec<Crowd>,
+    /// How many of the processes are single ones.
+    pub singles: u64,
+    pub shared: IndexVec<VarId, Value>,
+    pub parameters: IndexVec<ParameterId, u64>,
+    /// Each message with its copies, of which a `msg` has one.
+    pub network: BTreeMap<Letter, u64>,
+}
+
+impl State {
+    /// The number of all processes.
+    pub fn population(&self) -> u64 {
+        self.crowds.last().map_or(0, |crowd| crowd.members.end)
+    }
+
+    /// The number of ordinary processes: n.
+    pub fn processes(&self) -> u64 {
+        self.population().saturating_sub(self.singles)
+    }
+
+    pub fn ends(&self) -> impl Iterator<Item = ProcessId> + '_ {
+        self.crowds.iter().map(|crowd| crowd.members.end)
+    }
+
+    /// The index of the crowd that `id` is in.
+    pub fn crowd_of(&self, id: ProcessId) -> usize {
+        self.crowds.partition_point(|crowd| crowd.members.end <= id)
+    }
+
+    pub fn local(&self, id: ProcessId) -> &Arc<Local> {
+        &self.crowds[self.crowd_of(id)].local
+    }
+
+    /// The same state with a crowd also ending at each of `ends`.
+    pub fn split(&self, ends: impl IntoIterator<Item = ProcessId>) -> Self {
+        let ends = ends.into_iter().filter(|&end| end <= self.population()).chain(self.ends()).chain([0]);
+        let bounds = ends.sorted_unstable().dedup().tuple_windows();
+        let crowds =
+            bounds.map(|(start, end)| Crowd { members: start..end, local: Arc::clone(self.local(start)) }).collect();
+        self.with_crowds(crowds)
+    }
+
+    pub fn with_crowds(&self, crowds: Vec<Crowd>) -> Self {
+        Self {
+            crowds,
+            singles: self.singles,
+            shared: self.shared.clone(),
+            parameters: self.parameters.clone(),
+            network: self.network.clone(),
+        }
+    }
+
+    pub fn set_of(&self, crowds: impl IntoIterator<Item = usize>) -> IdSet {
+        IdSet::new(crowds.into_iter().map(|crowd| self.crowds[crowd].members.clone()))
+    }
+
+    /// What the variables and the messages hold.
+    pub fn values(&self) -> impl Iterator<Item = &Value> {
+        let sent = self.network.keys().flat_map(|letter| &letter.values);
+        self.crowds.iter().flat_map(|crowd| &crowd.local.values).chain(&self.shared).chain(sent)
+    }
+
+    /// Whether a choice of type `ty` can have this value. `floor` is the least one of an ordered domain.
+    pub fn allows_choice(&self, value: &Value, ty: Type, floor: Option<i128>) -> bool {
+        value.has_type(ty)
+            && match *value {
+                // The limit keeps later sums exact.
+                Value::Int(value) => floor.is_none_or(|floor| (floor..=limits::RESULT).contains(&value)),
+                Value::Id(id) => id.is_some_and(|id| (self.singles..self.population()).contains(&id)),
+                Value::Bool(_) => true,
+                Value::Set(_) => false,
+            }
+    }
+
+    /// Whether `value` names only processes that exist, and tells no two members of a crowd apart.
+    pub fn respects_crowds(&self, value: &Value) -> bool {
+        let is_boundary = |at: ProcessId| {
+            self.crowds.get(self.crowd_of(at)).map_or(self.population(), |crowd| crowd.members.start) == at
+        };
+        match value {
+            Value::Id(Some(id)) => is_boundary(*id) && is_boundary(id + 1),
+            Value::Set(set) => set.ranges().iter().all(|range| is_boundary(range.start) && is_boundary(range.end)),
+            Value::Id(None) | Value::Int(_) | Value::Bool(_) => true,
+        }
+    }
+
+    /// Whether nothing tells two members of a crowd apart. Then what one can do, each can.
+    pub fn is_uniform(&self) -> bool {
+        let parties = self.network.keys().flat_map(|letter| [letter.sender, letter.receiver]);
+        self.crowds.len() as u64 == self.population()
+            || (self.values().all(|value| self.respects_crowds(value))
+                && parties.into_iter().all(|id| self.respects_crowds(&Value::Id(Some(id)))))
+    }
+}

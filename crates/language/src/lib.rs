@@ -1,0 +1,11 @@
+//! What a model means: the typed core, the classes of its integers, and the reference interpreter.
+//!
+//! Every engine depends on this crate, so the interpreter cannot use any of their code.
+
+pub mod domains;
+pub mod interpret;
+pub mod model;
+mod program;
+pub mod remote;
+
+pub use program::{Overrides, Program};

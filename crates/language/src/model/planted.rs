@@ -1,0 +1,33 @@
+//! Faults that tests plant in the reductions, to show that they would notice one. No command, flag or public item sets one.
+
+use super::Model;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Plant {
+    /// Views take a step without the partner, sender, winner or proposer that is out of sight.
+    MissingWitness,
+    /// Views ignore a step out of sight that writes a shared variable.
+    UnseenWriter,
+    /// Views take a `forall` to hold once it holds in sight.
+    DecidedForall,
+    /// A search that keeps few copies of a message is taken to cover any number.
+    SaturatedCopies,
+    /// Explicit search reorders the processes, and leaves the ids that name them as they are.
+    UnrenamedIds,
+    /// A cube takes the process that an `exists` asks for to be one that it already names.
+    NamedWitness,
+    /// A cube takes each message in flight to have been sent before the last step.
+    OldMessages,
+    /// Two quorums are taken to meet as soon as they have as many members together as there are processes.
+    FalseIntersection,
+    /// Two processes are compared only where both have the landmark's key.
+    SameBallot,
+    /// Flows take no move without a guard to come before the first use of a guard.
+    UnguardedFlow,
+}
+
+impl Model {
+    pub fn has_planted(&self, fault: Plant) -> bool {
+        self.planted == Some(fault)
+    }
+}

@@ -1,0 +1,93 @@
+//! The result of `check` as text. It holds colour codes, which the output stream strips where unwanted.
+
+use std::io::{self, Write};
+use std::time::Duration;
+
+use anstyle::{AnsiColor, Style};
+use caloris_language::Program;
+use caloris_language::domains::Domain;
+use caloris_language::model::Model;
+use caloris_strategy::{Doubt, Job, Report, Verdict};
+use itertools::Itertools;
+
+use crate::doubt::Undecided;
+use crate::story::{ending, extent_of, story};
+use crate::words::printable;
+
+const GOOD: Style = AnsiColor::Green.on_default().bold();
+const BAD: Style = AnsiColor::Red.on_default().bold();
+const UNSURE: Style = AnsiColor::Yellow.on_default().bold();
+const FAINT: Style = Style::new().dimmed();
+
+/// One model's check, with all that its reports need.
+pub struct Checked<'a> {
+    pub program: &'a Program,
+    pub job: &'a Job,
+    pub report: &'a Report,
+    pub time: Duration,
+}
+
+/// `proved`, `violated` or `unknown`.
+pub fn verdict_name(report: &Report) -> &'static str {
+    match report.counterexamples().next() {
+        Some(_) => "violated",
+        None if report.is_proved() => "proved",
+        None => "unknown",
+    }
+}
+
+/// The variables of a domain, or its events if it has none.
+pub fn domain_title(model: &Model, domain: &Domain) -> String {
+    let variables = domain.variables().map(|id| &model.variables[id].name).unique().join(", ");
+    if variables.is_empty() { domain.names(model).join(", ") } else { variables }
+}
+
+impl<'a> Checked<'a> {
+    pub fn undecided(&self, doubt: &'a Doubt) -> Undecided<'a> {
+        Undecided { program: self.program, job: self.job, doubt }
+    }
+
+    pub fn write_text(&self, out: &mut dyn Write) -> io::Result<()> {
+        let (model, scope) = (&self.program.model, printable(&self.scope()));
+        match verdict_name(self.report) {
+            "proved" => writeln!(out, "{}: {GOOD}proved{GOOD:#} for {scope}", model.name),
+            "violated" => writeln!(out, "{}: {BAD}violated{BAD:#}", model.name),
+            _ => writeln!(
+                out,
+                "{}: {UNSURE}unknown{UNSURE:#}: no violation was found, and no proof for {scope}",
+                model.name
+            ),
+        }?;
+        for answer in &self.report.answers {
+            let property = &model.properties[answer.property];
+            let name = &property.name;
+            match &answer.verdict {
+                Verdict::Proved(_) => writeln!(out, "  {GOOD}✓{GOOD:#} {name}")?,
+                Verdict::Unknown(doubt) => {
+                    let undecided = self.undecided(doubt);
+                    writeln!(out, "  {UNSURE}?{UNSURE:#} {name}: {}", undecided.cause())?;
+                    let facts = [
+                        ("covered", undecided.covered()),
+                        ("what grew", undecided.growth()),
+                        ("not ruled out", doubt.suspect.clone()),
+                    ];
+                    let advice = undecided.advice().into_iter().map(|text| ("try", Some(text)));
+                    for (label, text) in facts.into_iter().chain(advice) {
+                        text.map_or(Ok(()), |text| writeln!(out, "      {label}: {text}"))?;
+                    }
+                }
+                Verdict::Violated(found) => {
+                    let doubt = if found.is_shortest { "" } else { " (not known to be the shortest run)" };
+                    writeln!(out, "  {BAD}✗{BAD:#} {name}: broken by {}{doubt}", extent_of(model, &found.trace))?;
+                    story(model, &found.trace).try_for_each(|line| writeln!(out, "      {line}"))?;
+                    writeln!(
+                        out,
+                        "      {BAD}broken:{BAD:#} {}",
+                        printable(&ending(model, found.trace.end(), property, &found.breach))
+                    )?;
+                }
+            }
+        }
+        self.summary().iter().try_for_each(|line| writeln!(out, "  {FAINT}{line}{FAINT:#}"))
+    }
+}

@@ -1,0 +1,136 @@
+//! An `unknown` in the user's terms: what was covered, what grew, and what to try.
+
+use caloris_encodings::meter::Stop;
+use caloris_language::Program;
+use caloris_language::domains::Carrier;
+use caloris_language::model::{Type, VarId};
+use caloris_strategy::{Activity, Bounded, Cause, Doubt, Job};
+use itertools::Itertools;
+
+use crate::story::population;
+use crate::words::{counted, listed};
+
+/// An undecided property, with what its explanation needs.
+pub struct Undecided<'a> {
+    pub program: &'a Program,
+    pub job: &'a Job,
+    pub doubt: &'a Doubt,
+}
+
+fn narrowed(bounded: &Bounded) -> String {
+    let values = bounded.values.map(|count| format!("{} in each domain", counted(count, "value")));
+    let copies =
+        bounded.copies.map(|count| format!("{count} {} of each message", if count == 1 { "copy" } else { "copies" }));
+    listed(&[counted(bounded.processes, "process")].into_iter().chain(values).chain(copies).collect_vec())
+}
+
+impl Undecided<'_> {
+    /// Why the work ended, and what it had covered.
+    pub fn reason(&self) -> String {
+        [self.cause()].into_iter().chain(self.covered()).join("; ")
+    }
+
+    pub fn cause(&self) -> String {
+        match &self.doubt.cause {
+            Cause::Limit(stop @ Stop::TooLarge(_), _) | Cause::Limit(stop, None) => stop.to_string(),
+            Cause::Limit(stop, Some(Activity { parameter: ("n", processes), .. })) => {
+                format!("{stop} while searching {}", counted(*processes, "process"))
+            }
+            Cause::Limit(stop, Some(_)) => format!("{stop} while looking for a proof"),
+            Cause::Exhausted if self.job.max_processes.is_some() => {
+                "no method found a proof within --max-processes".to_owned()
+            }
+            Cause::Exhausted => "no method found a proof".to_owned(),
+            Cause::Untold(reason) => reason.clone(),
+            Cause::NoStart => "no initial state meets the assumptions".to_owned(),
+            Cause::StartUnknown => {
+                "no run breaks it, but no initial state was found that meets the assumptions".to_owned()
+            }
+        }
+    }
+
+    pub fn covered(&self) -> Option<String> {
+        if !matches!(self.doubt.cause, Cause::Limit(..) | Cause::Exhausted) {
+            return None;
+        }
+        let whole = match self.doubt.searched {
+            _ if self.job.processes.is_some() => None,
+            0 => None,
+            1 => Some("1 process".to_owned()),
+            most => Some(format!("up to {most} processes")),
+        };
+        // A search that another one contains adds nothing.
+        let is_contained = |own: &Bounded| {
+            self.doubt.bounded.iter().any(|other| {
+                other.processes > own.processes && (other.values, other.copies) == (own.values, own.copies)
+            })
+        };
+        let parts = whole
+            .into_iter()
+            .chain(self.doubt.bounded.iter().filter(|own| !is_contained(own)).map(narrowed))
+            .join("; nor with ");
+        match (parts.is_empty(), self.job.processes) {
+            (false, _) => Some(format!("no violation with {parts}")),
+            (true, None) => Some("no number of processes is known to be safe".to_owned()),
+            (true, Some(_)) => None,
+        }
+    }
+
+    /// The variables that give a process the most states.
+    fn heaviest(&self) -> Vec<String> {
+        let (model, data) = (&self.program.model, &self.program.data);
+        let weight = |id: VarId| match model.variables[id].ty {
+            Type::IdSet => 16,
+            Type::Id => 4,
+            Type::Int(_) if data.domain(Carrier::Var(id)).is_some() => 4,
+            ty => ty.range().map_or(1, |range| range.size().ilog2()),
+        };
+        let heavy =
+            model.variables.indices().filter(|&id| weight(id) > 2).sorted_by_key(|&id| std::cmp::Reverse(weight(id)));
+        heavy
+            .take(3)
+            .map(|id| format!("`{}`", model.variables[id].name))
+            .chain(model.has_network().then(|| "the messages in flight".to_owned()))
+            .collect()
+    }
+
+    /// What made the work long.
+    pub fn growth(&self) -> Option<String> {
+        let Cause::Limit(Stop::Timeout | Stop::Memory, Some(activity)) = &self.doubt.cause else { return None };
+        let what = match activity.parameter {
+            ("n", processes) => format!("the states of {}", counted(processes, "process")),
+            // Views can be larger than the one instance that was asked for, which is then what did not fit.
+            _ if self.job.processes.is_some() => {
+                format!("the states of {}", population(&self.program.model, self.job.processes?))
+            }
+            ("k", processes) => format!("the ways in which {} can stand to each other", counted(processes, "process")),
+            _ => "the cases that a proof has to tell apart".to_owned(),
+        };
+        let heaviest = self.heaviest();
+        Some(if heaviest.is_empty() { what } else { format!("{what}, above all through {}", listed(&heaviest)) })
+    }
+
+    /// What could get an answer, the likeliest first.
+    pub fn advice(&self) -> Vec<String> {
+        let (model, job, doubt) = (&self.program.model, self.job, self.doubt);
+        if matches!(doubt.cause, Cause::Untold(_) | Cause::NoStart | Cause::Limit(Stop::Interrupt, _)) {
+            return Vec::new();
+        }
+        let size = doubt.bounded.last().map_or(doubt.searched, |own| own.processes).clamp(2, 4);
+        let scope = [
+            job.processes.is_none().then(|| format!("-n {size}")),
+            (job.domain.is_none() && !self.program.data.domains.is_empty()).then(|| "--domain 3".to_owned()),
+            (job.copies.is_none() && model.has_once_messages()).then(|| "--copies 1".to_owned()),
+        ];
+        let scope = scope.into_iter().flatten().join(" ");
+        let advice = [
+            doubt.lacks_solver.then(|| "install z3 or cvc5, which can decide a model of this kind".to_owned()),
+            job.max_processes.map(|_| "a larger --max-processes, or none".to_owned()),
+            (!scope.is_empty()).then(|| format!("a narrower scope, such as {scope}")),
+            job.processes.filter(|&count| count > 2).map(|_| "a smaller -n".to_owned()),
+            (job.properties.len() > 2).then(|| "--property, to give one property all the time".to_owned()),
+            Some("`caloris simulate`, for long runs of larger systems".to_owned()),
+        ];
+        advice.into_iter().flatten().collect()
+    }
+}

@@ -1,0 +1,109 @@
+//! The scope of a check, and how its proofs came about.
+
+use std::cmp::Ordering;
+
+use caloris_analysis::Coverage;
+use caloris_analysis::sizes::Sufficiency;
+use caloris_bdd::space::Encoding;
+use caloris_evidence::{Invariant, Proof};
+use caloris_language::domains::{Domain, DomainId};
+use itertools::Itertools;
+
+use crate::check::{Checked, domain_title};
+use crate::words::{counted, duration, listed};
+
+fn is_by_encoding(proof: &Proof) -> bool {
+    matches!(
+        (&proof.evidence.invariant, proof.evidence.coverage),
+        (Invariant::Blocks(..) | Invariant::Counters(..), Coverage::Exactly(_))
+    )
+}
+
+impl Checked<'_> {
+    /// All that a proof covers, with every narrowing.
+    pub fn scope(&self) -> String {
+        let (model, job) = (&self.program.model, self.job);
+        let processes = match job.processes {
+            _ if model.fewest_processes() == 0 => {
+                format!("its {}", counted(model.singles.len() as u64, "single process"))
+            }
+            Some(count) => format!("exactly {}", counted(count, "process")),
+            None => "any number of processes".to_owned(),
+        };
+        let copies = model.has_once_messages().then(|| match job.copies {
+            None => "any number of copies of a message".to_owned(),
+            Some(most) => format!("at most {most} {} of a message", if most == 1 { "copy" } else { "copies" }),
+        });
+        let settings = model.settings.iter().map(|(name, value)| format!("{name} = {value}")).collect_vec();
+        let assumed =
+            model.assumptions.iter().filter_map(|own| own.text.as_ref()).map(|text| format!("`{text}`")).collect_vec();
+        let clauses = [(", with", settings), (", assuming", assumed)].into_iter().filter(|own| !own.1.is_empty());
+        listed(&[processes].into_iter().chain(self.values()).chain(copies).collect_vec())
+            + &clauses.map(|(word, parts)| format!("{word} {}", listed(&parts))).join("")
+    }
+
+    /// Nothing, for a model with no integers.
+    fn values(&self) -> Option<String> {
+        let data = &self.program.data;
+        match self.job.domain {
+            Some(size) if !data.domains.is_empty() => Some(format!("{} in each domain", counted(size, "value"))),
+            _ if data.domains.iter().any(|domain| domain.range.is_none()) => Some("any data values".to_owned()),
+            _ if data.domains.is_empty() && data.numbers(&self.program.model).next().is_none() => None,
+            _ => Some("all values in the declared ranges".to_owned()),
+        }
+    }
+
+    /// Which method proved what, then the values that each domain needed, then the time.
+    pub(super) fn summary(&self) -> Vec<String> {
+        let domains = self.program.data.domains.iter_enumerated().filter_map(|(id, domain)| self.domain(id, domain));
+        let is_encoded = !self.report.is_proved() || self.report.proofs().any(|(_, proof)| is_by_encoding(proof));
+        let chosen = if self.job.encoding == Encoding::Auto { ", chosen by auto" } else { "" };
+        let encoding = self.report.encoding.filter(|_| is_encoded);
+        let encoding = encoding.map_or(String::new(), |own| format!(", in the {} encoding{chosen}", own.name()));
+        self.methods().into_iter().chain(domains).chain([format!("took {}{encoding}", duration(self.time))]).collect()
+    }
+
+    fn methods(&self) -> Vec<String> {
+        let method = |proof: &Proof| if is_by_encoding(proof) { "symbolic search" } else { proof.evidence.method() };
+        let line = |name: &str| {
+            let own = self.report.proofs().filter(|(_, proof)| method(proof) == name).collect_vec();
+            let subject = match own.len() == self.report.answers.len() {
+                true => "all".to_owned(),
+                false => listed(&own.iter().map(|own| self.program.model.properties[own.0].name.clone()).collect_vec()),
+            };
+            let cutoff = own.iter().filter_map(|(_, proof)| proof.cutoff).max();
+            let cutoff = cutoff.map_or(String::new(), |cutoff| format!(", with process cutoff {cutoff}"));
+            format!("{subject} proved by {name}{cutoff}")
+        };
+        self.report.proofs().map(|(_, proof)| method(proof)).unique().map(line).collect()
+    }
+
+    /// How many values the proofs used, and how that relates to ρ + λ.
+    fn domain(&self, id: DomainId, domain: &Domain) -> Option<String> {
+        domain.variables().next()?;
+        let title = domain_title(&self.program.model, domain);
+        let cutoff = self.report.bounds[id].map(|(rho, lambda)| {
+            (u128::from(rho + lambda), format!("domain cutoff {} (ρ = {rho}, λ = {lambda})", rho + lambda))
+        });
+        let Some((size, reason)) = self.report.confirmation(id) else {
+            return cutoff.map(|(_, cutoff)| format!("{title}: {cutoff}"));
+        };
+        let values = counted(size, "value");
+        let used = match reason {
+            Sufficiency::Erasure | Sufficiency::Arithmetic => {
+                let unused = cutoff.map_or(String::new(), |(_, cutoff)| format!(", without the {cutoff}"));
+                return Some(format!("{title}: the proofs hold whatever the values are{unused}"));
+            }
+            Sufficiency::Scope => format!("{values}, for --domain"),
+            Sufficiency::WholeRange => format!("the whole range of {values}"),
+            Sufficiency::Independence => format!("{values}, enough by data independence"),
+            Sufficiency::Saturation | Sufficiency::Enlargement => format!("{values}, enough by saturation"),
+        };
+        let relation = cutoff.map_or(String::new(), |(bound, cutoff)| match size.cmp(&bound) {
+            Ordering::Less => format!("; that is below the {cutoff}"),
+            Ordering::Equal => format!("; that is the {cutoff}"),
+            Ordering::Greater => format!("; that is above the {cutoff}"),
+        });
+        Some(format!("{title}: the proofs use {used}{relation}"))
+    }
+}

@@ -1,0 +1,156 @@
+//! Writes terms as SMT-LIB. Each question stands alone, so a solver needs no incremental mode.
+
+use std::fmt::{Display, Write};
+
+use ahash::{AHashMap, AHashSet};
+use caloris_encodings::bdd::{Bdd, NodeId};
+use caloris_encodings::meter::{self, Charge};
+use itertools::Itertools;
+
+use crate::{Arena, Function, Operator, Sort, Term};
+
+impl Display for Sort {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Bool => f.write_str("Bool"),
+            Self::Int | Self::Id => f.write_str("Int"),
+            Self::Vector(width) => write!(f, "(_ BitVec {width})"),
+        }
+    }
+}
+
+impl Arena {
+    /// The function of `set`, on the variables of its support in their order.
+    pub fn function_of(&self, name: &str, set: &Bdd) -> Function {
+        let (support, node_name) =
+            (set.support(), |id: NodeId| if id < 2 { (id == 1).to_string() } else { format!("n{id}") });
+        let levels = (2..).zip(set.inner_nodes()).sorted_by_key(|(_, node)| std::cmp::Reverse(node.var));
+        let mut body = String::new();
+        for (var, nodes) in &levels.chunk_by(|(_, node)| node.var) {
+            let rank = support.partition_point(|&own| own < var);
+            let nodes = nodes
+                .map(|(id, node)| format!("(n{id} (ite b{rank} {} {}))", node_name(node.high), node_name(node.low)))
+                .collect_vec();
+            meter::spend(16 * nodes.len() as u64);
+            _ = write!(body, "\n  (let ({})", nodes.join(" "));
+        }
+        _ = write!(body, "\n  {}{}", node_name(set.root()), ")".repeat(support.len()));
+        self.function(name, &vec![Sort::Bool; support.len()], Sort::Bool, Some(body))
+    }
+}
+
+#[derive(Default)]
+pub struct Script {
+    pub text: String,
+    pub questions: usize,
+    is_linear: bool,
+    charge: Charge,
+}
+
+/// The terms of one question that are still to be written.
+struct Writer<'a, 's> {
+    script: &'s mut Script,
+    uses: AHashMap<Term<'a>, usize>,
+    names: AHashMap<Term<'a>, String>,
+    declared: AHashSet<Function>,
+}
+
+/// A longer term gets a name even if it is used once, which keeps lines short and nesting shallow.
+const LONGEST_TERM: usize = 400;
+
+impl Script {
+    /// For questions of linear integer arithmetic alone, which solvers then simplify further.
+    pub fn linear() -> Self {
+        Self { is_linear: true, ..Self::default() }
+    }
+    pub fn line(&mut self, line: impl Display) {
+        let line = format!("{line}\n");
+        self.charge.add(2 * line.len());
+        meter::spend(line.len() as u64 / 8);
+        self.text += &line;
+    }
+
+    /// Asks whether all of `facts` can hold. None may have a hole or a fold.
+    pub fn ask(&mut self, facts: &[Term<'_>]) {
+        self.questions += 1;
+        self.line(if self.is_linear { "(set-logic QF_LIA)" } else { "(set-logic ALL)" });
+        let mut uses = AHashMap::new();
+        for part in super::all(facts.iter().copied()).parts(true) {
+            part.arguments().into_iter().for_each(|own| *uses.entry(own).or_default() += 1);
+        }
+        let mut writer = Writer { script: self, uses, names: AHashMap::new(), declared: AHashSet::new() };
+        for &fact in facts.iter().filter(|&&fact| fact != Term::Bool(true)).unique() {
+            let text = writer.text(fact);
+            writer.script.line(format!("(assert {text})"));
+        }
+        self.line("(check-sat)");
+    }
+}
+
+impl<'a> Writer<'a, '_> {
+    fn declare(&mut self, arena: &Arena, function: Function) -> String {
+        let own = arena.signature(function);
+        match &own.body {
+            _ if !self.declared.insert(function) => {}
+            None => self.script.line(format!(
+                "(declare-fun {} ({}) {})",
+                own.name,
+                own.parameters.iter().format(" "),
+                own.sort
+            )),
+            Some(body) => {
+                let parameters = own.parameters.iter().enumerate().map(|(index, sort)| format!("(b{index} {sort})"));
+                self.script.line(format!("(define-fun {} ({}) {} {body})", own.name, parameters.format(" "), own.sort));
+            }
+        }
+        own.name.clone()
+    }
+
+    fn text(&mut self, term: Term<'a>) -> String {
+        let (arena, node) = match (term, term.node()) {
+            _ if self.names.contains_key(&term) => return self.names[&term].clone(),
+            (Term::Node(arena, _), Some(node)) => (arena, node),
+            (Term::Int(value), _) if value < 0 => return format!("(- {})", value.unsigned_abs()),
+            (Term::Int(value), _) => return value.to_string(),
+            _ => return (term == Term::Bool(true)).to_string(),
+        };
+        let operands = term.arguments();
+        let is_vector = operands.last().is_some_and(|own| matches!(own.sort(), Sort::Vector(_)));
+        let arguments = operands.into_iter().map(|own| self.text(own)).collect_vec();
+        let call = |name: &str| {
+            if arguments.is_empty() { name.to_owned() } else { format!("({name} {})", arguments.join(" ")) }
+        };
+        let either = |integers: &str, vectors: &str| call(if is_vector { vectors } else { integers });
+        let text = match (node.operator, node.sort) {
+            (Operator::Literal(value), Sort::Vector(width)) if value < 0 => {
+                return format!("(bvneg (_ bv{} {width}))", value.unsigned_abs());
+            }
+            (Operator::Literal(value), Sort::Vector(width)) => return format!("(_ bv{value} {width})"),
+            (Operator::Apply(function), _) => call(&self.declare(arena, function)),
+            (Operator::Not, _) => call("not"),
+            (Operator::And, _) => call("and"),
+            (Operator::Or, _) => call("or"),
+            (Operator::Ite, _) => call("ite"),
+            (Operator::Equal, _) => call("="),
+            (Operator::AtMost, _) => either("<=", "bvsle"),
+            (Operator::Add, _) => either("+", "bvadd"),
+            (Operator::Multiply, _) => either("*", "bvmul"),
+            (Operator::Remainder, _) => either("mod", "bvsmod"),
+            (Operator::Divide, Sort::Vector(_)) => {
+                format!("(bvsdiv (bvsub {} {}) {})", arguments[0], call("bvsmod"), arguments[1])
+            }
+            (Operator::Divide, _) => call("div"),
+            (Operator::Bit(index), _) => format!("(= ((_ extract {index} {index}) {}) #b1)", arguments[0]),
+            (Operator::Literal(_) | Operator::Hole(_) | Operator::Bound(_) | Operator::Forall | Operator::Count, _) => {
+                unreachable!("holes are filled and folds replaced first")
+            }
+        };
+        if text.len() <= LONGEST_TERM && (text.len() < 24 || self.uses.get(&term).is_none_or(|&count| count == 1)) {
+            return text;
+        }
+        let name = format!("t{}", self.names.len());
+        self.script.line(format!("(define-fun {name} () {} {text})", node.sort));
+        self.names.insert(term, name.clone());
+        name
+    }
+}

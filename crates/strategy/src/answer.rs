@@ -1,0 +1,136 @@
+//! The one answer type of all methods. A result carries its evidence.
+
+use caloris_analysis::sizes::{Cutoffs, Sufficiency};
+use caloris_bdd::space::Encoding;
+use caloris_encodings::meter::Stop;
+use caloris_evidence::{Proof, certificate};
+use caloris_language::Program;
+use caloris_language::domains::DomainId;
+use caloris_language::interpret::{Breach, Trace};
+use caloris_language::model::{Model, PropertyId};
+use caloris_warnings::Warning;
+
+use crate::{Activity, Job};
+
+#[derive(Clone, Debug)]
+pub struct Counterexample {
+    pub trace: Trace,
+    pub breach: Breach,
+    /// Whether no run in the scope is known to have fewer processes, or as many and fewer steps.
+    pub is_shortest: bool,
+}
+
+impl Counterexample {
+    /// The error is said in place of a verdict that the interpreter does not bear out.
+    pub(super) fn new(model: &Model, property: PropertyId, trace: Trace, is_shortest: bool) -> Result<Self, String> {
+        let breach = trace.breach(model, &model.properties[property]);
+        let breach = breach.ok_or(
+            "internal error: the interpreter finds no violation at the end of a run; please report this model",
+        )?;
+        Ok(Self { trace, breach, is_shortest })
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Verdict {
+    Proved(Proof),
+    Violated(Counterexample),
+    Unknown(Doubt),
+}
+
+/// A search of one instance that kept only some of the values or copies in the scope.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Bounded {
+    pub processes: u64,
+    pub values: Option<u128>,
+    pub copies: Option<u64>,
+}
+
+/// Why a property has no verdict.
+#[derive(Clone, Debug)]
+pub enum Cause {
+    /// A limit, with what was being worked on.
+    Limit(Stop, Option<Activity>),
+    /// Every method has ended.
+    Exhausted,
+    /// The exact search has found a violation that cannot be shown, for this reason.
+    Untold(String),
+    /// No state in the scope meets the assumptions.
+    NoStart,
+    /// The property holds in whatever run there is, but no initial state is known.
+    StartUnknown,
+}
+
+#[derive(Clone, Debug)]
+pub struct Doubt {
+    pub cause: Cause,
+    /// No run of up to this many processes breaks the property.
+    pub searched: u64,
+    /// The furthest searches of larger instances.
+    pub bounded: Vec<Bounded>,
+    /// A state, in the model's terms, that views could not rule out and that breaks the property.
+    pub suspect: Option<String>,
+    /// Whether a method that needs an SMT solver applies, and found none that works.
+    pub lacks_solver: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Answer {
+    pub property: PropertyId,
+    pub verdict: Verdict,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Report {
+    pub answers: Vec<Answer>,
+    pub bounds: Cutoffs,
+    /// The encoding of the exact search at a given number of processes.
+    pub encoding: Option<Encoding>,
+    pub warnings: Vec<Warning>,
+    /// The limit that ended the work, if one did.
+    pub stop: Option<Stop>,
+}
+
+impl Report {
+    pub fn proofs(&self) -> impl Iterator<Item = (PropertyId, &Proof)> {
+        self.answers.iter().filter_map(|answer| match &answer.verdict {
+            Verdict::Proved(proof) => Some((answer.property, proof)),
+            _ => None,
+        })
+    }
+
+    /// The certificate of all proofs, with the steps of `program`.
+    pub fn certificate(&self, program: &Program, job: &Job) -> String {
+        certificate::script(program, &job.scope(), &self.proofs().collect::<Vec<_>>())
+    }
+
+    pub fn counterexamples(&self) -> impl Iterator<Item = (PropertyId, &Counterexample)> {
+        self.answers.iter().filter_map(|answer| match &answer.verdict {
+            Verdict::Violated(counterexample) => Some((answer.property, counterexample)),
+            _ => None,
+        })
+    }
+
+    /// Whether no state in the scope meets the assumptions, which is an error in the model.
+    pub fn has_no_start(&self) -> bool {
+        self.answers
+            .iter()
+            .any(|answer| matches!(answer.verdict, Verdict::Unknown(Doubt { cause: Cause::NoStart, .. })))
+    }
+
+    pub fn is_proved(&self) -> bool {
+        self.proofs().count() == self.answers.len()
+    }
+
+    /// The cutoff of the whole model, where views proved all of it.
+    pub fn process_cutoff(&self) -> Option<u64> {
+        let cutoffs = self.proofs().map(|(_, proof)| proof.cutoff).collect::<Option<Vec<_>>>()?;
+        cutoffs.into_iter().max().filter(|_| self.is_proved())
+    }
+
+    /// The most values of a domain that a proof kept apart, and why they sufficed.
+    pub fn confirmation(&self, domain: DomainId) -> Option<(u128, Sufficiency)> {
+        let used = self.proofs().map(|(_, proof)| proof.evidence.domains[domain]);
+        used.max_by_key(|&(values, reason)| (!matches!(reason, Sufficiency::Erasure | Sufficiency::Arithmetic), values))
+    }
+}

@@ -1,0 +1,244 @@
+//! What is known of each property so far, and when that amounts to a verdict.
+//!
+//! Soundness rests on this: a property is proved only once its evidence covers the whole scope.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use caloris_analysis::Coverage;
+use caloris_bdd::space::Encoding;
+use caloris_evidence::{Evidence, Proof};
+use caloris_language::model::{Formula, Model, PropertyId};
+
+use crate::{Bounded, Cause, Counterexample, Doubt, Job, Verdict};
+
+/// Invariants of up to this many processes are kept, for certificates and warnings.
+const KEPT_PROCESSES: u64 = 12;
+
+/// What a method has found.
+pub enum Finding {
+    /// An invariant, and the properties that it proves, each with its cutoff.
+    Invariant(Evidence, Vec<(PropertyId, Option<u64>)>),
+    /// `is_final` unless a shorter run may still be found.
+    Violation {
+        property: PropertyId,
+        counterexample: Counterexample,
+        is_final: bool,
+    },
+    /// A violation is reachable and cannot be shown, for this reason.
+    Untold(PropertyId, String),
+    /// A search that proves nothing found no violation of these properties.
+    Bounded(Bounded, Vec<PropertyId>),
+    /// An abstraction could not rule out this state, which breaks the property.
+    Suspect(PropertyId, String),
+    /// Some instance in the scope has an initial state.
+    Started,
+    /// No solver answered a question that might have settled a property.
+    NoSolver,
+    Chose(Encoding),
+}
+
+#[derive(Default)]
+struct Status {
+    /// No run of up to this many processes breaks the property.
+    safe_through: u64,
+    /// Fewer processes than this are too few to break it, whatever they do.
+    fewest: u64,
+    exact: BTreeMap<u64, Arc<Evidence>>,
+    /// A proof for every number of processes from some number on.
+    onward: Option<(u64, Arc<Evidence>, Option<u64>)>,
+    counterexample: Option<(Counterexample, bool)>,
+    obstacle: Option<String>,
+    bounded: BTreeMap<u64, Bounded>,
+    suspect: Option<String>,
+}
+
+#[derive(Default)]
+pub struct Board {
+    scope: Option<u64>,
+    /// Whether some instance in the scope is known to have an initial state.
+    pub has_start: bool,
+    lacks_solver: bool,
+    /// No smaller instance has one.
+    pub first_start: u64,
+    statuses: BTreeMap<PropertyId, Status>,
+    pub invariants: Vec<Arc<Evidence>>,
+    pub encoding: Option<Encoding>,
+}
+
+impl Board {
+    pub fn new(model: &Model, job: &Job) -> Self {
+        let fewest = |id: PropertyId| {
+            model.properties[id]
+                .formula()
+                .map_or(0, Formula::fewest_culprits)
+                .saturating_sub(model.singles.len() as u64)
+        };
+        Self {
+            scope: job.processes,
+            statuses: job
+                .properties
+                .iter()
+                .map(|&id| (id, Status { fewest: fewest(id), ..Status::default() }))
+                .collect(),
+            ..Self::default()
+        }
+    }
+
+    pub fn record(&mut self, finding: Finding) {
+        match finding {
+            Finding::Invariant(evidence, proved) => self.record_invariant(&Arc::new(evidence), proved),
+            Finding::Violation { property, counterexample, is_final } => {
+                let (known, rank) =
+                    (&mut self.statuses.entry(property).or_default().counterexample, |own: &Counterexample| {
+                        (!own.is_shortest, own.trace.processes(), own.trace.length())
+                    });
+                match known {
+                    Some((known, was_final))
+                        if rank(known) < rank(&counterexample)
+                            || (*was_final && rank(known) == rank(&counterexample)) =>
+                    {
+                        *was_final |= is_final
+                    }
+                    _ => *known = Some((counterexample, is_final)),
+                }
+            }
+            Finding::Untold(property, reason) => self.statuses.entry(property).or_default().obstacle = Some(reason),
+            Finding::Bounded(bounded, properties) => {
+                for property in properties {
+                    let known =
+                        self.statuses.entry(property).or_default().bounded.entry(bounded.processes).or_insert(bounded);
+                    *known = std::cmp::max_by_key(*known, bounded, |own| (own.values, own.copies));
+                }
+            }
+            Finding::Suspect(property, state) => self.statuses.entry(property).or_default().suspect = Some(state),
+            Finding::Started => self.has_start = true,
+            Finding::NoSolver => self.lacks_solver = true,
+            Finding::Chose(encoding) => self.encoding = Some(encoding),
+        }
+    }
+
+    fn record_invariant(&mut self, evidence: &Arc<Evidence>, proved: Vec<(PropertyId, Option<u64>)>) {
+        let is_kept = !matches!(evidence.coverage, Coverage::Exactly(n) if n > KEPT_PROCESSES && self.scope.is_none());
+        self.invariants.extend(is_kept.then(|| Arc::clone(evidence)));
+        for (property, cutoff) in proved {
+            let status = self.statuses.entry(property).or_default();
+            match evidence.coverage {
+                Coverage::From(least) if status.onward.as_ref().is_some_and(|known| known.0 <= least) => {}
+                Coverage::From(least) => status.onward = Some((least, Arc::clone(evidence), cutoff)),
+                Coverage::Exactly(processes) => {
+                    if is_kept {
+                        status.exact.entry(processes).or_insert_with(|| Arc::clone(evidence));
+                    }
+                    if processes == status.safe_through + 1
+                        || (processes == self.first_start && status.safe_through >= KEPT_PROCESSES)
+                    {
+                        status.safe_through = status.safe_through.max(processes);
+                    }
+                    while status.exact.contains_key(&(status.safe_through + 1)) {
+                        status.safe_through += 1;
+                    }
+                }
+            }
+        }
+    }
+
+    fn proof(&self, status: &Status) -> Option<Proof> {
+        if let Some(evidence) = self.scope.and_then(|processes| status.exact.get(&processes)) {
+            return Some(Proof { evidence: Arc::clone(evidence), bases: Vec::new(), cutoff: None });
+        }
+        let (least, evidence, cutoff) = status.onward.clone()?;
+        let bases = match self.scope {
+            Some(processes) => (least <= processes).then(Vec::new)?,
+            None => (1..least).map(|processes| status.exact.get(&processes).cloned()).collect::<Option<_>>()?,
+        };
+        Some(Proof { evidence, bases, cutoff })
+    }
+
+    fn is_open(&self, status: &Status) -> bool {
+        status.obstacle.is_none()
+            && status.counterexample.as_ref().map_or_else(|| self.proof(status).is_none(), |found| !found.1)
+    }
+
+    fn open(&self, wanted: impl Fn(&Status) -> bool) -> Vec<PropertyId> {
+        self.statuses.iter().filter(|(_, status)| wanted(status) && self.is_open(status)).map(|(&id, _)| id).collect()
+    }
+
+    pub fn is_settled(&self) -> bool {
+        self.open(|_| true).is_empty()
+    }
+
+    /// Whether no smaller instance in the scope breaks the property.
+    pub fn is_first(&self, property: PropertyId, processes: u64) -> bool {
+        let status = &self.statuses[&property];
+        self.scope.is_some() || processes <= self.first_start.max(status.safe_through + 1).max(status.fewest)
+    }
+
+    /// The fewest processes, from `from` on, that some property with no verdict needs to be broken at all.
+    pub fn next_crowd(&self, from: u64) -> Option<u64> {
+        self.uncovered().iter().map(|id| self.statuses[id].fewest).filter(|&fewest| fewest >= from).min()
+    }
+
+    pub fn is_broken(&self, property: PropertyId) -> bool {
+        self.statuses[&property].counterexample.is_some()
+    }
+
+    /// Whether all that is left is to look for shorter runs.
+    pub fn is_decided(&self) -> bool {
+        self.uncovered().is_empty()
+    }
+
+    /// The properties with no verdict, even if only their smallest instances are missing.
+    pub fn uncovered(&self) -> Vec<PropertyId> {
+        self.open(|status| status.counterexample.is_none())
+    }
+
+    /// The properties that wait for a proof for large systems.
+    pub fn unproved(&self) -> Vec<PropertyId> {
+        self.open(|status| status.onward.is_none() && status.counterexample.is_none())
+    }
+
+    /// The properties of which nothing is known at this number of processes.
+    pub fn unsearched(&self, processes: u64) -> Vec<PropertyId> {
+        self.open(|status| {
+            let is_covered = status.onward.as_ref().is_some_and(|onward| onward.0 <= processes);
+            (processes == 0 || status.safe_through < processes) && !status.exact.contains_key(&processes) && !is_covered
+        })
+    }
+
+    /// The fewest processes in the scope, from `from` on, at which some property is still unsearched.
+    pub fn next_instance(&self, from: u64) -> Option<u64> {
+        let through =
+            self.statuses.values().filter(|status| self.is_open(status)).map(|status| status.safe_through).min()?;
+        let first = self.scope.unwrap_or(from.max(through + 1));
+        // Proofs need evidence for the smallest instances, even if those have no initial state.
+        let first = if self.scope.is_none() && first > KEPT_PROCESSES { first.max(self.first_start) } else { first };
+        let last = self.scope.unwrap_or(first.max(KEPT_PROCESSES + 1));
+        (first..=last).find(|&processes| processes >= from && !self.unsearched(processes).is_empty())
+    }
+
+    /// `cause` says what ended the work.
+    pub fn verdict(&self, property: PropertyId, cause: &Cause) -> Verdict {
+        let status = &self.statuses[&property];
+        let cause = match (&status.counterexample, &status.obstacle, self.proof(status)) {
+            (Some((counterexample, _)), ..) => return Verdict::Violated(counterexample.clone()),
+            (_, Some(reason), _) => Cause::Untold(reason.clone()),
+            (_, _, Some(proof)) if self.has_start => return Verdict::Proved(proof),
+            (_, _, Some(_)) => Cause::StartUnknown,
+            (None, None, None) => cause.clone(),
+        };
+        let bounded = status
+            .bounded
+            .values()
+            .copied()
+            .filter(|own| self.scope.is_some() || own.processes > status.safe_through)
+            .collect();
+        Verdict::Unknown(Doubt {
+            cause,
+            searched: status.safe_through,
+            bounded,
+            suspect: status.suspect.clone(),
+            lacks_solver: self.lacks_solver,
+        })
+    }
+}

@@ -1,0 +1,80 @@
+//! The grammar of declarations, and of the items that make up a model.
+
+use chumsky::prelude::*;
+
+use super::statements::handler;
+use super::{Rule, after, fixed, list, name, semicolons, sequence, within, word};
+use crate::Span;
+use crate::tree::{Event, Expr, Item, Medium, Name, Type, Typed, Variable};
+
+/// The words that start an item and are not reserved. No enum can be called so.
+pub const ITEM_WORDS: [&str; 9] =
+    ["process", "machine", "system", "single", "const", "enum", "param", "assume", "shared"];
+
+fn ty<'t, 'a: 't>(expr: &Rule<'t, 'a, Expr<'a>>) -> Rule<'t, 'a, Type<'a>> {
+    let range =
+        within("[]", expr.clone().then(after(",", expr.clone())).map(|(low, high)| Box::new([low, high])).boxed());
+    let ty = choice((
+        word(&["int"]).ignore_then(range.or_not()).map(Type::Int).boxed(),
+        word(&["bool"]).to(Type::Bool).boxed(),
+        word(&["id"]).to(Type::Id).boxed(),
+        word(&["idset", "idSet"]).to(Type::IdSet).boxed(),
+        word(&ITEM_WORDS).not().ignore_then(name()).map(Type::Named).boxed(),
+    ));
+    ty.labelled("a type").boxed()
+}
+
+fn event<'t, 'a: 't>(ty: Rule<'t, 'a, Type<'a>>, fields: Rule<'t, 'a, Vec<Typed<'a>>>) -> Rule<'t, 'a, Event<'a>> {
+    let medium = choice((
+        word(&["br"]).map(|at| (at, Medium::Broadcast)).boxed(),
+        word(&["rz"]).map(|at| (at, Medium::Rendezvous)).boxed(),
+        word(&["msg"]).map(|at| (at, Medium::Message)).boxed(),
+        word(&["once"]).then_ignore(word(&["msg"])).map(|at| (at, Medium::OnceMessage)).boxed(),
+    ));
+    let payload = ty.map_with(|ty, e| vec![Typed { ty, name: Name { text: "payld", span: e.span() }, span: e.span() }]);
+    let carried = after(":", word(&["unit"]).to(Vec::new()).or(payload).boxed()).or(fields).or_not();
+    let event = word(&["env"]).or_not().then(medium).then(name()).then(carried);
+    event
+        .map(|(((env, (keyword, medium)), name), fields)| Event {
+            env,
+            medium,
+            keyword,
+            name,
+            fields: fields.unwrap_or_default(),
+        })
+        .boxed()
+}
+
+/// The items of one piece: the first may start with a reserved word, and the others do not.
+pub fn items<'t, 'a: 't>(expr: &Rule<'t, 'a, Expr<'a>>) -> Rule<'t, 'a, Vec<(Item<'a>, Span)>> {
+    let ty = ty(expr);
+    let typed = ty.clone().then(name()).map_with(|(ty, name), e| Typed { ty, name, span: e.span() }).boxed();
+    let fields = within("()", list(",", typed.clone()));
+    let variable =
+        typed.then(after(":=", expr.clone()).or_not()).map(|(declared, initial)| Variable { declared, initial });
+    let variables = sequence(variable.boxed());
+    let location = fixed("initial").or_not().then(after("location", name()));
+    let role = word(&["single"]).or_not().then_ignore(word(&["process", "machine"])).then(name());
+    let constant = word(&["const"])
+        .ignore_then(name())
+        .then_ignore(fixed("==").or(fixed(":=")).labelled("`=`"))
+        .then(expr.clone());
+    let values = within("{}", list(",", name()).then_ignore(fixed(",").or_not()).boxed());
+    let item = choice((
+        handler(expr, fields.clone()).map(|handler| Item::Handler(Box::new(handler))).boxed(),
+        location.map(|(initial, name)| Item::Location { initial, name }).boxed(),
+        after("variables", variables.clone()).map(Item::Variables).boxed(),
+        after("events", sequence(event(ty, fields))).map(Item::Events).boxed(),
+        after("passive", list(",", name())).map(Item::Passive).boxed(),
+        after("safety", name()).then(after(":", expr.clone())).map(|(name, body)| Item::Safety(name, body)).boxed(),
+        role.map(|(single, name)| Item::Role { is_single: single.is_some(), name }).boxed(),
+        word(&["system"]).ignore_then(name()).map(Item::System).boxed(),
+        constant.map(|(name, value)| Item::Constant(name, value)).boxed(),
+        word(&["enum"]).ignore_then(name()).then(values).map(|(name, values)| Item::Enum(name, values)).boxed(),
+        word(&["param"]).ignore_then(list(",", name())).map(Item::Parameters).boxed(),
+        word(&["assume"]).ignore_then(expr.clone()).map(Item::Assume).boxed(),
+        word(&["shared"]).ignore_then(variables).map(Item::Shared).boxed(),
+    ));
+    let item = item.map_with(|item, e| (item, e.span())).labelled("a declaration");
+    item.then_ignore(semicolons()).repeated().at_least(1).collect().boxed()
+}

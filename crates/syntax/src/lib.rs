@@ -1,0 +1,21 @@
+//! Bytes → text → tokens → tree, and the formatter that works on those.
+
+mod diagnostic;
+pub mod english;
+mod explain;
+pub mod format;
+mod grammar;
+mod indentation;
+pub mod limits;
+mod origins;
+mod parse;
+mod source;
+pub mod text;
+pub mod token;
+pub mod tree;
+
+pub use diagnostic::{Code, Diagnostic, Rejection, nearest};
+pub use grammar::ITEM_WORDS;
+pub use origins::Origins;
+pub use parse::{parse_condition, parse_model};
+pub use source::{Source, Span};

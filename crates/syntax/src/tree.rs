@@ -1,0 +1,345 @@
+//! A model as it was written. Chains of operators, of dots and of `else if` are flat, so that their
+//! length adds no depth.
+
+use crate::Span;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Name<'a> {
+    pub text: &'a str,
+    pub span: Span,
+}
+
+#[derive(Debug, Default)]
+pub struct Tree<'a> {
+    pub system: Option<Name<'a>>,
+    pub roles: Vec<Role<'a>>,
+    pub constants: Vec<(Name<'a>, Expr<'a>)>,
+    pub enums: Vec<(Name<'a>, Vec<Name<'a>>)>,
+    pub parameters: Vec<Name<'a>>,
+    pub assumptions: Vec<Expr<'a>>,
+    pub shared: Vec<Variable<'a>>,
+    pub events: Vec<Event<'a>>,
+    pub properties: Vec<(Name<'a>, Property<'a>)>,
+    /// Every item, in the order of the text.
+    pub items: Vec<(ItemKind, Span)>,
+    /// Each `/*` inside a comment, with the start of that comment.
+    pub nested_comments: Vec<(Span, Span)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Role<'a> {
+    pub is_single: bool,
+    pub name: Name<'a>,
+    pub variables: Vec<Variable<'a>>,
+    /// What stands before the first location, and holds in all.
+    pub everywhere: Reactions<'a>,
+    pub locations: Vec<Location<'a>>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Reactions<'a> {
+    pub handlers: Vec<Handler<'a>>,
+    pub passive: Vec<Name<'a>>,
+}
+
+/// What one keyword starts.
+#[derive(Clone, Debug)]
+pub enum Item<'a> {
+    System(Name<'a>),
+    Role { is_single: bool, name: Name<'a> },
+    Constant(Name<'a>, Expr<'a>),
+    Enum(Name<'a>, Vec<Name<'a>>),
+    Parameters(Vec<Name<'a>>),
+    Assume(Expr<'a>),
+    Shared(Vec<Variable<'a>>),
+    Variables(Vec<Variable<'a>>),
+    Events(Vec<Event<'a>>),
+    Location { initial: Option<Span>, name: Name<'a> },
+    Handler(Box<Handler<'a>>),
+    Passive(Vec<Name<'a>>),
+    Safety(Name<'a>, Expr<'a>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ItemKind {
+    System,
+    Role,
+    Constant,
+    Enum,
+    Parameters,
+    Assume,
+    Shared,
+    Variables,
+    Events,
+    Location,
+    Handler,
+    Passive,
+    Safety,
+}
+
+#[derive(Clone, Debug)]
+pub struct Property<'a> {
+    pub condition: Expr<'a>,
+    /// The same text with each `forall` ending at the next `forall`, `never`, `atmost` or `agree`, as the
+    /// first version of the language reads it, if that is another reading.
+    pub first_version: Option<Expr<'a>>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Type<'a> {
+    Int(Option<Box<[Expr<'a>; 2]>>),
+    Bool,
+    Id,
+    IdSet,
+    Named(Name<'a>),
+}
+
+/// A type and a name, as in a field or a parameter.
+#[derive(Clone, Debug)]
+pub struct Typed<'a> {
+    pub ty: Type<'a>,
+    pub name: Name<'a>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Variable<'a> {
+    pub declared: Typed<'a>,
+    pub initial: Option<Expr<'a>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Medium {
+    Broadcast,
+    Rendezvous,
+    Message,
+    OnceMessage,
+}
+
+#[derive(Clone, Debug)]
+pub struct Event<'a> {
+    pub env: Option<Span>,
+    pub medium: Medium,
+    /// The word `br`, `rz`, `msg` or `once`.
+    pub keyword: Span,
+    pub name: Name<'a>,
+    /// `e : T` has the one field `payld`.
+    pub fields: Vec<Typed<'a>>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Location<'a> {
+    /// The offset of its first word.
+    pub start: usize,
+    pub initial: Option<Span>,
+    pub name: Name<'a>,
+    pub reactions: Reactions<'a>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Handler<'a> {
+    pub trigger: Trigger<'a>,
+    pub guard: Option<Expr<'a>>,
+    /// The body, or the `win` and the `lose` body.
+    pub bodies: Vec<Vec<Statement<'a>>>,
+    /// From `on` to the end of the trigger.
+    pub head: Span,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum Trigger<'a> {
+    Action { name: Option<Name<'a>>, parameters: Vec<Typed<'a>> },
+    Receive(Name<'a>),
+    Partition(Agreement<'a>),
+    Consensus(Agreement<'a>, Option<Name<'a>>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Agreement<'a> {
+    pub name: Name<'a>,
+    /// `None` is `All`.
+    pub set: Option<Expr<'a>>,
+    pub count: Expr<'a>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Statement<'a> {
+    pub kind: StatementKind<'a>,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verb {
+    Send,
+    SendRendezvous,
+    SendBroadcast,
+}
+
+#[derive(Clone, Debug)]
+pub enum StatementKind<'a> {
+    Assign {
+        target: Name<'a>,
+        operator: Span,
+        is_equals: bool,
+        value: Expr<'a>,
+    },
+    Goto(Name<'a>),
+    Skip,
+    Assert(Expr<'a>),
+    /// `set.add(x)` or `set.remove(x)`.
+    Change {
+        set: Name<'a>,
+        method: Name<'a>,
+        member: Expr<'a>,
+    },
+    /// Only the last arm may lack a condition.
+    If(Vec<Arm<'a>>),
+    /// An `else` that follows no `if`, kept so that the indentation check can name the cause.
+    StrayElse,
+    Send {
+        verb: Verb,
+        event: Name<'a>,
+        values: Vec<Expr<'a>>,
+        target: Option<Expr<'a>>,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct Arm<'a> {
+    /// The `if` of the first arm, or the `else` of a later one.
+    pub keyword: Span,
+    pub condition: Option<Expr<'a>>,
+    pub braced: bool,
+    pub body: Vec<Statement<'a>>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Expr<'a> {
+    pub kind: ExprKind<'a>,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fold {
+    Forall,
+    Exists,
+    Count,
+    Set,
+}
+
+#[derive(Clone, Debug)]
+pub enum ExprKind<'a> {
+    Number(i128),
+    Bool(bool),
+    SelfId,
+    NoId,
+    Name(Name<'a>),
+    Default(Name<'a>),
+    /// An operand with at least one suffix.
+    Path(Box<Expr<'a>>, Vec<Suffix<'a>>),
+    In(Box<Expr<'a>>, Places<'a>),
+    /// `size(…)`, `max(…)` and the like.
+    Call(Name<'a>, Vec<Expr<'a>>),
+    Fold(Fold, Vec<Binder<'a>>, Box<Expr<'a>>),
+    CountPlaces(Places<'a>),
+    /// `None` is `never`.
+    AtMost(Option<Box<Expr<'a>>>, Places<'a>),
+    Agree(Name<'a>, Places<'a>),
+    Set(Vec<Expr<'a>>),
+    Not(Box<Expr<'a>>),
+    Negate(Box<Expr<'a>>),
+    /// Operators of one precedence, in their usual spelling, each with its right operand.
+    Chain(Box<Expr<'a>>, Vec<(&'static str, Expr<'a>)>),
+}
+
+#[derive(Clone, Debug)]
+pub enum Suffix<'a> {
+    Member(Name<'a>),
+    Method(Name<'a>, Vec<Expr<'a>>),
+    Index(Expr<'a>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Binder<'a> {
+    pub name: Name<'a>,
+    pub within: Option<Places<'a>>,
+}
+
+/// One place, a list of them in braces, or the name of a set.
+#[derive(Clone, Debug)]
+pub struct Places<'a> {
+    pub places: Vec<Place<'a>>,
+    pub braced: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Place<'a> {
+    /// Joined by dots. There is at least one.
+    pub names: Vec<Name<'a>>,
+    pub condition: Option<Expr<'a>>,
+    pub span: Span,
+}
+
+impl Item<'_> {
+    pub fn kind(&self) -> ItemKind {
+        match self {
+            Self::System(_) => ItemKind::System,
+            Self::Role { .. } => ItemKind::Role,
+            Self::Constant(..) => ItemKind::Constant,
+            Self::Enum(..) => ItemKind::Enum,
+            Self::Parameters(_) => ItemKind::Parameters,
+            Self::Assume(_) => ItemKind::Assume,
+            Self::Shared(_) => ItemKind::Shared,
+            Self::Variables(_) => ItemKind::Variables,
+            Self::Events(_) => ItemKind::Events,
+            Self::Location { .. } => ItemKind::Location,
+            Self::Handler(_) => ItemKind::Handler,
+            Self::Passive(_) => ItemKind::Passive,
+            Self::Safety(..) => ItemKind::Safety,
+        }
+    }
+}
+
+impl<'a> Tree<'a> {
+    /// The shared variables, and those of every role.
+    pub fn variables(&self) -> impl Iterator<Item = &Variable<'a>> {
+        self.shared.iter().chain(self.roles.iter().flat_map(|role| &role.variables))
+    }
+}
+
+impl Event<'_> {
+    /// Its first word, which is `env` unless an `env` block above it says that.
+    pub fn start(&self, previous: Option<&Self>) -> Span {
+        self.env.filter(|env| previous.is_none_or(|previous| previous.keyword < *env)).unwrap_or(self.keyword)
+    }
+}
+
+impl<'a> Role<'a> {
+    /// Every handler, as it was written.
+    pub fn handlers(&self) -> impl Iterator<Item = &Handler<'a>> + Clone {
+        self.everywhere.handlers.iter().chain(self.locations.iter().flat_map(|location| &location.reactions.handlers))
+    }
+}
+
+impl<'a> Expr<'a> {
+    /// The names joined by dots, as an expression.
+    pub fn of_names(names: &[Name<'a>]) -> Self {
+        let first = Self { kind: ExprKind::Name(names[0]), span: names[0].span };
+        let [_, .., last] = names else { return first };
+        let suffixes = names[1..].iter().copied().map(Suffix::Member).collect();
+        Self { span: first.span.to(last.span), kind: ExprKind::Path(Box::new(first), suffixes) }
+    }
+
+    /// The names, if this is nothing but names joined by dots.
+    pub fn as_names(&self) -> Option<Vec<Name<'a>>> {
+        match &self.kind {
+            ExprKind::Name(name) => Some(vec![*name]),
+            ExprKind::Path(first, suffixes) => {
+                let member = |suffix: &Suffix<'a>| if let Suffix::Member(name) = suffix { Some(*name) } else { None };
+                first.as_names()?.into_iter().map(Some).chain(suffixes.iter().map(member)).collect()
+            }
+            _ => None,
+        }
+    }
+}

@@ -1,9 +1,0 @@
-//! Every run as one formula of linear arithmetic: how often each move between classes was made.
-
-mod errors;
-mod ledger;
-mod network;
-
-pub use errors::{errors, exclusions, occupancy};
-pub use ledger::Ledger;
-pub use network::Network;
