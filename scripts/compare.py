@@ -77,7 +77,7 @@ class Bench:
 
     def family(self, text: str) -> Run:
         (self.folder / "family.mcy").write_text(text)
-        return measure(shlex.join([self.binary, "check", "family.mcy"]), self.folder, (0, 1))
+        return measure(shlex.join([self.binary, "check", "family.mcy", "--no-confirm"]), self.folder, (0, 1))
 
 
 def against_peers(bench: Bench) -> None:
@@ -87,7 +87,7 @@ def against_peers(bench: Bench) -> None:
         print(f"| {work} | {ours} | {peer} | {theirs} | {ratio:.0f}× | {goal} |", flush=True)
 
     print("| work | Caloris | against | peer | ratio | target |\n|---|---|---|---|---|---|")
-    checks = {name: bench.caloris("check", ROOT / f"models/{name}.mcy") for name in PAPER + AGREEMENT}
+    checks = {name: bench.caloris("check", ROOT / f"models/{name}.mcy", "--no-confirm") for name in PAPER + AGREEMENT}
     whole = "Rumur, consortium at n = 3, translate + compile + run"
     _, small = bench.rumur("consortium", 3)
     row("`check`, the paper's 8 models", geometric_mean([checks.pop(name) for name in PAPER]), whole, small, 150)
@@ -161,6 +161,7 @@ def main() -> None:
     parser.add_argument("--cubicle", type=Path, help="Cubicle's binary; without one, the folder's own times are used")
     parser.add_argument("--hard", type=Path, help="a folder of cases that each have a time limit")
     parser.add_argument("--exports", nargs="+", metavar="MODEL[:N]", help="race Rumur on their exports")
+    parser.add_argument("--confirmation", action="store_true", help="time the proofs of models/ with a solver and without")
     asked = parser.parse_args()
     if not asked.caloris:
         subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=ROOT, check=True)
@@ -172,7 +173,9 @@ def main() -> None:
             suites.within_limits(binary, cases)
         if asked.exports:
             exports.against_rumur(binary, asked.exports, Path(folder))
-        if not (asked.benchmarks or asked.hard or asked.exports):
+        if asked.confirmation:
+            suites.confirmation(binary, ROOT / "models")
+        if not (asked.benchmarks or asked.hard or asked.exports or asked.confirmation):
             bench = Bench(binary, Path(folder))
             against_peers(bench)
             growth(bench)

@@ -13,8 +13,11 @@ VERDICTS = (0, 1, 3)
 
 
 def check(binary: str, folder: Path, arguments: str, expected: dict[str, Any]) -> tuple[Run, bool]:
-    """The run, and whether it decided every property. A wrong answer ends the script."""
-    run = measure(f"{shlex.quote(binary)} check {arguments} --json", folder, VERDICTS)
+    """The run, and whether it decided every property. A wrong answer ends the script.
+
+    No solver confirms the proofs, since the peers have nothing checked either.
+    """
+    run = measure(f"{shlex.quote(binary)} check {arguments} --no-confirm --json", folder, VERDICTS)
     answers = {own["name"]: own["verdict"] for own in json.loads(run.output)["properties"]}
     for name, answer in expected.items():
         if answers[name] not in ("unknown", "proved" if answer == "holds" else "violated"):
@@ -54,3 +57,20 @@ def within_limits(binary: str, folder: Path) -> None:
             limit = case.get("seconds", 2)
             print(f"| {arguments} | {run} | {limit} s{' (missed)' * (run.seconds > limit or not is_decided)} |", flush=True)
     print()
+
+
+def confirmation(binary: str, folder: Path) -> None:
+    """Times each model of the folder that is proved, without a solver's confirmation and with it."""
+    rows: list[tuple[str, float, float, bool]] = []
+    for model in sorted(folder.glob("*.mcy")):
+        command = f"{shlex.join([binary, 'check', model.name])} --json --timeout 10s"
+        alone = measure(f"{command} --no-confirm", folder, VERDICTS)
+        if json.loads(alone.output)["verdict"] == "proved":
+            whole = measure(command, folder)
+            is_confirmed = all(own["checked_by"] for own in json.loads(whole.output)["properties"])
+            rows.append((model.stem, alone.seconds, whole.seconds, is_confirmed))
+    print("| model | `--no-confirm` | confirmed |\n|---|---|---|")
+    medians = [shown(statistics.median(times)) for times in ([row[1] for row in rows], [row[2] for row in rows])]
+    print(f"| median of {len(rows)} | {' | '.join(medians)} |")
+    for name, without, confirmed, is_confirmed in sorted(rows, key=lambda row: -row[2]):
+        print(f"| `{name}` | {shown(without)} | {shown(confirmed)}{' (not confirmed)' * (not is_confirmed)} |")

@@ -12,8 +12,8 @@ use caloris_encodings::meter;
 use caloris_language::{Overrides, Program};
 use caloris_report::check::Checked;
 use caloris_report::{diagnostics, story};
-use caloris_strategy::Job;
 use caloris_strategy::resources::limits;
+use caloris_strategy::{Confirm, Job};
 use caloris_syntax::Rejection;
 
 /// A Mercury model that has passed the name and type checks.
@@ -125,6 +125,15 @@ impl Options {
         self
     }
 
+    /// With `true`, a proof counts only once `z3` or `cvc5` from the `PATH` has checked its certificate. With `false`,
+    /// no solver is asked to. The default is between the two: a proof for every number of processes is checked if a
+    /// solver is there and takes only a few seconds.
+    #[must_use]
+    pub fn confirm(mut self, insists: bool) -> Self {
+        self.job.confirm = if insists { Confirm::Insist } else { Confirm::Skip };
+        self
+    }
+
     /// Gives up after this long.
     #[must_use]
     pub fn timeout(self, time: Duration) -> Self {
@@ -193,6 +202,8 @@ pub struct Property {
     pub counterexample: Option<Counterexample>,
     /// Why it is unknown, and how far the search got, if it is.
     pub reason: Option<String>,
+    /// The solver that has checked its proof, if one has.
+    pub checked_by: Option<String>,
 }
 
 impl Property {
@@ -200,8 +211,8 @@ impl Property {
         let program = checked.program;
         let (verdict, counterexample, reason) = match &answer.verdict {
             caloris_strategy::Verdict::Proved(_) => (Verdict::Proved, None, None),
-            caloris_strategy::Verdict::Unknown(doubt) => {
-                (Verdict::Unknown, None, Some(checked.undecided(doubt).reason()))
+            caloris_strategy::Verdict::Unknown(undecided) => {
+                (Verdict::Unknown, None, Some(checked.unknown(undecided).reason()))
             }
             caloris_strategy::Verdict::Violated(found) => {
                 let steps = found.trace.steps().map(|step| story::headline(&program.model, step)).collect();
@@ -212,7 +223,15 @@ impl Property {
                 )
             }
         };
-        Self { name: program.model.properties[answer.property].name.clone(), verdict, counterexample, reason }
+        let proof = checked.report.proofs().find(|own| own.0 == answer.property);
+        let checked_by = proof.and_then(|own| own.1.confirmation.solver()).map(|solver| solver.name().to_owned());
+        Self {
+            name: program.model.properties[answer.property].name.clone(),
+            verdict,
+            counterexample,
+            reason,
+            checked_by,
+        }
     }
 }
 

@@ -5,9 +5,10 @@
 
 use std::cell::{Cell, RefCell};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Arc, LazyLock, OnceLock};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 #[cfg(not(panic = "unwind"))]
 compile_error!(
@@ -59,15 +60,27 @@ pub enum Stop {
     TooLarge(String),
 }
 
-impl std::fmt::Display for Stop {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(match self {
-            Self::Timeout => "the time limit was reached (raise --timeout)",
-            Self::Memory => "the memory limit was reached (raise --max-memory)",
+impl Stop {
+    /// Without the advice on what to change.
+    pub fn brief(&self) -> &str {
+        match self {
+            Self::Timeout => "the time limit was reached",
+            Self::Memory => "the memory limit was reached",
             Self::Interrupt => "the run was interrupted",
             Self::Budget => "the work budget was used up",
             Self::TooLarge(reason) => reason,
-        })
+        }
+    }
+}
+
+impl std::fmt::Display for Stop {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(self.brief())?;
+        match self {
+            Self::Timeout => f.write_str(" (raise --timeout)"),
+            Self::Memory => f.write_str(" (raise --max-memory)"),
+            Self::Interrupt | Self::Budget | Self::TooLarge(_) => Ok(()),
+        }
     }
 }
 
@@ -77,7 +90,8 @@ pub struct Limits {
     deadline: Option<Instant>,
     memory: usize,
     /// Raises `memory`, and is asked only once that is exceeded.
-    more_memory: LazyLock<usize, fn() -> usize>,
+    find_memory: fn() -> usize,
+    more_memory: OnceLock<usize>,
     interrupt: Arc<AtomicBool>,
     held: AtomicUsize,
     out_of_memory: AtomicBool,
@@ -101,7 +115,8 @@ impl Limits {
         Arc::new(Self {
             deadline,
             memory,
-            more_memory: LazyLock::new(more_memory),
+            find_memory: more_memory,
+            more_memory: OnceLock::new(),
             interrupt,
             held,
             out_of_memory,
@@ -112,6 +127,15 @@ impl Limits {
     /// Also stops the job once `weigh` gives more than `ceiling`. That catches memory which nothing is charged for.
     pub fn weigh_with(&self, weigh: fn() -> usize, ceiling: usize) {
         _ = self.scale.set((weigh, ceiling));
+    }
+
+    /// For a part of the job that may take this much longer, and whose lack of memory does not end the rest.
+    pub fn for_part(&self, time: Option<Duration>) -> Arc<Self> {
+        let deadline = self.deadline.into_iter().chain(time.and_then(|time| Instant::now().checked_add(time))).min();
+        let part = Self::growing(deadline, self.memory, self.find_memory, Arc::clone(&self.interrupt));
+        part.held.store(self.held.load(Relaxed), Relaxed);
+        self.scale.get().into_iter().for_each(|&(weigh, ceiling)| part.weigh_with(weigh, ceiling));
+        part
     }
 
     pub fn none() -> Arc<Self> {
@@ -189,28 +213,33 @@ pub fn too_large(reason: impl Into<String>) -> ! {
 }
 
 /// The work done on this thread. One unit is about one visit to a BDD node.
+#[inline]
 pub fn work() -> u64 {
     WORK.get()
 }
 
 /// Records work, and stops the job if a limit has been reached.
+#[inline]
 pub fn spend(units: u64) {
     let before = WORK.get();
     let after = before.saturating_add(units);
     WORK.set(after);
     if before / POLL_EVERY != after / POLL_EVERY {
-        if before / WEIGH_EVERY != after / WEIGH_EVERY {
-            LIMITS.with_borrow(|limits| {
-                let is_heavy =
-                    |limits: &&Arc<Limits>| limits.scale.get().is_some_and(|(weigh, ceiling)| weigh() > *ceiling);
-                limits.iter().filter(is_heavy).for_each(|limits| limits.out_of_memory.store(true, Relaxed));
-            });
-        }
-        poll();
+        look_up(before / WEIGH_EVERY != after / WEIGH_EVERY);
     }
     if after > CEILING.get() {
         stop(Stop::Budget);
     }
+}
+
+#[cold]
+fn look_up(weighs: bool) {
+    LIMITS.with_borrow(|limits| {
+        let is_heavy =
+            |limits: &&Arc<Limits>| weighs && limits.scale.get().is_some_and(|(weigh, ceiling)| weigh() > *ceiling);
+        limits.iter().filter(is_heavy).for_each(|limits| limits.out_of_memory.store(true, Relaxed));
+    });
+    poll();
 }
 
 /// Stops the job if a limit has been reached. Code that waits, and so does no work, calls this.
@@ -251,7 +280,7 @@ impl Charge {
         let Some(limits) = &self.limits else { return };
         self.bytes += bytes;
         let held = limits.held.fetch_add(bytes, Relaxed) + bytes;
-        if held > limits.memory && held > *limits.more_memory {
+        if held > limits.memory && held > *limits.more_memory.get_or_init(limits.find_memory) {
             limits.out_of_memory.store(true, Relaxed);
             stop(Stop::Memory);
         }

@@ -108,6 +108,10 @@ impl Word {
     /// The quotient rounded down, and the remainder, for a positive divisor.
     pub fn div_rem(&self, divisor: i128) -> (Self, Self) {
         let odd = (&self.offset % divisor + divisor) % divisor;
+        if self.bits.is_empty() {
+            let exactly = |offset| Self { offset, bits: Vec::new() };
+            return (exactly((&self.offset - &odd) / divisor), exactly(odd));
+        }
         let divisor_bits = constant_bits(&divisor.unsigned_abs().into());
         let mut quotient = Vec::new();
         let mut remainder = Vec::new();

@@ -1,5 +1,6 @@
 //! `caloris check`.
 
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -9,7 +10,7 @@ use caloris_language::model::Model;
 use caloris_report::check::Checked;
 use caloris_report::html::Caption;
 use caloris_report::{diagnostics, json, printable, story};
-use caloris_strategy::{Job, Report};
+use caloris_strategy::{Confirm, Job, Report};
 use caloris_syntax::{Diagnostic, Rejection};
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use itertools::Itertools;
@@ -48,6 +49,15 @@ pub struct Arguments {
     max_processes: Option<u64>,
     #[command(flatten)]
     limits: limits::Arguments,
+    /// Count a proof only once z3 or cvc5 has checked its certificate, also under -n
+    #[arg(long, overrides_with = "no_confirm")]
+    confirm: bool,
+    /// Have no certificate checked [default: those for every n, for a few seconds]
+    #[arg(long, overrides_with = "confirm")]
+    no_confirm: bool,
+    /// Use this many cores, which changes no result [default: all]
+    #[arg(long, value_name = "J", value_parser = numbers::jobs)]
+    jobs: Option<NonZeroUsize>,
     /// Exit with 1 if there is a warning
     #[arg(long)]
     deny_warnings: bool,
@@ -89,7 +99,13 @@ impl Arguments {
         let start = Instant::now();
         let (processes, domain, copies, max_processes) = (self.processes, self.domain, self.copies, self.max_processes);
 
-        let job = Job { processes, domain, copies, max_processes, encoding: self.encoding.into(), ..Job::default() };
+        let confirm = match (self.confirm, self.no_confirm) {
+            (true, _) => Confirm::Insist,
+            (_, true) => Confirm::Skip,
+            _ => Confirm::Usual,
+        };
+        let (encoding, jobs) = (self.encoding.into(), self.jobs);
+        let job = Job { processes, domain, copies, max_processes, encoding, confirm, jobs, ..Job::default() };
         let whole_file = |error| Rejection::of_file(&path.to_string_lossy(), error);
         let reject = |rejection: Rejection, console: &mut Console| {
             if self.json {
@@ -116,14 +132,8 @@ impl Arguments {
         let bounds = self.limits.begin(start);
         let job = Job { properties, processes, monitor: bounds.monitor.clone(), ..job.clone() };
         let report = progress::shown(&job.monitor, || caloris_strategy::check(&program, &job, &bounds.limits));
-        if report.has_no_start() {
-            return reject(
-                Rejection {
-                    source: program.model.source.clone(),
-                    errors: vec![program.model.no_initial_state(processes)],
-                },
-                console,
-            );
+        if let Some(error) = report.no_start() {
+            return reject(Rejection { source: program.model.source.clone(), errors: vec![error.clone()] }, console);
         }
         let checked = Checked { program: &program, job: &job, report: &report, time: start.elapsed() };
         let saved = [

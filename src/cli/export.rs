@@ -47,6 +47,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
         }
     });
     let text = text.map_err(|stop| console.stopped(&stop))?;
-    console.print(&text.ok_or_else(|| console.blame(&program, program.model.no_initial_state(Some(processes))))?);
+    console
+        .print(&text.ok_or_else(|| console.blame(&program, input::no_start(&program, processes, arguments.domain)))?);
     Ok(Exit::Done)
 }

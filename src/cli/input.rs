@@ -3,8 +3,10 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use caloris_analysis::Scope;
 use caloris_language::model::{Model, PropertyId};
 use caloris_language::{Overrides, Program};
+use caloris_strategy::blame;
 use caloris_syntax::{Code, Diagnostic, Rejection, text};
 
 use super::numbers;
@@ -61,4 +63,9 @@ pub fn processes(model: &Model, asked: Option<u64>) -> Result<Option<u64>, &'sta
 /// Likewise, for a command that works on one instance.
 pub fn instance(model: &Model, asked: Option<u64>) -> Result<u64, &'static str> {
     processes(model, asked)?.ok_or("the number of processes is required: give --processes <N>, or -n <N>")
+}
+
+/// The error for an instance that has no initial state.
+pub fn no_start(program: &Program, processes: u64, domain: Option<u128>) -> Diagnostic {
+    blame(program, &Scope { processes: Some(processes), domain, copies: None })
 }

@@ -1,5 +1,6 @@
 //! Numbers, times and sizes as people type them.
 
+use std::num::NonZeroUsize;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
@@ -93,6 +94,14 @@ pub fn memory(text: &str) -> Result<usize, String> {
     let units: Vec<_> = names.into_iter().zip(0..).map(|(names, power)| (names, 1024f64.powi(power))).collect();
     measure(text, &units).map(|bytes| bytes as usize).ok_or("expected a size such as 200M or 4G".to_owned())
 }
+
+pub fn jobs(text: &str) -> Result<NonZeroUsize, String> {
+    let count =
+        processes(text).ok().filter(|&count| count <= MOST_JOBS).and_then(|count| NonZeroUsize::new(count as usize));
+    count.ok_or_else(|| format!("expected a number of cores from 1 to {MOST_JOBS}"))
+}
+
+const MOST_JOBS: u64 = 1024;
 
 #[cfg(test)]
 mod tests {

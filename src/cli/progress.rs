@@ -1,15 +1,15 @@
-//! A line on the terminal while work lasts more than a second.
+//! A line on the terminal while work lasts more than a second, and while a solver checks what is already proved.
 
 use std::io::IsTerminal;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use caloris_report::duration;
-use caloris_strategy::{Activity, Monitor};
+use caloris_strategy::{Activity, Confirming, Monitor};
 use indicatif::{ProgressBar, ProgressStyle};
 
 const QUIET: Duration = Duration::from_secs(1);
-const TICK: Duration = Duration::from_millis(100);
+const TICK: Duration = Duration::from_millis(50);
 
 pub fn shown<T>(monitor: &Monitor, job: impl FnOnce() -> T) -> T {
     if !std::io::stderr().is_terminal() {
@@ -20,7 +20,11 @@ pub fn shown<T>(monitor: &Monitor, job: impl FnOnce() -> T) -> T {
         // Without a thread to spare, the work goes on unseen.
         _ = std::thread::Builder::new().spawn_scoped(scope, move || {
             let (start, mut line) = (Instant::now(), None);
-            while ended.recv_timeout(if line.is_some() { TICK } else { QUIET }) == Err(RecvTimeoutError::Timeout) {
+            while ended.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
+                let confirming = monitor.confirming();
+                if line.is_none() && confirming.is_none() && start.elapsed() < QUIET {
+                    continue;
+                }
                 let line = line.get_or_insert_with(|| {
                     let style = ProgressStyle::with_template("{spinner} {wide_msg}");
                     ProgressBar::new_spinner().with_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()))
@@ -31,6 +35,9 @@ pub fn shown<T>(monitor: &Monitor, job: impl FnOnce() -> T) -> T {
                         format!("{method} · {name} = {value} · iteration {iteration} · {nodes} nodes")
                     },
                 );
+                let doing = confirming.map_or(doing, |(proved, Confirming { solver, answered, asked })| {
+                    format!("proved: {proved} · {} has checked {answered} of {asked} obligations", solver.name())
+                });
                 line.set_message(format!("{doing} · {}", duration(start.elapsed())));
                 line.tick();
             }

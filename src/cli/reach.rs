@@ -100,7 +100,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
         });
         let Ok(row) = reached.map_err(|limit| stop = Some((processes, limit))) else { break };
         if is_one_instance && row.states == "0" {
-            let error = model.no_initial_state(Some(processes));
+            let error = input::no_start(&program, processes, arguments.domain);
             if arguments.json {
                 console.print_json(caloris_report::json::rejected(
                     &model.source,

@@ -97,7 +97,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
         (&program.model, arguments.limits.begin(began), fastrand::Rng::with_seed(arguments.seed));
     let initial = match bounds.run(|| start(&program, processes, &mut random)).map_err(|stop| console.stopped(&stop))? {
         Start::Found(state, _) => state.split(1..=state.population()),
-        Start::None => return Err(console.blame(&program, model.no_initial_state(Some(processes)))),
+        Start::None => return Err(console.blame(&program, input::no_start(&program, processes, None))),
         Start::Unknown => {
             return Err(
                 console.stopped(&Stop::TooLarge("no initial state was found that meets the assumptions".to_owned()))

@@ -34,18 +34,30 @@ const IN_LEMMAS: [Planting; 2] = [
     (Plant::UnrenamedIds, Dialect::Paper, Some("explicit search")),
 ];
 
+/// Each of these was once in the product, and gave a false proof.
+const RELEASED: [Planting; 4] = [
+    (Plant::LackedInCubes, Dialect::Wild, Some("clauses")),
+    (Plant::LackedInCells, Dialect::Wild, Some("explicit search")),
+    (Plant::NegativeFactor, Dialect::Wild, Some("views")),
+    (Plant::MergedCopies, Dialect::Copies, None),
+];
+
 fn is_caught((plant, dialect, only): Planting) {
     let fails = |text: &String, planted| {
         let compare = |program| {
             let mut trial = Trial { program, tally: &mut Tally::new() };
             match only {
                 Some(method) => trial.run_alone(method),
+                None if plant == Plant::MergedCopies => trial.run_with_copies(),
                 None => trial.run_proofs(),
             }
         };
         load(text, planted).is_some_and(|program| catch_unwind(AssertUnwindSafe(|| compare(program))).is_err())
     };
-    let caught = models(dialect).take(MODELS).enumerate().find(|(_, text)| fails(text, Some(plant)));
+    let caught = models(dialect)
+        .take(if dialect == Dialect::Wild { 10 * MODELS } else { MODELS })
+        .enumerate()
+        .find(|(_, text)| fails(text, Some(plant)));
     println!("{plant:?} is caught by model {:?}", caught.as_ref().map(|own| own.0));
     assert!(caught.is_some_and(|(_, text)| !fails(&text, None)), "{plant:?}");
 }
@@ -63,6 +75,11 @@ fn faults_in_clauses_and_quorums_are_caught() {
 #[test]
 fn faults_in_copies_landmarks_and_symmetry_are_caught() {
     IN_LEMMAS.into_iter().chain([IN_COPIES]).for_each(is_caught);
+}
+
+#[test]
+fn generated_models_expose_faults_that_were_released() {
+    RELEASED.into_iter().for_each(is_caught);
 }
 
 #[test]

@@ -1,7 +1,10 @@
 //! The comparisons that are made on one model. Each panics where two methods disagree.
 
 use std::collections::BTreeMap;
+use std::num::NonZeroUsize;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use caloris_analysis::Slice;
 use caloris_analysis::abstraction::{Abstraction, Sizing};
@@ -13,7 +16,7 @@ use caloris_language::interpret::Trace;
 use caloris_language::model::Plant;
 use caloris_language::{Overrides, Program};
 use caloris_report::itf;
-use caloris_strategy::{Cause, Job, Monitor, Reacher, Report, Verdict, check};
+use caloris_strategy::{Cause, Confirm, Job, Monitor, Reacher, Report, Shows, TABLE, Verdict, check};
 
 use crate::explicit::{Explored, Instance};
 use crate::generator;
@@ -22,6 +25,9 @@ use crate::generator;
 const STATES: usize = 700;
 /// Work after which a check, a symbolic count or a set of views is left out of the comparison.
 const BUDGET: u64 = 2_000_000;
+
+/// A certificate that takes longer is left out too.
+const SOLVER_TIME: Duration = Duration::from_secs(5);
 
 /// How often each comparison was made, so that none can silently stop being made.
 pub type Tally = BTreeMap<&'static str, usize>;
@@ -63,6 +69,8 @@ pub fn checked(program: &Arc<Program>, job: Job) -> (Job, Report) {
         properties: program.model.properties.indices().collect(),
         skip_warnings: job.max_processes != Some(4),
         budget: Some(BUDGET),
+        // Certificates have a comparison of their own, which needs a solver.
+        confirm: Confirm::Skip,
         ..job
     };
     let report = check(program, &job, &Limits::none());
@@ -81,13 +89,18 @@ fn answers(program: &Arc<Program>, job: Job) -> Vec<Option<Answer>> {
         }
         Verdict::Unknown(doubt) => {
             assert!(!matches!(doubt.cause, Cause::Untold(_)), "{doubt:?}");
-            matches!(doubt.cause, Cause::NoStart).then_some(Answer::Holds)
+            matches!(doubt.cause, Cause::NoStart(_)).then_some(Answer::Holds)
         }
     };
     checked(program, job).1.answers.into_iter().map(|own| answer(own.verdict)).collect()
 }
 
 impl Trial<'_> {
+    /// The numbers of processes up to `most`. A model with only single roles has none.
+    fn sizes(&self, most: u64) -> RangeInclusive<u64> {
+        if self.program.model.fewest_processes() == 0 { 0..=0 } else { 1..=most }
+    }
+
     fn note(&mut self, comparison: &'static str) {
         *self.tally.entry(comparison).or_default() += 1;
     }
@@ -133,11 +146,14 @@ impl Trial<'_> {
     fn compare_every_n(&mut self, answers: &[Option<Answer>], generous: &[Explored], name: &str) {
         let is_exact = !self.program.data.has_ordered_domain() && !self.program.model.has_network();
         for (property, answer) in answers.iter().enumerate() {
-            let first = (1..).zip(generous).find_map(|(processes, own)| Some((processes, own.shortest[property]?)));
+            let first =
+                self.sizes(4).zip(generous).find_map(|(processes, own)| Some((processes, own.shortest[property]?)));
             let agrees = match (*answer, first) {
                 (None, _) => continue,
                 (Some(Answer::Holds), _) => first.is_none(),
-                (Some(Answer::Broken { processes, .. }), None) => !is_exact || processes > generous.len() as u64,
+                (Some(Answer::Broken { processes, .. }), None) => {
+                    !is_exact || self.sizes(4).take(generous.len()).all(|own| own < processes)
+                }
                 (Some(Answer::Broken { processes, steps }), Some(first)) => {
                     (processes, steps) == first || (!is_exact && (processes, steps) < first)
                 }
@@ -149,6 +165,9 @@ impl Trial<'_> {
 
     /// The exact search could refute a property before a wrong set of views proves it, so look at the set.
     fn compare_views(&mut self) {
+        if self.program.model.fewest_processes() == 0 {
+            return;
+        }
         let (program, domains) =
             (&self.program, self.program.data.domains.iter().map(|domain| Sizing::Values(domain.size(2))).collect());
         let missing = || {
@@ -186,7 +205,7 @@ impl Trial<'_> {
         let program = &self.program;
         let (domain, copies) =
             if program.data.has_ordered_domain() || program.model.has_network() { (4, 3) } else { (7, 1) };
-        (1..=4).map_while(|processes| Instance { program, processes, domain, copies }.explore(STATES)).collect()
+        self.sizes(4).map_while(|processes| Instance { program, processes, domain, copies }.explore(STATES)).collect()
     }
 
     /// One method, with no other to mask its faults.
@@ -196,13 +215,71 @@ impl Trial<'_> {
             let alone = answers(&self.program, Job { only: Some(method), max_processes: Some(1), ..Job::default() });
             self.compare_every_n(&alone, &generous, method);
         }
-        for (processes, explored) in (1..).zip(&generous).filter(|_| method != "flows") {
+        for (processes, explored) in self.sizes(4).zip(&generous).filter(|_| method != "flows") {
             let alone =
                 answers(&self.program, Job { only: Some(method), processes: Some(processes), ..Job::default() });
             for (answer, shortest) in alone.into_iter().zip(&explored.shortest) {
                 assert!(answer != Some(Answer::Holds) || shortest.is_none(), "{method} at n = {processes}");
             }
         }
+    }
+
+    /// All values beside a bound on copies, where the choice of a few values must not let the bound drop more.
+    pub fn run_with_copies(&mut self) {
+        let program = Arc::clone(&self.program);
+        for (processes, copies) in [(1, 1), (1, 2), (2, 1)].into_iter().filter(|_| program.model.has_once_messages()) {
+            let processes = processes * program.model.fewest_processes();
+            let Some(explored) = (Instance { program: &program, processes, domain: 4, copies }).explore(STATES) else {
+                continue;
+            };
+            let job = Job { processes: Some(processes), copies: Some(copies), ..Job::default() };
+            for (answer, shortest) in answers(&program, job).into_iter().zip(explored.shortest) {
+                let is_sound = match (answer, shortest) {
+                    (Some(Answer::Holds), Some(_)) => false,
+                    (Some(Answer::Broken { steps, .. }), Some(fewest)) => steps <= fewest,
+                    _ => true,
+                };
+                assert!(
+                    is_sound,
+                    "{answer:?} at n = {processes} with {copies} copies, and the search finds {shortest:?}"
+                );
+                self.note("bounded copies");
+            }
+        }
+    }
+
+    /// Has z3 check what each method proves alone. Returns the methods that proved something.
+    pub fn run_certificates(&mut self) -> Vec<&'static str> {
+        let proofs = TABLE.iter().filter(|row| row.shows == Shows::Proofs);
+        let every = proofs.map(|row| Job { only: Some(row.name), max_processes: Some(2), ..Job::default() });
+        let one =
+            Job { processes: Some(2), domain: Some(2), copies: Some(2), confirm: Confirm::Insist, ..Job::default() };
+        let exact = [Encoding::Process, Encoding::Counter].map(|encoding| Job {
+            encoding,
+            only: Some("exact search"),
+            ..one.clone()
+        });
+        let mut methods = Vec::new();
+        for job in every.chain(exact).chain([Job { only: Some("explicit search"), ..one }]) {
+            let properties = self.program.model.properties.indices().collect();
+            let processes = job.processes.map(|count| count * self.program.model.fewest_processes());
+            let job = Job {
+                properties,
+                processes,
+                skip_warnings: true,
+                budget: Some(BUDGET / 4),
+                jobs: Some(NonZeroUsize::MIN),
+                ..job
+            };
+            let limits = Limits::new(Some(Instant::now() + SOLVER_TIME), usize::MAX, Arc::default());
+            let report = check(&self.program, &job, &limits);
+            assert!(report.withdrawn.is_empty(), "z3 refuses {:?} in {job:?}", report.withdrawn);
+            for (_, proof) in report.proofs().filter(|own| own.1.confirmation.solver().is_some()) {
+                methods.push(proof.evidence.method());
+                self.note("certificates");
+            }
+        }
+        methods
     }
 
     /// The set of views, and every proof method with the search held back.
@@ -217,7 +294,8 @@ impl Trial<'_> {
     pub fn run(&mut self, text: &str) {
         let program = Arc::clone(&self.program);
         let instance = |processes, domain, copies| Instance { program: &program, processes, domain, copies };
-        for (own, explored) in (1..=3)
+        for (own, explored) in self
+            .sizes(3)
             .map(|processes| instance(processes, 2, 1 + processes % 2))
             .map_while(|own| Some((own, own.explore(STATES)?)))
         {
@@ -236,6 +314,7 @@ impl Trial<'_> {
             ("renamed", answers(&load(&generator::renamed(text), program.model.planted).unwrap(), up_to(3))),
         ];
         self.run_alone("explicit search");
+        self.run_with_copies();
         if program.model.has_thresholds() {
             self.run_alone("flows");
         }

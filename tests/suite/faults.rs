@@ -2,12 +2,7 @@
 
 use serde_json::{Value as Json, json};
 
-use crate::support::{caloris, piped, read};
-
-/// The code and the line of each warning or error.
-fn codes(report: &Json, key: &str) -> Json {
-    report[key].as_array().unwrap().iter().map(|own| json!([own["code"], own["line"]])).collect()
-}
+use crate::support::{caloris, codes, piped, read};
 
 fn deadlock(arguments: &str) -> Option<Json> {
     let report = caloris(&format!("check --json tests/faults/{arguments}")).exits(0).json();

@@ -275,6 +275,26 @@ fn formatting_gives_the_one_style_or_nothing() {
 }
 
 #[test]
+fn a_quick_fix_ends_its_warning() {
+    let mut editor = Editor::new("");
+    for (model, code, mended) in [
+        ("forall_swallows_next_line", "misleading-layout", "(forall p in Leader: p in Leader)\n"),
+        ("env_block_not_indented", "misleading-layout", "  env\n    rz start\n    rz crash\n"),
+        ("two_readings_of_forall", "ambiguous-forall", "(forall p: !p.x || p.x) && never(Bad)"),
+        ("variable_that_nobody_has", "absent-variable", "!Server.broken"),
+    ] {
+        editor.retype(&crate::support::read(format!("tests/faults/{model}.mcy")));
+        let warning = editor.diagnostics().into_iter().find(|own| own["code"] == code).unwrap();
+        let actions =
+            editor.ask("codeAction", json!({"range": warning["range"], "context": {"diagnostics": [warning]}}));
+        let text = editor.edited(&actions["result"][0]["edit"]["changes"][URI]);
+        assert!(text.contains(mended), "{text}");
+        editor.retype(&text);
+        assert!(editor.diagnostics().iter().all(|own| own["code"] != code), "{text}");
+    }
+}
+
+#[test]
 fn a_quick_fix_mends_its_error() {
     let mut editor = Editor::new("");
     for (broken, mended) in [

@@ -3,9 +3,12 @@
 
 mod certificates;
 mod compatibility;
+mod confirmation;
 mod conformance;
 mod drawings;
+mod empty_proofs;
 mod errors;
+mod false_proofs;
 mod faults;
 mod files;
 mod format;

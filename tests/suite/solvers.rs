@@ -1,7 +1,6 @@
 //! A solver is believed only when it cleanly says `unsat`, and never outlives the command.
 #![cfg(unix)]
 
-use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Duration;
@@ -10,15 +9,8 @@ use crate::support::{Scratch, command, read, run};
 
 const MODEL: &str = "models/echo_broadcast.mcy";
 
-/// `check`, with nothing on the PATH but these stand-ins for solvers.
 fn with_solvers(scratch: &Scratch, scripts: &[(&str, &str)], flags: &str) -> Command {
-    for (name, script) in scripts {
-        scratch.write(name, format!("#!/bin/sh\nPATH='{}'\n{script}\n", std::env::var("PATH").unwrap()));
-        std::fs::set_permissions(scratch.path(name), std::fs::Permissions::from_mode(0o755)).unwrap();
-    }
-    let mut check = command(&format!("check {MODEL} {flags}"));
-    check.env("PATH", scratch.path(""));
-    check
+    crate::support::with_solvers(scratch, scripts, &format!("check {MODEL} --no-confirm {flags}"))
 }
 
 #[test]

@@ -2,12 +2,17 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use serde_json::Value as Json;
+use serde_json::{Value as Json, json};
 
 pub struct Output {
     pub code: i32,
     pub out: String,
     pub err: String,
+}
+
+/// The code and the line of each warning or error.
+pub fn codes(report: &Json, key: &str) -> Json {
+    report[key].as_array().unwrap().iter().map(|own| json!([own["code"], own["line"]])).collect()
 }
 
 impl Output {
@@ -46,6 +51,19 @@ pub fn run(command: &mut Command, input: &[u8]) -> Output {
     let output = child.wait_with_output().unwrap();
     let text = |bytes| String::from_utf8(bytes).unwrap();
     Output { code: output.status.code().unwrap_or(-1), out: text(output.stdout), err: text(output.stderr) }
+}
+
+/// The command, with nothing on the PATH but these stand-ins for solvers.
+#[cfg(unix)]
+pub fn with_solvers(scratch: &Scratch, scripts: &[(&str, &str)], arguments: &str) -> Command {
+    use std::os::unix::fs::PermissionsExt;
+    for (name, script) in scripts {
+        scratch.write(name, format!("#!/bin/sh\nPATH='{}'\n{script}\n", std::env::var("PATH").unwrap()));
+        std::fs::set_permissions(scratch.path(name), std::fs::Permissions::from_mode(0o755)).unwrap();
+    }
+    let mut command = command(arguments);
+    command.env("PATH", scratch.path(""));
+    command
 }
 
 pub fn caloris(arguments: &str) -> Output {

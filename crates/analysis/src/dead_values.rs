@@ -34,8 +34,8 @@ impl Variables {
     }
 }
 
-#[derive(Clone, Debug)]
-pub struct Liveness {
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct LiveValues {
     /// For each location, the variables that are live in it. A shared one is live in all or in none.
     live: IndexVec<LocationId, Variables>,
     /// Variables that are live somewhere, if only between two statements.
@@ -50,10 +50,10 @@ pub struct Liveness {
     reading: Option<Trigger>,
 }
 
-impl Liveness {
+impl LiveValues {
     pub fn new(model: &Model, conditions: &[&Expr], keep_dead: bool) -> Self {
         let none = Variables::none(model);
-        let mut liveness = Self {
+        let mut live_values = Self {
             live: index_vec![none.clone(); model.locations.len()],
             relevant: none.clone(),
             asked_of_others: none.clone(),
@@ -64,41 +64,41 @@ impl Liveness {
         for condition in conditions {
             observed(model, condition)
                 .into_iter()
-                .for_each(|(location, variable)| _ = liveness.live[location].put(variable, true));
-            liveness.read(model, condition, &mut none.clone());
+                .for_each(|(location, variable)| _ = live_values.live[location].put(variable, true));
+            live_values.read(model, condition, &mut none.clone());
         }
         for assumption in &model.assumptions {
             let at_start =
                 observed(model, &assumption.condition).into_iter().filter(|own| model.role_at(own.0).initial == own.0);
-            at_start.for_each(|(location, variable)| _ = liveness.live[location].put(variable, true));
-            liveness.read(model, &assumption.condition, &mut none.clone());
+            at_start.for_each(|(location, variable)| _ = live_values.live[location].put(variable, true));
+            live_values.read(model, &assumption.condition, &mut none.clone());
         }
         for expr in model.handlers.iter().flat_map(Handler::expressions) {
             observed(model, expr)
                 .into_iter()
-                .for_each(|(location, variable)| _ = liveness.live[location].put(variable, true));
+                .for_each(|(location, variable)| _ = live_values.live[location].put(variable, true));
         }
         model
             .agreements
             .iter()
             .filter_map(|agreement| agreement.set)
-            .for_each(|set| _ = liveness.asked_of_others.put(set, true));
+            .for_each(|set| _ = live_values.asked_of_others.put(set, true));
         for (id, variable) in model.variables.iter_enumerated() {
             if keep_dead {
-                liveness.relevant.put(id, true);
-                liveness.live.iter_mut().for_each(|live| _ = live.put(id, true));
+                live_values.relevant.put(id, true);
+                live_values.live.iter_mut().for_each(|live| _ = live.put(id, true));
             }
             let is_whole = (keep_dead && !model.is_common_set(id)) || model.is_shared(id);
             if variable.ty == Type::IdSet && is_whole {
-                liveness.asked_of_others.put(id, true);
+                live_values.asked_of_others.put(id, true);
             }
         }
-        while liveness.propagate(model) {}
-        for (location, live) in liveness.live.iter_mut_enumerated().filter(|_| model.roles.len() > 1) {
+        while live_values.propagate(model) {}
+        for (location, live) in live_values.live.iter_mut_enumerated().filter(|_| model.roles.len() > 1) {
             let is_foreign = |&id: &VarId| !model.is_shared(id) && !model.role_at(location).has(id);
             model.variables.indices().filter(is_foreign).for_each(|id| _ = live.put(id, false));
         }
-        liveness
+        live_values
     }
 
     pub fn is_live(&self, location: LocationId, variable: VarId) -> bool {
@@ -211,7 +211,7 @@ impl Liveness {
         let is_own_flag = |set: &Expr, member: &Expr| match &set.kind {
             ExprKind::Var(id) => matches!(member.kind, ExprKind::SelfId) && !model.is_shared(*id),
             ExprKind::Of(holder, _) => {
-                matches!(holder.kind, ExprKind::Bound(_) | ExprKind::SelfId) && holder.is_same_id(member)
+                matches!(holder.kind, ExprKind::Bound(_) | ExprKind::SelfId) && **holder == *member
             }
             _ => false,
         };

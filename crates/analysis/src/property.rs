@@ -5,7 +5,9 @@
 
 use caloris_language::Program;
 use caloris_language::domains::{Carrier, DomainId};
-use caloris_language::model::{Expr, ExprKind, Formula, Model, Sort};
+use caloris_language::model::{Expr, ExprKind, Formula, Model, Plant, Sort};
+
+use crate::Scope;
 
 /// Visits `expr` and its parts, but none within a fold.
 fn outside_folds<'a>(expr: &'a Expr, visit: &mut impl FnMut(&'a Expr)) {
@@ -28,7 +30,7 @@ pub fn pointers<'a>(model: &Model, body: &'a Expr) -> Vec<&'a Expr> {
             ExprKind::Contains(_, id) | ExprKind::Of(id, _) | ExprKind::In(id, _) => stored(id),
             _ => None,
         };
-        pointers.extend(found.filter(|found| pointers.iter().all(|known| !known.is_same_id(found))));
+        pointers.extend(found.filter(|found| pointers.iter().all(|known| known != found)));
     });
     pointers
 }
@@ -71,10 +73,16 @@ pub fn witnesses(model: &Model, formula: &Formula) -> u64 {
 ///
 /// Map the values that the violation reads to distinct small ones, and all other non-constants to any
 /// of those. Handlers that compare values only with literals cannot tell.
-pub fn independent_size(program: &Program, id: DomainId, formulas: &[&Formula]) -> Option<u128> {
-    let domain = &program.data.domains[id];
+///
+/// The map can make two messages copies of one, so the scope must not bound the copies of any that carries the domain.
+pub fn independent_size(program: &Program, id: DomainId, formulas: &[&Formula], scope: &Scope) -> Option<u128> {
+    let (model, domain) = (&program.model, &program.data.domains[id]);
     if !domain.has_input {
         return Some(domain.size(0));
+    }
+    let is_counted = |member: &Carrier| matches!(*member, Carrier::Argument(field) if model.arguments[field].event.is_some_and(|event| model.events[event].kind.is_once()));
+    if scope.copies.is_some() && domain.members.iter().any(is_counted) && !model.has_planted(Plant::MergedCopies) {
+        return None;
     }
     let belongs = |expr: &Expr| {
         expr.variable().is_some_and(|variable| program.data.domain_of(Carrier::Var(variable)) == Some(id))
@@ -83,7 +91,7 @@ pub fn independent_size(program: &Program, id: DomainId, formulas: &[&Formula]) 
         let (mut reads, mut in_folds): (Vec<&Expr>, _) = (Vec::new(), false);
         outside_folds(body, &mut |expr| {
             in_folds |= matches!(expr.kind, ExprKind::Fold(_)) && expr.any(&belongs);
-            reads.extend((belongs(expr) && reads.iter().all(|known| !known.is_same_id(expr))).then_some(expr));
+            reads.extend((belongs(expr) && reads.iter().all(|known| *known != expr)).then_some(expr));
         });
         // A fold can read any number of values.
         if in_folds { u64::MAX } else { reads.len() as u64 }

@@ -101,7 +101,7 @@ impl Sizes {
         let size = |(id, domain): (DomainId, &Domain)| {
             let independent = match domain.kind {
                 DomainKind::Scalarset => {
-                    independent_size(program, id, &formulas).map(|size| (size, Sufficiency::Independence))
+                    independent_size(program, id, &formulas, scope).map(|size| (size, Sufficiency::Independence))
                 }
                 DomainKind::Ordered { growth } => {
                     (growth == 0 && !domain.has_input).then(|| (domain.size(0), Sufficiency::WholeRange))

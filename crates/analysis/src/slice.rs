@@ -8,7 +8,7 @@ use caloris_language::model::{
 };
 use index_vec::{IndexVec, index_vec};
 
-use crate::dead_values::Liveness;
+use crate::dead_values::LiveValues;
 
 /// Whom the sends of a rendezvous name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -21,7 +21,7 @@ pub enum Targets {
 #[derive(Debug)]
 pub struct Slice {
     pub program: Arc<Program>,
-    pub liveness: Liveness,
+    pub live_values: LiveValues,
     pub targets: IndexVec<EventId, Targets>,
     /// Whether a handler reads another process, counts processes, or names a single one other than as a target.
     pub looks_around: bool,
@@ -31,6 +31,12 @@ pub struct Slice {
 
 impl Slice {
     pub fn new(program: &Arc<Program>, properties: &[PropertyId], keeps_dead: bool) -> Arc<Self> {
+        let conditions = properties.iter().filter_map(|&id| program.model.properties[id].condition());
+        Self::observing(program, &conditions.collect::<Vec<_>>(), keeps_dead)
+    }
+
+    /// For any conditions on states.
+    pub fn observing(program: &Arc<Program>, conditions: &[&Expr], keeps_dead: bool) -> Arc<Self> {
         let model = &program.model;
         let (mut targets, mut looks_around) = (index_vec![Targets::None; model.events.len()], false);
         let looks = |expr: &Expr| {
@@ -52,10 +58,10 @@ impl Slice {
             }
             looks_around |= read.into_iter().any(|expr| looks(expr) || expr.compares_sets(model));
         }
-        let conditions: Vec<&Expr> = properties.iter().filter_map(|&id| model.properties[id].condition()).collect();
+
         Arc::new(Self {
             program: Arc::clone(program),
-            liveness: Liveness::new(model, &conditions, keeps_dead),
+            live_values: LiveValues::new(model, conditions, keeps_dead),
             targets,
             looks_around,
             keeps_dead,
@@ -81,8 +87,8 @@ impl Slice {
     pub fn needs_winners(&self, agreement: AgreementId) -> bool {
         let model = self.model();
         let asked = |set: VarId| match model.is_common_set(set) {
-            true => self.liveness.asked_in_handlers.has(set),
-            false => self.liveness.asked_of_others.has(set),
+            true => self.live_values.asked_in_handlers.has(set),
+            false => self.live_values.asked_of_others.has(set),
         };
         model.partition_sets(agreement).into_iter().flatten().any(asked)
     }
@@ -97,18 +103,18 @@ impl Slice {
 
     /// Whether only the holder's own membership of the set matters, or the flags of all processes spell it.
     pub fn is_flag(&self, set: VarId) -> bool {
-        self.model().is_common_set(set) || !self.liveness.asked_of_others.has(set)
+        self.model().is_common_set(set) || !self.live_values.asked_of_others.has(set)
     }
 
     /// How the model tells processes apart by their ids, if it does.
     pub fn use_of_ids(&self) -> Option<String> {
-        let (model, liveness) = (self.model(), &self.liveness);
+        let (model, live_values) = (self.model(), &self.live_values);
         let holds_ids = |&id: &VarId| match model.variables[id].ty {
-            Type::Id => liveness.is_ever_live(id) || (liveness.relevant.has(id) && self.looks_around),
+            Type::Id => live_values.is_ever_live(id) || (live_values.relevant.has(id) && self.looks_around),
             Type::IdSet => {
-                liveness.asked_in_handlers.has(id)
-                    || (!self.is_flag(id) && liveness.is_ever_live(id))
-                    || (liveness.relevant.has(id) && self.stores_others(id))
+                live_values.asked_in_handlers.has(id)
+                    || (!self.is_flag(id) && live_values.is_ever_live(id))
+                    || (live_values.relevant.has(id) && self.stores_others(id))
             }
             Type::Int(_) | Type::Enum { .. } | Type::Bool => false,
         };
@@ -120,7 +126,7 @@ impl Slice {
             .find(holds_ids)
             .map(|id| format!("`{}` holds process ids", model.variables[id].name))
             .or_else(|| {
-                event(liveness.sender_read.position(|&is_read| is_read))
+                event(live_values.sender_read.position(|&is_read| is_read))
                     .map(|name| format!("`{name}.sID` is a process id"))
             })
             .or_else(|| {

@@ -248,6 +248,6 @@ impl Vocabulary {
     }
 
     pub fn is_once(&self, event: EventId) -> bool {
-        self.model().events[event].kind == caloris_language::model::EventKind::Message { once: true }
+        self.model().events[event].kind.is_once()
     }
 }

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use ahash::AHashMap;
 use caloris_encodings::meter::{self, Charge};
-use caloris_explicit::{Frame, Kind, Letter, Machine};
+use caloris_explicit::{Frame, Kind, Machine, Message};
 use caloris_language::domains::Carrier;
 use caloris_language::model::VarId;
 use itertools::Itertools;
@@ -17,7 +17,7 @@ use crate::pattern::{Literal, Pattern};
 type Rows = Vec<(u32, u64)>;
 
 /// A message with the number of its copy.
-type Copy = (Letter, u8);
+type Copy = (Message, u8);
 
 /// Where a literal finds a value.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -65,7 +65,7 @@ impl Relation {
     }
 }
 
-struct Message {
+struct MessageColumn {
     copy: Copy,
     parts: Vec<i64>,
     /// The states in which it is in flight.
@@ -77,10 +77,10 @@ pub struct Columns {
     codings: Vec<Vec<i64>>,
     values: Vec<Vec<i64>>,
     /// By event.
-    messages: Vec<Vec<Message>>,
+    messages: Vec<Vec<MessageColumn>>,
     positions: AHashMap<Copy, usize>,
     /// The messages of all states by event and position, and where those of each state end.
-    letters: Vec<(u16, u32)>,
+    sent: Vec<(u16, u32)>,
     ends: Vec<usize>,
     /// For each question, a bit for each of the first so many states.
     answers: RefCell<AHashMap<Question, (usize, Vec<u64>)>>,
@@ -105,9 +105,9 @@ impl Columns {
                 bases.for_each(|base| codings[base + machine.offset(id)].clone_from(&coding));
             }
         }
-        let (positions, letters, ends, answers, charge) = Default::default();
+        let (positions, sent, ends, answers, charge) = Default::default();
         let (values, messages) = (vec![Vec::new(); codings.len()], model.events.iter().map(|_| Vec::new()).collect());
-        Self { codings, values, messages, positions, letters, ends, answers, charge }
+        Self { codings, values, messages, positions, sent, ends, answers, charge }
     }
 
     pub fn len(&self) -> usize {
@@ -118,20 +118,20 @@ impl Columns {
     pub fn push(&mut self, machine: &Machine, frame: &Frame) -> usize {
         let state = self.len();
         if state.is_multiple_of(64) {
-            self.charge.get_mut().add(64 * 12 * (frame.cells.len() + frame.letters.len() + 1));
+            self.charge.get_mut().add(64 * 12 * (frame.cells.len() + frame.messages.len() + 1));
         }
         for ((column, coding), &code) in self.values.iter_mut().zip(&self.codings).zip(&frame.cells) {
             column.push(if coding.is_empty() { code } else { coding[code as usize] });
         }
-        for copy in frame.letters.chunk_by(|a, b| a == b).flat_map(|copies| copies.iter().copied().zip(0..=u8::MAX)) {
-            let (Letter { event, sender, receiver, fields }, _) = copy;
+        for copy in frame.messages.chunk_by(|a, b| a == b).flat_map(|copies| copies.iter().copied().zip(0..=u8::MAX)) {
+            let (Message { event, sender, receiver, fields }, _) = copy;
             let known = &mut self.messages[usize::from(event)];
             let position = *self.positions.entry(copy).or_insert_with(|| {
                 let carriers = machine.model().events.raw[usize::from(event)].fields.iter();
                 let fields =
                     carriers.zip(fields).map(|(&id, code)| decoded(machine, Carrier::Argument(id), code.into()));
                 let parts = [sender, receiver].map(|end| i64::from(end) + 1).into_iter().chain(fields).collect();
-                known.push(Message { copy, parts, rows: Vec::new() });
+                known.push(MessageColumn { copy, parts, rows: Vec::new() });
                 known.len() - 1
             });
             match (&mut known[position].rows, (state / 64) as u32) {
@@ -140,14 +140,14 @@ impl Columns {
                 }
                 (rows, word) => rows.push((word, 1 << (state % 64))),
             }
-            self.letters.push((event, position as u32));
+            self.sent.push((event, position as u32));
         }
-        self.ends.push(self.letters.len());
+        self.ends.push(self.sent.len());
         state
     }
 
-    fn in_flight(&self, state: usize) -> impl Iterator<Item = &Message> {
-        let own = &self.letters[state.checked_sub(1).map_or(0, |earlier| self.ends[earlier])..self.ends[state]];
+    fn in_flight(&self, state: usize) -> impl Iterator<Item = &MessageColumn> {
+        let own = &self.sent[state.checked_sub(1).map_or(0, |earlier| self.ends[earlier])..self.ends[state]];
         own.iter().map(|&(event, position)| &self.messages[usize::from(event)][position as usize])
     }
 
@@ -156,7 +156,7 @@ impl Columns {
             coding.iter().position(|&own| own == column[state]).map_or(column[state], |code| code as i64)
         };
         let cells = self.values.iter().zip(&self.codings).map(code).collect();
-        Frame { cells, letters: self.in_flight(state).map(|own| own.copy.0).collect() }
+        Frame { cells, messages: self.in_flight(state).map(|own| own.copy.0).collect() }
     }
 
     /// Keeps the states that answer yes. The question reads no message.
@@ -273,7 +273,7 @@ impl Question {
     }
 
     /// With the values that the messages have.
-    fn given<'m>(self, message: impl Fn(u8) -> &'m Message) -> Self {
+    fn given<'m>(self, message: impl Fn(u8) -> &'m MessageColumn) -> Self {
         let known = |operand: Operand| match operand {
             Operand::Part(own, part) => Operand::Constant(message(own).parts[part]),
             Operand::Constant(_) | Operand::Column(_) => operand,
@@ -298,7 +298,7 @@ struct Look<'a> {
     machine: &'a Machine,
     matcher: &'a Matcher,
     processes: Assignment,
-    messages: Vec<&'a Message>,
+    messages: Vec<&'a MessageColumn>,
 }
 
 fn common(a: &Rows, b: &Rows) -> Rows {
@@ -316,7 +316,7 @@ fn common(a: &Rows, b: &Rows) -> Rows {
 
 /// The messages that one of a pattern can be, each with its states, and what ties it to the earlier ones.
 struct Stage<'a> {
-    candidates: Vec<(&'a Message, Rows)>,
+    candidates: Vec<(&'a MessageColumn, Rows)>,
     links: Vec<Question>,
 }
 

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use caloris_explicit::narrow;
 use caloris_language::domains::Carrier;
 use caloris_language::model::{
-    Comparison, EventId, Expr, FaultKind, Handler, Sort, Start, Statement, Trigger, Type, VarId,
+    Comparison, EventId, Expr, FaultKind, Handler, Plant, Sort, Start, Statement, Trigger, Type, VarId,
 };
 use index_vec::{IndexVec, index_vec};
 
 use crate::cell::{Mask, Owner, Slot, Vocabulary, places};
-use crate::formula::{Formula, Node, Reading, all, any, compare, constant, is_empty, ite, not};
+use crate::formula::{Formula, Node, Oracles, Reading, all, any, compare, constant, is_empty, ite, not};
 use crate::pattern::Pattern;
 
 #[derive(Debug)]
@@ -45,6 +45,7 @@ pub struct Effect {
 
 struct Runner<'a> {
     words: &'a Vocabulary,
+    oracles: &'a Oracles,
     effect: Effect,
     /// Whether no `goto` has ended the handler, and whether no fault has.
     is_running: Formula,
@@ -53,7 +54,7 @@ struct Runner<'a> {
 
 impl Runner<'_> {
     fn reading(&self) -> Reading<'_> {
-        Reading { stored: Some(&self.effect.stored), ..Reading::of(self.words) }
+        Reading { stored: Some(&self.effect.stored), oracles: Some(self.oracles), ..Reading::of(self.words) }
     }
 
     fn demand(&mut self, condition: Formula, kind: FaultKind) {
@@ -163,10 +164,13 @@ impl Effect {
         pattern.literals.iter().flat_map(|own| own.cells()).any(|cell| self.writes(cell.slot) && in_reach(cell.owner))
             || self.sends.iter().any(|send| pattern.messages.contains(&send.event))
     }
-    pub fn new(words: &Vocabulary, handler: &Handler, body: usize) -> Self {
+    pub fn new(words: &Vocabulary, oracles: &Oracles, handler: &Handler, body: usize) -> Self {
         let model = words.model();
         let effect = Self {
-            guard: all(handler.guard.iter().map(|guard| Reading::of(words).formula(guard))),
+            guard: all(handler
+                .guard
+                .iter()
+                .map(|guard| Reading { oracles: Some(oracles), ..Reading::of(words) }.formula(guard))),
             faults: [constant(false), constant(false)],
             moves: handler.targets(body) != [handler.location],
             targets: places(&handler.targets(body)),
@@ -174,7 +178,7 @@ impl Effect {
             stored: index_vec![None; model.variables.len()],
             sends: Vec::new(),
         };
-        let mut runner = Runner { words, effect, is_running: constant(true), is_sound: constant(true) };
+        let mut runner = Runner { words, oracles, effect, is_running: constant(true), is_sound: constant(true) };
         if let Trigger::Agreement(id) = handler.trigger {
             let sets = [Arc::new(Node::Wins), all([Arc::new(Node::InGroup), not(&Arc::new(Node::Wins))])];
             model
@@ -213,15 +217,14 @@ pub fn initial(words: &Vocabulary) -> Formula {
         }
     };
     let me = Arc::new(Node::Bound(0));
+    let lacked = |id: VarId| match model.has_planted(Plant::LackedInCubes) {
+        true => model.variables[id].ty.plain_start(),
+        false => words.program.data.resting[id],
+    };
     let roles = model.roles.iter().map(|role| {
         let own = model.variables.indices().filter(|&id| !model.is_shared(id));
-        let values = own.map(|id| {
-            starts(
-                Some(Arc::clone(&me)),
-                id,
-                role.start(id).unwrap_or(Start::Value(model.variables[id].ty.plain_start())),
-            )
-        });
+        let values =
+            own.map(|id| starts(Some(Arc::clone(&me)), id, role.start(id).unwrap_or(Start::Value(lacked(id)))));
         all([Arc::new(Node::At(Arc::clone(&me), places(&[role.initial])))].into_iter().chain(values))
     });
     let shared = model.shared.iter().map(|&(id, start)| starts(None, id, start));

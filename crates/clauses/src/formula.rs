@@ -1,10 +1,11 @@
 //! Expressions over the state before a step, in which a handler's variables have been replaced by what it stored.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use caloris_analysis::ghosts::is_open;
 use caloris_explicit::narrow;
-use caloris_language::model::{Arithmetic, Comparison, Expr, ExprKind, Fold, Sort, VarId};
+use caloris_language::model::{Arithmetic, Comparison, Expr, ExprKind, Fold, Plant, Sort, VarId};
 use index_vec::IndexVec;
 
 use crate::cell::{Mask, Vocabulary, places};
@@ -103,18 +104,38 @@ pub fn is_empty(set: Formula) -> Formula {
     not(&Arc::new(Node::AtLeast(1, set)))
 }
 
+/// The comparisons of tallies that go either way, each with what the handler has stored in the variables that it reads.
+///
+/// Two get one number only if they have the same form and read the same values, and so have the same truth.
+#[derive(Default)]
+pub struct Oracles(RefCell<Vec<(Expr, Vec<Option<Formula>>)>>);
+
+impl Oracles {
+    fn number(&self, comparison: &Expr, read: Vec<Option<Formula>>) -> u32 {
+        let (mut known, address) = (self.0.borrow_mut(), |own: &Option<Formula>| own.as_ref().map(Arc::as_ptr));
+        caloris_encodings::meter::spend(known.len() as u64 / 4);
+        let same =
+            known.iter().position(|own| own.0 == *comparison && own.1.iter().map(address).eq(read.iter().map(address)));
+        same.unwrap_or_else(|| {
+            known.push((comparison.clone(), read));
+            known.len() - 1
+        }) as u32
+    }
+}
+
 /// Translates expressions.
 #[derive(Clone, Copy)]
 pub struct Reading<'a> {
     pub words: &'a Vocabulary,
     /// What the handler has stored so far.
     pub stored: Option<&'a IndexVec<VarId, Option<Formula>>>,
-    pub is_in_fold: bool,
+    /// Without them, as in a fold, a comparison of tallies goes either way each time that it is read.
+    pub oracles: Option<&'a Oracles>,
 }
 
 impl<'a> Reading<'a> {
     pub fn of(words: &'a Vocabulary) -> Self {
-        Self { words, stored: None, is_in_fold: false }
+        Self { words, stored: None, oracles: None }
     }
 
     pub fn variable(&self, id: VarId) -> Formula {
@@ -123,7 +144,7 @@ impl<'a> Reading<'a> {
     }
 
     fn members(&self, level: usize, body: &Expr) -> Formula {
-        Arc::new(Node::Builder(level, Self { is_in_fold: true, ..*self }.formula(body)))
+        Arc::new(Node::Builder(level, Self { oracles: None, ..*self }.formula(body)))
     }
 
     /// A `count` or a `size` against a literal.
@@ -164,7 +185,7 @@ impl<'a> Reading<'a> {
             ExprKind::Bound(level) => Arc::new(Node::Bound(*level)),
             ExprKind::Var(id) => self.variable(*id),
             ExprKind::Before(id) => Arc::new(Node::Variable(None, *id)),
-            // A process that lacks a variable holds its plain start for ever.
+            // A process that lacks a variable holds its resting value for ever.
             ExprKind::Of(process, id) => {
                 let (holder, plain) = (of(process), constant(narrow(model.variables[*id].ty.plain_start())));
                 let is_some = if matches!(process.kind, ExprKind::Bound(_) | ExprKind::SelfId) {
@@ -205,7 +226,15 @@ impl<'a> Reading<'a> {
             ExprKind::And(parts) => all(parts.iter().map(of)),
             ExprKind::Or(parts) => any(parts.iter().map(of)),
             ExprKind::Compare(..) if is_open(expr) => {
-                Arc::new(Node::Oracle((!self.is_in_fold).then_some(expr.span.start as u32)))
+                let mut read = Vec::new();
+                expr.walk(&mut |part| {
+                    if let ExprKind::Var(id) = part.kind
+                        && !model.has_planted(Plant::StaleOracle)
+                    {
+                        read.push(self.stored.and_then(|stored| stored[id].clone()));
+                    }
+                });
+                Arc::new(Node::Oracle(self.oracles.map(|own| own.number(expr, read))))
             }
             ExprKind::Compare(comparison, left, right) => {
                 let signed = |same: Formula| if *comparison == Comparison::Equal { same } else { not(&same) };

@@ -183,7 +183,7 @@ impl Known<'_> {
                     .chain(low)
                     .flat_map(|own| [sign * own, sign * own - 1]);
                 marks
-                    .filter(|&mark| mark >= gap && (sign == 1 || Some(-mark) > low))
+                    .filter(|&mark| mark >= gap && (sign == 1 || low.is_none_or(|low| -mark > low)))
                     .min()
                     .map(|mark| Literal::AtMost(a, b, mark))
             }

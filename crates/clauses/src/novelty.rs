@@ -1,6 +1,6 @@
 //! Whether a state shows two values together that no earlier one did. Walks go on from such states.
 
-use caloris_explicit::{Frame, Kind, Letter, Machine, Values};
+use caloris_explicit::{Frame, Kind, Machine, Message, Values};
 use caloris_language::domains::{Carrier, ClusterId};
 use caloris_language::model::{Type, VarId};
 use itertools::Itertools;
@@ -119,7 +119,7 @@ impl Novelty {
 
     /// Looks at what differs from the state `before`.
     pub fn note(&mut self, before: Option<&Frame>, frame: &Frame) -> bool {
-        let letter = |own: &Letter| {
+        let message = |own: &Message| {
             let fields =
                 self.fields[usize::from(own.event)].iter().zip(own.fields).filter(|own| own.0.landmark.is_some());
             let key = fields
@@ -130,13 +130,13 @@ impl Novelty {
         };
         self.features.clear();
         self.features.extend(self.cells.iter().zip(&frame.cells).map(|(cell, &value)| cell.with(value, frame)));
-        self.features.extend(frame.letters.iter().map(letter));
+        self.features.extend(frame.messages.iter().map(message));
         let stage = |frame: &Frame| self.stage(frame) as u64;
         let before = before.filter(|before| stage(before) == stage(frame));
         let is_changed = |index: usize| {
             before.is_none_or(|before| {
                 frame.cells.get(index).map_or_else(
-                    || before.letters.binary_search(&frame.letters[index - frame.cells.len()]).is_err(),
+                    || before.messages.binary_search(&frame.messages[index - frame.cells.len()]).is_err(),
                     |&own| own != before.cells[index],
                 )
             })

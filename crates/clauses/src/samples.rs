@@ -110,12 +110,12 @@ impl Batch {
             let is_start = start.is_some();
             let known = || Some(columns.frame(earlier.or_else(|| random.choice(starts.iter().copied()))?));
             let Some(mut now) = start.or_else(known) else { break };
-            walker.change_habits();
+            walker.draw_rarities();
             // Ballots that are used up in the first few steps leave nothing for the rest of the walk.
             let thrift = random.u32(..=4);
             for taken in 0..left.min(LONGEST_WALK >> random.u8(if origin.is_some() { 3..6 } else { 1..5 })) {
                 left -= 1;
-                meter::spend(4 + now.cells.len() as u64 / 8 + now.letters.len() as u64);
+                meter::spend(4 + now.cells.len() as u64 / 8 + now.messages.len() as u64);
                 if !seen.contains(&hash(&now)) {
                     let is_novel = novelty.note((taken > 0).then_some(&next), &now);
                     let state = columns.push(machine, &now);
@@ -196,9 +196,9 @@ impl Samples {
         let machine = roomy.as_ref().unwrap_or(&batch.tight);
         let (mut walker, mut successors) = (Walker::new(machine, 0), Columns::new(machine));
         let lucks = [u64::MAX, 0].into_iter().chain((1..7).map(hash));
-        let found = lucks.take(if machine.instance.open.is_empty() { 1 } else { usize::MAX }).find_map(|luck| {
+        let found = lucks.take(if machine.instance.open.is_empty() { 1 } else { usize::MAX }).find_map(|oracles| {
             let first = successors.len();
-            walker.successors(&now, luck, &mut |frame, faults| {
+            walker.successors(&now, oracles, &mut |frame, faults| {
                 _ = (faults == 0).then(|| successors.push(machine, frame))
             });
             successors.find(words, machine, matcher, first)

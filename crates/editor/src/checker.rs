@@ -14,7 +14,6 @@ use caloris_encodings::meter::{self, Stop};
 use caloris_report::check::Checked;
 use caloris_strategy::{Job, resources};
 use caloris_syntax::Span;
-use caloris_warnings::WarningCode;
 use lsp_types::DiagnosticSeverity;
 use serde_json::{Value as Json, json};
 
@@ -84,11 +83,10 @@ impl Round {
 fn check(document: &Document, round: usize, settings: Settings, cancelled: Arc<AtomicBool>) -> Findings {
     let draft = document.draft();
     let Some(program) = draft.program() else {
-        // A property that seems to be missing may be the line that is being written.
-        let warnings = caloris_warnings::in_text(draft.model());
-        let warnings = warnings.iter().filter(|own| own.code != WarningCode::NoProperty);
+        let warnings = diagnostics::in_text(document);
         let errors = draft.errors.iter().map(|error| diagnostics::error(document, error));
-        let all: Vec<_> = errors.chain(warnings.map(|warning| diagnostics::warning(document, warning))).collect();
+        let all: Vec<_> =
+            errors.chain(warnings.iter().map(|warning| diagnostics::warning(document, warning))).collect();
         return Findings { diagnostics: json!(all), labels: Vec::new(), is_last: true };
     };
     let (start, time) = (Instant::now(), ROUNDS.get(round).map_or(settings.timeout, |&own| own.min(settings.timeout)));
@@ -96,7 +94,7 @@ fn check(document: &Document, round: usize, settings: Settings, cancelled: Arc<A
     resources::weigh(&limits, settings.memory);
     let job = Job { properties: program.model.properties.indices().collect(), ..Job::default() };
     let report = caloris_strategy::check(program, &job, &limits);
-    let is_last = report.stop != Some(Stop::Timeout) || time == settings.timeout;
+    let is_last = limits.reached() != Some(Stop::Timeout) || time == settings.timeout;
     let checked = Checked { program, job: &job, report: &report, time: start.elapsed() };
     let diagnostics = json!(verdicts::diagnostics(document, &checked, is_last));
     Findings { diagnostics, labels: verdicts::labels(&checked, is_last), is_last }

@@ -3,7 +3,7 @@
 use caloris_language::interpret::Trace;
 use caloris_report::{printable, story};
 use caloris_syntax::{self, Span};
-use caloris_warnings::{Warning, WarningCode};
+use caloris_warnings::{Fix, Warning, WarningCode};
 use itertools::Itertools;
 use lsp_types::{
     CodeAction, CodeActionKind, CodeActionOrCommand, Diagnostic, DiagnosticRelatedInformation, DiagnosticSeverity,
@@ -67,27 +67,50 @@ pub fn steps(document: &Document, trace: &Trace) -> Vec<DiagnosticRelatedInforma
     links
 }
 
+/// The warnings that the text alone shows.
+pub fn in_text(document: &Document) -> Vec<Warning> {
+    let (draft, mut warnings) = (document.draft(), caloris_warnings::in_text(document.draft().model()));
+    // What seems to be missing from a model with errors may be the line that is being written.
+    let is_of_absence = |code| {
+        matches!(
+            code,
+            WarningCode::NoProperty
+                | WarningCode::AbsentVariable
+                | WarningCode::UnsentMessage
+                | WarningCode::UnreceivedMessage
+        )
+    };
+    warnings.retain(|own| draft.errors.is_empty() || !is_of_absence(own.code));
+    warnings
+}
+
 pub fn fixes(document: &Document, range: Range) -> Vec<CodeActionOrCommand> {
     let draft = document.draft();
-    let fix = |own: &caloris_syntax::Diagnostic| {
-        let ((span, text), shown) = (own.fix.as_ref()?, error(document, own));
-        // Editors ask at the cursor, which after typing is seldom on the error itself.
-        if shown.range.end.line < range.start.line || range.end.line < shown.range.start.line {
-            return None;
-        }
-        let title = match (draft.text(*span).trim(), text.trim()) {
+    let of_error = |own: &caloris_syntax::Diagnostic| {
+        let (span, text) = own.fix.clone()?;
+        let title = match (draft.text(span).trim(), text.trim()) {
             ("", new) => format!("Insert `{new}`"),
             (_, new) if new.starts_with("{ ") => "Put braces round the branch".to_owned(),
             (_, new) => format!("Change to `{new}`"),
         };
-        Some(CodeActionOrCommand::CodeAction(CodeAction {
-            title: printable(&title),
-            kind: Some(CodeActionKind::QUICKFIX),
-            diagnostics: Some(vec![shown]),
-            edit: Some(document.replacing(&[*span], text)),
-            is_preferred: Some(true),
-            ..CodeAction::default()
-        }))
+        Some((error(document, own), vec![Fix { title, span, text }]))
     };
-    draft.errors.iter().filter_map(fix).collect()
+    let of_warnings = in_text(document).into_iter().map(|own| (warning(document, &own), own.fixes));
+    // Editors ask at the cursor, which after typing is seldom on the error itself.
+    let is_near = |(shown, _): &(Diagnostic, _)| {
+        range.start.line <= shown.range.end.line && shown.range.start.line <= range.end.line
+    };
+    let actions = |(shown, fixes): (Diagnostic, Vec<Fix>)| {
+        fixes.into_iter().enumerate().map(move |(index, fix)| {
+            CodeActionOrCommand::CodeAction(CodeAction {
+                title: printable(&fix.title),
+                kind: Some(CodeActionKind::QUICKFIX),
+                diagnostics: Some(vec![shown.clone()]),
+                edit: Some(document.replacing(&[fix.span], &fix.text)),
+                is_preferred: Some(index == 0),
+                ..CodeAction::default()
+            })
+        })
+    };
+    draft.errors.iter().filter_map(of_error).chain(of_warnings).filter(is_near).flat_map(actions).collect()
 }

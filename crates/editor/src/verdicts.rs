@@ -3,8 +3,8 @@
 use caloris_language::interpret::Fault;
 use caloris_language::model::{FaultKind, Model, Property, Statement};
 use caloris_report::check::Checked;
-use caloris_report::{printable, story};
-use caloris_strategy::{Counterexample, Doubt, Verdict};
+use caloris_report::{printable, story, summary};
+use caloris_strategy::{Counterexample, Undecided, Verdict};
 use caloris_syntax::Span;
 use itertools::Itertools;
 use lsp_types::{CodeLens, Command, Diagnostic, DiagnosticSeverity, InlayHint, InlayHintLabel, InlayHintTooltip};
@@ -22,14 +22,19 @@ pub struct Label {
 /// `is_last` says that no longer check will follow. Until then, what is undecided is not called unknown.
 pub fn labels(checked: &Checked<'_>, is_last: bool) -> Vec<Label> {
     let (model, mut labels) = (&checked.program.model, Vec::new());
-    for answer in checked.report.answers.iter().filter(|_| !checked.report.has_no_start()) {
+    for answer in checked.report.answers.iter().filter(|_| checked.report.no_start().is_none()) {
         let property = &model.properties[answer.property];
         let (title, detail) = match &answer.verdict {
-            Verdict::Proved(_) => ("✓ proved".to_owned(), format!("Proved for {}.", checked.scope())),
+            Verdict::Proved(proof) => {
+                let waits = !is_last && proof.confirmation.solver().is_none();
+                let solver =
+                    if waits { "; a solver has yet to confirm it".to_owned() } else { summary::checked(proof) };
+                ("✓ proved".to_owned(), format!("Proved for {}{solver}.", checked.scope()))
+            }
             Verdict::Violated(found) => {
                 (format!("✗ violated by {}", story::extent_of(model, &found.trace)), violation(model, property, found))
             }
-            Verdict::Unknown(doubt) if is_last => ("? unknown".to_owned(), undecided(checked, property, doubt)),
+            Verdict::Unknown(undecided) if is_last => ("? unknown".to_owned(), unknown(checked, property, undecided)),
             Verdict::Unknown(_) => ("checking…".to_owned(), "The check is under way.".to_owned()),
         };
         let spans = match (&answer.verdict, property.fault()) {
@@ -45,8 +50,8 @@ pub fn labels(checked: &Checked<'_>, is_last: bool) -> Vec<Label> {
 
 pub fn diagnostics(document: &Document, checked: &Checked<'_>, is_last: bool) -> Vec<Diagnostic> {
     let (model, report) = (&checked.program.model, checked.report);
-    if report.has_no_start() {
-        return vec![diagnostics::error(document, &model.no_initial_state(None))];
+    if let Some(error) = report.no_start() {
+        return vec![diagnostics::error(document, error)];
     }
     let verdicts = report.answers.iter().filter_map(|answer| {
         let property = &model.properties[answer.property];
@@ -60,8 +65,8 @@ pub fn diagnostics(document: &Document, checked: &Checked<'_>, is_last: bool) ->
                     ..diagnostics::new(document, DiagnosticSeverity::ERROR, "violated", span, &message)
                 })
             }
-            Verdict::Unknown(doubt) => is_last.then(|| {
-                let message = undecided(checked, property, doubt);
+            Verdict::Unknown(undecided) => is_last.then(|| {
+                let message = unknown(checked, property, undecided);
                 diagnostics::new(document, DiagnosticSeverity::WARNING, "unknown", span(None), &message)
             }),
         }
@@ -86,14 +91,13 @@ fn violation(model: &Model, property: &Property, found: &Counterexample) -> Stri
     format!("`{}` is broken by {}: {ending}", property.name, story::extent_of(model, &found.trace))
 }
 
-fn undecided(checked: &Checked<'_>, property: &Property, doubt: &Doubt) -> String {
-    let undecided = checked.undecided(doubt);
-    let reason =
-        undecided.reason().replace("--timeout", "caloris.timeout").replace("--max-memory", "caloris.maxMemory");
-    let advice = Some(undecided.advice().join("; or ")).filter(|text| !text.is_empty());
+fn unknown(checked: &Checked<'_>, property: &Property, undecided: &Undecided) -> String {
+    let unknown = checked.unknown(undecided);
+    let reason = unknown.reason().replace("--timeout", "caloris.timeout").replace("--max-memory", "caloris.maxMemory");
+    let advice = Some(unknown.advice().join("; or ")).filter(|text| !text.is_empty());
     let parts = [
-        ("what grew", undecided.growth()),
-        ("not ruled out", doubt.suspect.clone()),
+        ("what grew", unknown.growth()),
+        ("not ruled out", undecided.suspect.clone()),
         ("try, with `caloris check`", advice),
     ];
     let parts = parts.into_iter().filter_map(|(label, text)| Some(format!("\n{label}: {}", text?)));

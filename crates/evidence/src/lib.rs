@@ -1,10 +1,12 @@
 //! What a proof consists of, and the model for other tools: SMT-LIB certificates, and Murphi.
 
 pub mod certificate;
+mod confirm;
 pub mod murphi;
 mod proof;
 
-pub use proof::{Evidence, Invariant, Proof};
+pub use confirm::{Confirmer, Outcome};
+pub use proof::{Confirmation, Evidence, Invariant, Proof};
 
 use caloris_language::domains::Carrier;
 use caloris_language::model::{Arithmetic, Expr, ExprKind, Model, Range};

@@ -10,6 +10,7 @@ use caloris_bdd::space::{Alphabet, CounterSystem, Presence, StateSet};
 use caloris_clauses::Clauses;
 use caloris_encodings::bdd::Bdd;
 use caloris_language::domains::DomainId;
+use caloris_smt::Solver;
 use index_vec::IndexVec;
 
 impl From<StateSet> for Invariant {
@@ -47,6 +48,11 @@ pub struct Evidence {
 }
 
 impl Evidence {
+    /// A set that no verdict rests on, so that nothing is said of its sizes. One of an instance is its reachable set.
+    pub fn unchecked(coverage: Coverage, invariant: Invariant) -> Self {
+        let is_exact = matches!(coverage, Coverage::Exactly(_));
+        Self { coverage, invariant, presence: None, is_exact, domains: IndexVec::new() }
+    }
     pub fn method(&self) -> &'static str {
         match (&self.invariant, self.coverage) {
             (Invariant::Blocks(..), Coverage::Exactly(_)) => "process blocks",
@@ -68,4 +74,27 @@ pub struct Proof {
     pub bases: Vec<Arc<Evidence>>,
     /// For a proof by views, the processes in a view or in a violation, whichever is more.
     pub cutoff: Option<u64>,
+    pub confirmation: Confirmation,
+}
+
+impl Proof {
+    pub fn parts(&self) -> impl Iterator<Item = &Arc<Evidence>> {
+        self.bases.iter().chain([&self.evidence])
+    }
+}
+
+/// Whether a solver has checked a proof's certificate.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Confirmation {
+    /// None was asked.
+    Skipped,
+    By(Solver),
+    /// One was wanted, and this is why none did.
+    Missing(String),
+}
+
+impl Confirmation {
+    pub fn solver(&self) -> Option<Solver> {
+        if let Self::By(solver) = self { Some(*solver) } else { None }
+    }
 }

@@ -4,7 +4,7 @@ use caloris_encodings::meter;
 use caloris_language::model::{Arithmetic, Comparison, EventId, EventKind, FaultKind, Fold};
 use caloris_syntax::limits;
 
-use crate::machine::{Letter, Machine, Values};
+use crate::machine::{Machine, Message, Values};
 
 #[derive(Debug)]
 pub enum Code {
@@ -89,11 +89,11 @@ pub struct Outbox {
     /// A rendezvous or a broadcast, with those who may receive it.
     pub sent: Option<(EventId, i64)>,
     pub fields: Vec<i64>,
-    pub letters: Vec<Letter>,
+    pub messages: Vec<Message>,
 }
 
 #[derive(Clone, Copy)]
-pub struct Scene<'a> {
+pub struct Context<'a> {
     pub machine: &'a Machine,
     pub now: &'a [i64],
     pub me: usize,
@@ -101,7 +101,7 @@ pub struct Scene<'a> {
     pub arguments: &'a [i64],
     pub decided: &'a [i64],
     /// A bit for each open condition.
-    pub luck: u64,
+    pub oracles: u64,
 }
 
 type Bound = [u8; limits::BOUND_PROCESSES + 2];
@@ -110,10 +110,10 @@ fn bit(id: i64) -> i64 {
     (1 << id) >> 1
 }
 
-impl<'a> Scene<'a> {
+impl<'a> Context<'a> {
     /// For a condition that belongs to no handler.
     pub fn of(machine: &'a Machine, now: &'a [i64]) -> Self {
-        Self { machine, now, me: 0, sender: 0, arguments: &[], decided: &[], luck: 0 }
+        Self { machine, now, me: 0, sender: 0, arguments: &[], decided: &[], oracles: 0 }
     }
 
     pub fn holds(&self, code: &Code) -> bool {
@@ -201,7 +201,7 @@ impl<'a> Scene<'a> {
                     .fold(first, |left, (operator, right)| operator.apply(left, self.eval(right, next, bound).into()))
                     as i64
             }
-            Code::Open(index) => (self.luck.rotate_right((index + 7 * self.me) as u32) & 1) as i64,
+            Code::Open(index) => (self.oracles.rotate_right((index + 7 * self.me) as u32) & 1) as i64,
         }
     }
 
@@ -267,8 +267,8 @@ impl<'a> Scene<'a> {
             receivers >> process & 1 == 1
                 && model.takes(model.locations.raw[self.now[self.machine.base(process)] as usize].role, event)
         };
-        let letter = |receiver: usize| Letter::new(event, self.me, receiver, &outbox.fields[first..]);
-        outbox.letters.extend((0..self.machine.population).filter(takes).map(letter));
+        let message = |receiver: usize| Message::new(event, self.me, receiver, &outbox.fields[first..]);
+        outbox.messages.extend((0..self.machine.population).filter(takes).map(message));
         outbox.fields.truncate(first);
     }
 }

@@ -110,7 +110,7 @@ impl<'a> Compiler<'a> {
             ExprKind::Bound(level) => Code::Bound(*level),
             ExprKind::Var(id) => self.variable(*id),
             ExprKind::Before(id) => Code::Before(machine.offset(*id)),
-            ExprKind::Of(process, id) => match (self.code(process, None), machine.plain(*id)) {
+            ExprKind::Of(process, id) => match (self.code(process, None), machine.resting(*id)) {
                 (Code::Constant(single @ 1..), _) => {
                     Code::Before(machine.base(single as usize - 1) + machine.offset(*id))
                 }

@@ -5,6 +5,7 @@
 mod code;
 mod compile;
 mod machine;
+mod packing;
 mod run;
 mod search;
 mod starts;
@@ -13,7 +14,7 @@ mod store;
 mod symmetry;
 mod walk;
 
-pub use machine::{Frame, Instance, Kind, Letter, Machine, Values, narrow};
+pub use machine::{Frame, Instance, Kind, Machine, Message, Values, narrow};
 pub use run::Run;
 pub use search::{Held, Holding, Search};
 pub use steps::members;

@@ -13,7 +13,7 @@ use caloris_syntax::Span;
 use index_vec::IndexVec;
 use itertools::Itertools;
 
-use crate::code::{Code, Routine, Scene};
+use crate::code::{Code, Context, Routine};
 use crate::compile::Compiler;
 
 /// A set of processes is one word.
@@ -36,14 +36,14 @@ pub struct Instance {
 
 /// One copy of a message. Its ends count from 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Letter {
+pub struct Message {
     pub event: u16,
     pub sender: u8,
     pub receiver: u8,
     pub fields: [i32; MOST_FIELDS],
 }
 
-impl Letter {
+impl Message {
     pub fn new(event: EventId, sender: usize, receiver: usize, values: &[i64]) -> Self {
         let mut fields = [0; MOST_FIELDS];
         fields.iter_mut().zip(values).for_each(|(field, &value)| *field = value as i32);
@@ -57,13 +57,13 @@ pub struct Frame {
     /// The shared variables, the parameters, and then for each process its location and its variables.
     pub cells: Vec<i64>,
     /// Ascending, with a repeat for each further copy.
-    pub letters: Vec<Letter>,
+    pub messages: Vec<Message>,
 }
 
 impl Frame {
     pub fn copy_from(&mut self, other: &Self) {
         self.cells.clone_from(&other.cells);
-        self.letters.clone_from(&other.letters);
+        self.messages.clone_from(&other.messages);
     }
 }
 
@@ -137,8 +137,8 @@ impl Machine {
     pub fn new(slice: &Arc<Slice>, instance: Instance) -> Self {
         let (model, singles) = (slice.model(), slice.model().singles.len());
         let population = usize::try_from(instance.processes).unwrap_or(usize::MAX).saturating_add(singles);
-        let has_long_letters = model.messages().any(|event| model.events[event].fields.len() > MOST_FIELDS);
-        if population > MOST_PROCESSES || has_long_letters {
+        let has_long_messages = model.messages().any(|event| model.events[event].fields.len() > MOST_FIELDS);
+        if population > MOST_PROCESSES || has_long_messages {
             meter::too_large("the instance is too large for explicit search");
         }
         let (common, width) =
@@ -171,11 +171,8 @@ impl Machine {
             assumptions,
             common_assumptions,
         };
-        let held = |id: VarId| match slice.liveness.is_ever_live(id) || slice.keeps_dead {
-            true => {
-                let values = machine.values(Carrier::Var(id));
-                Values { low: values.low.min(machine.plain(id)), ..values }
-            }
+        let held = |id: VarId| match slice.live_values.is_ever_live(id) || slice.keeps_dead {
+            true => machine.values(Carrier::Var(id)),
             false => Values { kind: Kind::Plain, low: machine.resting(id), high: machine.resting(id) },
         };
         let (shared, own): (Vec<_>, Vec<_>) = model.variables.indices().partition(|&id| model.is_shared(id));
@@ -203,7 +200,7 @@ impl Machine {
         machine.dead_shared = model
             .shared
             .iter()
-            .filter(|own| !slice.liveness.is_ever_live(own.0) && !slice.keeps_dead)
+            .filter(|own| !slice.live_values.is_ever_live(own.0) && !slice.keeps_dead)
             .map(|own| (own.0.index(), machine.resting(own.0)))
             .collect();
         machine.sites = model.locations.indices().map(|at| machine.site(at)).collect();
@@ -233,11 +230,11 @@ impl Machine {
     /// A condition that belongs to no handler, as a test of states.
     pub fn test(&self, condition: &Expr) -> impl Fn(&Frame) -> bool + use<'_> {
         let code = Compiler::new(self).code(condition, None);
-        move |frame| Scene::of(self, &frame.cells).holds(&code)
+        move |frame| Context::of(self, &frame.cells).holds(&code)
     }
 
     fn site(&self, at: LocationId) -> Site {
-        let (model, liveness) = (self.model(), &self.slice.liveness);
+        let (model, live_values) = (self.model(), &self.slice.live_values);
         meter::spend(model.variables.len() as u64);
         let is_initiative = |id: &HandlerId| match model.handlers[*id].trigger {
             Trigger::Action => true,
@@ -252,9 +249,10 @@ impl Machine {
             .variables
             .indices()
             .filter(|&id| !model.is_shared(id) && model.role_at(at).has(id) && !self.slice.keeps_dead);
-        let (live, dead): (Vec<_>, Vec<_>) = own.partition(|&id| liveness.is_live(at, id));
-        let flags =
-            live.into_iter().filter(|&id| model.variables[id].ty == Type::IdSet && !liveness.asked_of_others.has(id));
+        let (live, dead): (Vec<_>, Vec<_>) = own.partition(|&id| live_values.is_live(at, id));
+        let flags = live
+            .into_iter()
+            .filter(|&id| model.variables[id].ty == Type::IdSet && !live_values.asked_of_others.has(id));
         Site {
             initiatives,
             reactions,
@@ -337,11 +335,7 @@ impl Machine {
         self.code(Some(Carrier::Var(variable)), value).unwrap_or(0)
     }
 
-    /// What `q.x` is where q is `none` or lacks x.
-    pub fn plain(&self, variable: VarId) -> i64 {
-        self.filler(variable, self.model().variables[variable].ty.plain_start())
-    }
-
+    /// What the variable holds where it is dead or its role lacks it, and so what `q.x` is where q is `none`.
     pub fn resting(&self, variable: VarId) -> i64 {
         self.filler(variable, self.slice.program.data.resting[variable])
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use caloris_language::domains::{Carrier, DomainId};
-use caloris_language::interpret::{Action, IdSet, Letter, State, Trace, Value, plain_initial, plain_local};
+use caloris_language::interpret::{Action, IdSet, Message, State, Trace, Value, plain_initial, plain_local};
 use caloris_language::model::{ArgumentId, FaultKind, Start, StepKind, Trigger, Type};
 use index_vec::IndexVec;
 use itertools::Itertools;
@@ -69,15 +69,17 @@ impl Names<'_> {
             for &(id, _) in role
                 .variables
                 .iter()
-                .filter(|own| own.1 == Start::Any && is_kept(machine.slice.liveness.is_live(role.initial, own.0)))
+                .filter(|own| own.1 == Start::Any && is_kept(machine.slice.live_values.is_live(role.initial, own.0)))
             {
                 local.values[id] =
                     self.value(Carrier::Var(id), frame.cells[machine.base(process) + machine.offset(id)]);
             }
             crowd.local = Arc::new(local);
         }
-        for &(id, _) in
-            model.shared.iter().filter(|own| own.1 == Start::Any && is_kept(machine.slice.liveness.is_ever_live(own.0)))
+        for &(id, _) in model
+            .shared
+            .iter()
+            .filter(|own| own.1 == Start::Any && is_kept(machine.slice.live_values.is_ever_live(own.0)))
         {
             state.shared[id] = self.value(Carrier::Var(id), frame.cells[id.index()]);
         }
@@ -115,7 +117,7 @@ impl Names<'_> {
                 Action::Broadcast { event, values: fields(event, &step.carried), arguments, sender: actor }
             }
             StepKind::EnvBroadcast(event) => Action::EnvBroadcast { event, values: fields(event, &step.carried) },
-            StepKind::Delivery(event) => Action::Delivery(Letter {
+            StepKind::Delivery(event) => Action::Delivery(Message {
                 event,
                 sender: name(step.sender) as u64,
                 receiver: actor as u64,

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use caloris_analysis::sizes::Holdings;
 use caloris_encodings::meter;
 use caloris_language::domains::DomainId;
-use caloris_language::model::{EventKind, FaultKind, HandlerId, PropertyId};
+use caloris_language::model::{FaultKind, HandlerId, PropertyId};
 use index_vec::IndexVec;
 
-use crate::code::Scene;
+use crate::code::Context;
 use crate::machine::{Frame, Kind, Machine};
 use crate::run::Run;
 use crate::starts::Starts;
@@ -124,7 +124,7 @@ impl Search {
         for &(offset, domain) in &self.ordered[1] {
             (0..machine.population).for_each(|process| note(domain, frame.cells[machine.base(process) + offset]));
         }
-        for copies in frame.letters.chunk_by(|a, b| a == b) {
+        for copies in frame.messages.chunk_by(|a, b| a == b) {
             let event = &machine.model().events.raw[usize::from(copies[0].event)];
             let domains = event.fields.iter().map(|&id| {
                 data.domain_of(caloris_language::domains::Carrier::Argument(id))
@@ -133,11 +133,7 @@ impl Search {
             domains
                 .zip(copies[0].fields)
                 .for_each(|(domain, value)| domain.into_iter().for_each(|own| note(own, value.into())));
-            held.copies = held.copies.max(if event.kind == (EventKind::Message { once: true }) {
-                copies.len() as u64
-            } else {
-                0
-            });
+            held.copies = held.copies.max(if event.kind.is_once() { copies.len() as u64 } else { 0 });
         }
     }
 
@@ -152,18 +148,18 @@ impl Search {
 
     /// Whatever can be interrupted comes before the state is added.
     fn arrive(&mut self, frame: &mut Frame, canonizer: &mut Canonizer<'_>, parent: Option<usize>) {
-        meter::spend(6 + frame.cells.len() as u64 / 4 + 2 * frame.letters.len() as u64);
+        meter::spend(6 + frame.cells.len() as u64 / 4 + 2 * frame.messages.len() as u64);
         canonizer.canonize(frame);
         if self.store.find(frame).is_some() {
             return;
         }
-        let (scene, index) = (Scene::of(&self.machine, &frame.cells), self.store.len());
+        let (context, index) = (Context::of(&self.machine, &frame.cells), self.store.len());
         meter::spend(8 + (self.unbroken.len() * self.machine.population) as u64);
         let broken: Vec<_> = self
             .unbroken
             .iter()
             .copied()
-            .filter(|&id| self.machine.conditions[id].as_ref().is_some_and(|code| !scene.holds(code)))
+            .filter(|&id| self.machine.conditions[id].as_ref().is_some_and(|code| !context.holds(code)))
             .collect();
         self.store.add(size_of::<u32>());
         self.parents.push(parent.unwrap_or(index) as u32);
@@ -244,8 +240,8 @@ pub fn count_used(machine: &Machine, frame: &Frame, used: &mut IndexVec<DomainId
         return;
     }
     let cells = frame.cells.iter().copied().zip(machine.common_values.iter().chain(machine.own_values.iter().cycle()));
-    let fields = frame.letters.iter().flat_map(|letter| {
-        letter.fields.map(i64::from).into_iter().zip(&machine.fields.raw[usize::from(letter.event)])
+    let fields = frame.messages.iter().flat_map(|message| {
+        message.fields.map(i64::from).into_iter().zip(&machine.fields.raw[usize::from(message.event)])
     });
     for (value, own) in cells.chain(fields) {
         if let Kind::Datum(domain, fixed) = own.kind {

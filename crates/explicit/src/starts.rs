@@ -2,10 +2,10 @@
 
 use caloris_encodings::meter;
 use caloris_language::domains::{Carrier, DomainId};
-use caloris_language::model::{Role, Start, VarId};
+use caloris_language::model::{Plant, Role, Start, VarId};
 use index_vec::IndexVec;
 
-use crate::code::Scene;
+use crate::code::Context;
 use crate::machine::{Frame, Kind, Machine, Values};
 
 /// Changes that are tried before a random state is given up.
@@ -41,26 +41,24 @@ impl Starts {
             }
             Template { cells, open }
         };
-        let (liveness, plain) = (&machine.slice.liveness, |id: VarId| {
-            if machine.slice.keeps_dead || machine.slice.liveness.is_ever_live(id) {
-                machine.plain(id)
-            } else {
-                machine.resting(id)
-            }
-        });
+        let live_values = &machine.slice.live_values;
+        let resting = |id: VarId| match model.has_planted(Plant::LackedInCells) && live_values.is_ever_live(id) {
+            true => machine.filler(id, model.variables[id].ty.plain_start()),
+            false => machine.resting(id),
+        };
         let mut common = fill(
-            model.shared.iter().map(|own| plain(own.0)).chain(model.parameters.iter().map(|_| 0)).collect(),
+            model.shared.iter().map(|own| resting(own.0)).chain(model.parameters.iter().map(|_| 0)).collect(),
             &model.shared,
-            &|id| liveness.is_ever_live(id),
+            &|id| live_values.is_ever_live(id),
         );
         machine.dead_shared.iter().for_each(|&(cell, resting)| common.cells[cell] = resting);
         common.open.extend((model.shared.len()..machine.common).map(|cell| (cell, machine.common_values[cell])));
         let role = |role: &Role| {
             let cells = [role.initial.index() as i64]
                 .into_iter()
-                .chain(model.variables.indices().skip(model.shared.len()).map(plain))
+                .chain(model.variables.indices().skip(model.shared.len()).map(resting))
                 .collect();
-            let mut template = fill(cells, &role.variables, &|id| liveness.is_live(role.initial, id));
+            let mut template = fill(cells, &role.variables, &|id| live_values.is_live(role.initial, id));
             machine.sites[role.initial].dead.iter().for_each(|&(offset, resting)| template.cells[offset] = resting);
             template
         };
@@ -76,13 +74,13 @@ impl Starts {
 
     fn unmet(machine: &Machine, frame: &Frame) -> usize {
         meter::spend(2 + 2 * machine.assumptions.len() as u64);
-        machine.assumptions.iter().filter(|own| !Scene::of(machine, &frame.cells).holds(own)).count()
+        machine.assumptions.iter().filter(|own| !Context::of(machine, &frame.cells).holds(own)).count()
     }
 
     /// Visits at least one of each kind.
     pub fn each(&self, machine: &Machine, visit: &mut dyn FnMut(&mut Frame)) {
         let (frame, used) = (
-            Frame { cells: self.common.cells.clone(), letters: Vec::new() },
+            Frame { cells: self.common.cells.clone(), messages: Vec::new() },
             machine.instance.values.iter().map(|_| 0).collect(),
         );
         Listing { starts: self, machine, frame, used, visit }.fill(0, &self.common.open, 0);
@@ -95,7 +93,7 @@ impl Starts {
         random: &mut fastrand::Rng,
         misfit: &dyn Fn(&Frame) -> usize,
     ) -> Option<Frame> {
-        let mut frame = Frame { cells: self.common.cells.clone(), letters: Vec::new() };
+        let mut frame = Frame { cells: self.common.cells.clone(), messages: Vec::new() };
         frame.cells.resize(machine.base(machine.population), 0);
         let draw = |frame: &mut Frame, part: usize, only: Option<usize>, random: &mut fastrand::Rng| {
             let (base, template) = part.checked_sub(1).map_or((0, &self.common), |process| {
@@ -187,7 +185,7 @@ impl Listing<'_> {
             && !machine
                 .common_assumptions
                 .iter()
-                .all(|&index| Scene::of(machine, &self.frame.cells).holds(&machine.assumptions[index]))
+                .all(|&index| Context::of(machine, &self.frame.cells).holds(&machine.assumptions[index]))
         {
             return;
         }

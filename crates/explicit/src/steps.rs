@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use caloris_encodings::meter;
 use caloris_language::domains::DomainId;
-use caloris_language::model::{AgreementId, EventId, EventKind, HandlerId, StepKind, Trigger};
+use caloris_language::model::{AgreementId, EventId, HandlerId, StepKind, Trigger};
 use index_vec::IndexVec;
 
-use crate::code::{End, Outbox, Scene};
-use crate::machine::{Frame, Kind, Letter, Machine, Values};
+use crate::code::{Context, End, Outbox};
+use crate::machine::{Frame, Kind, Machine, Message, Values};
 
 /// Who does what in a step.
 #[derive(Clone, Debug)]
@@ -46,7 +46,7 @@ pub struct Stepper<'a> {
     /// The broadcasts from the environment, and the agreements.
     collective: Vec<StepKind>,
     /// A bit for each open condition.
-    pub luck: u64,
+    pub oracles: u64,
     step: Move,
     /// The state so far, after each participant.
     drafts: Vec<Vec<i64>>,
@@ -73,7 +73,7 @@ impl<'a> Stepper<'a> {
             random: None,
             used: None,
             collective: machine.model().step_kinds().filter(is_collective).collect(),
-            luck: 0,
+            oracles: 0,
             step: Move {
                 kind: StepKind::Local,
                 parts: Vec::new(),
@@ -102,8 +102,8 @@ impl<'a> Stepper<'a> {
             );
         }
         openings.extend(
-            (0..now.letters.len())
-                .filter(|&index| index == 0 || now.letters[index - 1] != now.letters[index])
+            (0..now.messages.len())
+                .filter(|&index| index == 0 || now.messages[index - 1] != now.messages[index])
                 .map(Opening::Delivery),
         );
         for &kind in &self.collective {
@@ -171,24 +171,24 @@ impl<'a> Stepper<'a> {
 
     pub fn take(&mut self, now: &Frame, opening: Opening, visit: Visit<'_>) {
         let (machine, model) = (self.machine, self.machine.model());
-        self.luck = self.random.as_mut().map_or(self.luck, |random| random.u64(..));
+        self.oracles = self.random.as_mut().map_or(self.oracles, |random| random.u64(..));
         (self.step.faults, self.step.winners) = (0, 0);
         self.step.parts.clear();
         self.step.chosen.clear();
         self.step.carried.clear();
-        self.outbox.letters.clear();
+        self.outbox.messages.clear();
         match opening {
             Opening::Initiative(process, handler) => match &machine.routines[handler].choices[..] {
                 [] => self.initiate(now, process, handler, visit),
                 choices => self.choose(choices, &mut |own| own.initiate(now, process, handler, visit)),
             },
             Opening::Delivery(index) => {
-                let (letter, event) = (now.letters[index], EventId::new(now.letters[index].event.into()));
-                (self.step.kind, self.step.sender) = (StepKind::Delivery(event), letter.sender.into());
+                let (message, event) = (now.messages[index], EventId::new(now.messages[index].event.into()));
+                (self.step.kind, self.step.sender) = (StepKind::Delivery(event), message.sender.into());
                 self.step
                     .carried
-                    .extend(letter.fields[..machine.fields[event].len()].iter().map(|&own| i64::from(own)));
-                self.follow(now, 1 << letter.receiver, visit);
+                    .extend(message.fields[..machine.fields[event].len()].iter().map(|&own| i64::from(own)));
+                self.follow(now, 1 << message.receiver, visit);
             }
             Opening::Environment(event) => {
                 let choices: Vec<Values> = model.events[event]
@@ -216,23 +216,23 @@ impl<'a> Stepper<'a> {
         }
     }
 
-    fn scene<'s>(&self, now: &'s Frame, me: usize, given: &'s [i64]) -> Scene<'s>
+    fn context<'s>(&self, now: &'s Frame, me: usize, given: &'s [i64]) -> Context<'s>
     where
         'a: 's,
     {
-        Scene {
+        Context {
             machine: self.machine,
             now: &now.cells,
             me,
             sender: self.step.sender,
             arguments: given,
             decided: given,
-            luck: self.luck,
+            oracles: self.oracles,
         }
     }
 
     fn allows(&self, now: &Frame, me: usize, handler: HandlerId, given: &[i64]) -> bool {
-        self.scene(now, me, given).holds(&self.machine.routines[handler].guard)
+        self.context(now, me, given).holds(&self.machine.routines[handler].guard)
     }
 
     /// Adds a participant, whose handler goes on from the latest draft. Returns whether the step can still be taken.
@@ -255,7 +255,8 @@ impl<'a> Stepper<'a> {
         self.outbox.sent = None;
         self.outbox.fields.clear();
         let given = if is_actor { &self.step.chosen } else { &self.step.carried };
-        let end = self.scene(now, me, given).run(&machine.routines[handler].bodies[body], &mut next, &mut self.outbox);
+        let end =
+            self.context(now, me, given).run(&machine.routines[handler].bodies[body], &mut next, &mut self.outbox);
         machine.settle(&mut next, me);
         meter::spend(2 + next.len() as u64 / 32);
         self.drafts[depth] = next;
@@ -272,7 +273,7 @@ impl<'a> Stepper<'a> {
         }
         (self.step.kind, self.step.sender, self.step.faults) = (StepKind::Local, me, 0);
         self.step.parts.clear();
-        self.outbox.letters.clear();
+        self.outbox.messages.clear();
         if !self.join(now, me, handler, true) {
             return;
         }
@@ -326,7 +327,7 @@ impl<'a> Stepper<'a> {
         self.machine.routines[handler]
             .proposal
             .as_ref()
-            .map(|code| self.scene(now, process, &[]).value(code, &now.cells))
+            .map(|code| self.context(now, process, &[]).value(code, &now.cells))
     }
 
     fn pick_winners(&mut self, now: &Frame, group: u64, left: u64, count: usize, visit: Visit<'_>) {
@@ -355,7 +356,7 @@ impl<'a> Stepper<'a> {
         };
         let (machine, rest, at) = (self.machine, waiting & (waiting - 1), self.machine.location(now, me));
         let (depth, posted, faults, handlers) =
-            (self.step.parts.len(), self.outbox.letters.len(), self.step.faults, machine.reactions(at, trigger));
+            (self.step.parts.len(), self.outbox.messages.len(), self.step.faults, machine.reactions(at, trigger));
         let (first, mut is_handled) = (self.ways(handlers.len()).start, false);
         for &handler in handlers[first..].iter().chain(&handlers[..first]) {
             if (is_handled && self.random.is_some()) || !self.allows(now, me, handler, &self.step.carried) {
@@ -366,7 +367,7 @@ impl<'a> Stepper<'a> {
                 self.follow(now, rest, visit);
             }
             self.step.parts.truncate(depth);
-            self.outbox.letters.truncate(posted);
+            self.outbox.messages.truncate(posted);
             self.step.faults = faults;
         }
         if !is_handled
@@ -384,25 +385,24 @@ impl<'a> Stepper<'a> {
                 return;
             }
         }
-        let (next, is_once) = (&mut self.next, |event: u16| {
-            machine.model().events.raw[usize::from(event)].kind == EventKind::Message { once: true }
-        });
+        let (next, is_once) =
+            (&mut self.next, |event: u16| machine.model().events.raw[usize::from(event)].kind.is_once());
         next.cells.clone_from(step.parts.len().checked_sub(1).map_or(&now.cells, |last| &self.drafts[last]));
         machine.dead_shared.iter().for_each(|&(cell, resting)| next.cells[cell] = resting);
-        next.letters.clone_from(&now.letters);
+        next.messages.clone_from(&now.messages);
         if let (StepKind::Delivery(event), Some(&(receiver, _))) = (step.kind, step.parts.first())
             && is_once(event.index() as u16)
         {
-            let taken = Letter::new(event, step.sender, receiver, &step.carried);
-            next.letters.remove(next.letters.partition_point(|own| *own < taken));
+            let taken = Message::new(event, step.sender, receiver, &step.carried);
+            next.messages.remove(next.messages.partition_point(|own| *own < taken));
         }
-        for letter in &self.outbox.letters {
+        for message in &self.outbox.messages {
             let (first, most) = (
-                next.letters.partition_point(|own| own < letter),
-                if is_once(letter.event) { machine.instance.copies } else { 1 },
+                next.messages.partition_point(|own| own < message),
+                if is_once(message.event) { machine.instance.copies } else { 1 },
             );
-            if next.letters.get(first + most as usize - 1) != Some(letter) {
-                next.letters.insert(first, *letter);
+            if next.messages.get(first + most as usize - 1) != Some(message) {
+                next.messages.insert(first, *message);
             }
         }
         visit(step, next);

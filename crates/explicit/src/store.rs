@@ -1,13 +1,11 @@
 //! A set of states, packed into bits and numbered in the order of their arrival.
 
 use caloris_encodings::meter::{self, Charge};
-use caloris_encodings::word::width_of;
+use caloris_language::model::Plant;
 use hashbrown::HashTable;
 
-use crate::machine::{Frame, Letter, Machine, Values};
-
-/// The least value of a cell, and its bits.
-type Slot = (i64, u32);
+use crate::machine::{Frame, Machine, Message, Values};
+use crate::packing::{Packer, Slot, Unpacker};
 
 #[derive(Debug)]
 pub struct Store {
@@ -15,7 +13,8 @@ pub struct Store {
     /// A message is its event, its ends and its fields.
     head: [Slot; 3],
     fields: Vec<Vec<Slot>>,
-    has_letters: bool,
+    has_messages: bool,
+    is_checked: bool,
     words: Vec<u64>,
     /// Where the words of each state end.
     ends: Vec<usize>,
@@ -28,10 +27,10 @@ pub struct Store {
 }
 
 /// The number of messages comes before them.
-const COUNT: Slot = (0, 20);
+const MOST_IN_FLIGHT: i64 = (1 << 20) - 1;
 
 fn slot(values: &Values) -> Slot {
-    (values.low, width_of(values.high.abs_diff(values.low).into()) as u32)
+    Slot::new(values.low, values.high)
 }
 
 fn spread(hash: u32) -> u64 {
@@ -46,12 +45,13 @@ impl Store {
             .chain((0..machine.population).flat_map(|_| &machine.own_values))
             .map(slot)
             .collect();
-        let head = [machine.fields.len(), machine.population, machine.population]
-            .map(|count| (0, width_of(count as u128) as u32));
-        let (fields, has_letters) =
+        let head =
+            [machine.fields.len(), machine.population, machine.population].map(|count| Slot::new(0, count as i64));
+        let (fields, has_messages) =
             (machine.fields.iter().map(|own| own.iter().map(slot).collect()).collect(), machine.model().has_network());
         let (words, ends, table, packed, charged, charge) = Default::default();
-        Self { cells, head, fields, has_letters, words, ends, table, packed, charged, charge }
+        let is_checked = !machine.model().has_planted(Plant::LackedInCells);
+        Self { cells, head, fields, has_messages, is_checked, words, ends, table, packed, charged, charge }
     }
 
     pub fn len(&self) -> usize {
@@ -64,34 +64,28 @@ impl Store {
 
     /// The number of the state, if it is there.
     pub fn find(&mut self, frame: &Frame) -> Option<usize> {
-        let (words, mut pending, mut filled) = (&mut self.packed.0, 0u64, 0);
-        words.clear();
-        let mut put = |value: i64, (low, bits): Slot| {
-            let code = value.wrapping_sub(low) as u64;
-            pending |= code << filled;
-            filled += bits;
-            if filled >= 64 {
-                filled -= 64;
-                words.push(std::mem::replace(&mut pending, code >> (bits - filled)));
-            }
-        };
+        let mut packer = Packer::new(&mut self.packed.0);
+        let mut put = |value: i64, slot: Slot| packer.put(value, slot);
         frame.cells.iter().zip(&self.cells).for_each(|(&value, &slot)| put(value, slot));
-        if self.has_letters {
-            put(frame.letters.len() as i64, COUNT);
+        if self.has_messages {
+            put(frame.messages.len() as i64, Slot::new(0, MOST_IN_FLIGHT));
         }
-        for letter in &frame.letters {
-            [letter.event.into(), letter.sender.into(), letter.receiver.into()]
+        for message in &frame.messages {
+            [message.event.into(), message.sender.into(), message.receiver.into()]
                 .into_iter()
                 .zip(self.head)
                 .for_each(|(value, slot)| put(value, slot));
-            letter
+            message
                 .fields
                 .iter()
-                .zip(&self.fields[usize::from(letter.event)])
+                .zip(&self.fields[usize::from(message.event)])
                 .for_each(|(&value, &slot)| put(value.into(), slot));
         }
-        words.extend((filled > 0).then_some(pending));
-        self.packed.1 = ahash::RandomState::with_seeds(1, 2, 3, 4).hash_one(&words[..]) as u32;
+        // Two states would look alike.
+        if !packer.finish() && self.is_checked {
+            meter::too_large("a state does not fit the cells of explicit search");
+        }
+        self.packed.1 = ahash::RandomState::with_seeds(1, 2, 3, 4).hash_one(&self.packed.0[..]) as u32;
         let (words, hash) = (&self.packed.0[..], self.packed.1);
         self.table
             .find(spread(hash), |own| own.1 == hash && self.words_of(own.0 as usize) == words)
@@ -115,30 +109,25 @@ impl Store {
     }
 
     pub fn load(&self, index: usize, frame: &mut Frame) {
-        let (words, mut at) = (self.words_of(index), 0usize);
-        let mut get = |(low, bits): Slot| {
-            let word = |index: usize| u128::from(words.get(index).copied().unwrap_or(0));
-            let code = ((word(at / 64) | word(at / 64 + 1) << 64) >> (at % 64)) as u64 & ((1 << bits) - 1);
-            at += bits as usize;
-            low.wrapping_add(code as i64)
-        };
+        let mut unpacker = Unpacker::new(self.words_of(index));
+        let mut get = |slot: Slot| unpacker.get(slot);
         frame.cells.clear();
         frame.cells.extend(self.cells.iter().map(|&slot| get(slot)));
-        frame.letters.clear();
-        for _ in 0..if self.has_letters { get(COUNT) } else { 0 } {
+        frame.messages.clear();
+        for _ in 0..if self.has_messages { get(Slot::new(0, MOST_IN_FLIGHT)) } else { 0 } {
             let [event, sender, receiver] = self.head.map(&mut get);
-            let mut letter = Letter {
+            let mut message = Message {
                 event: event as u16,
                 sender: sender as u8,
                 receiver: receiver as u8,
                 fields: Default::default(),
             };
-            letter
+            message
                 .fields
                 .iter_mut()
                 .zip(&self.fields[event as usize])
                 .for_each(|(field, &slot)| *field = get(slot) as i32);
-            frame.letters.push(letter);
+            frame.messages.push(message);
         }
     }
 }

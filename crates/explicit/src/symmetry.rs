@@ -96,7 +96,7 @@ impl<'a> Canonizer<'a> {
                 .fold(0u64, |hash, value| (hash.rotate_left(7) ^ value as u64).wrapping_mul(0x517c_c1b7_2722_0a95));
         }
         (0..singles).for_each(|process| self.colours[process] = process as u64);
-        let is_named = !frame.letters.is_empty()
+        let is_named = !frame.messages.is_empty()
             || self.common.iter().any(|own| !matches!(own.1, Kind::Datum(..)))
             || (singles > 0 && self.own.iter().any(|own| !matches!(own.1, Kind::Datum(..))));
         if is_named { u64::MAX } else { linked }
@@ -126,20 +126,20 @@ impl<'a> Canonizer<'a> {
             });
             self.positions[process] = held.fold(0, u64::wrapping_add) as usize;
         }
-        for letter in &frame.letters {
-            let kinds = machine.fields.raw[usize::from(letter.event)].iter().map(|own| own.kind);
+        for message in &frame.messages {
+            let kinds = machine.fields.raw[usize::from(message.event)].iter().map(|own| own.kind);
             let parts = || {
-                [letter.sender, letter.receiver]
+                [message.sender, message.receiver]
                     .map(|end| (Kind::Id, i64::from(end) + 1))
                     .into_iter()
-                    .chain(kinds.clone().zip(letter.fields.map(i64::from)))
+                    .chain(kinds.clone().zip(message.fields.map(i64::from)))
             };
             let colour = |(kind, value): (Kind, i64)| match kind {
                 Kind::Id if value > 0 => colours[value as usize - 1],
                 Kind::Datum(domain, fixed) if value >= fixed => colours[starts[domain] + value as usize],
                 Kind::Plain | Kind::Id | Kind::Set | Kind::Datum(..) => value as u64,
             };
-            let hash = parts().map(colour).fold(letter.event.into(), mix);
+            let hash = parts().map(colour).fold(message.event.into(), mix);
             (0..).zip(parts()).for_each(|(index, (kind, value))| _ = link(mix(hash, index), kind, value));
         }
         self.positions.iter().zip(&mut self.refined).for_each(|(&held, colour)| *colour = mix(*colour, held as u64));
@@ -209,13 +209,13 @@ impl<'a> Canonizer<'a> {
                 .iter()
                 .for_each(|&(offset, kind)| frame.cells[base + offset] = renamed(kind, frame.cells[base + offset]));
         }
-        for letter in &mut frame.letters {
-            [letter.sender, letter.receiver] =
-                [letter.sender, letter.receiver].map(|end| renamed(Kind::Id, i64::from(end) + 1) as u8 - 1);
-            for (field, own) in letter.fields.iter_mut().zip(&machine.fields.raw[usize::from(letter.event)]) {
+        for message in &mut frame.messages {
+            [message.sender, message.receiver] =
+                [message.sender, message.receiver].map(|end| renamed(Kind::Id, i64::from(end) + 1) as u8 - 1);
+            for (field, own) in message.fields.iter_mut().zip(&machine.fields.raw[usize::from(message.event)]) {
                 *field = renamed(own.kind, (*field).into()) as i32;
             }
         }
-        frame.letters.sort_unstable();
+        frame.messages.sort_unstable();
     }
 }

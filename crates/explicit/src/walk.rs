@@ -4,8 +4,8 @@ use caloris_encodings::meter;
 use caloris_language::model::{HandlerId, PropertyId};
 use index_vec::{IndexVec, index_vec};
 
-use crate::code::Scene;
-use crate::machine::{Frame, Letter, Machine};
+use crate::code::Context;
+use crate::machine::{Frame, Machine, Message};
 use crate::starts::Starts;
 use crate::steps::{Opening, Stepper};
 
@@ -57,7 +57,7 @@ impl<'a> Walker<'a> {
     }
 
     /// Draws how rare each step is on the next walk.
-    pub fn change_habits(&mut self) {
+    pub fn draw_rarities(&mut self) {
         let (model, random) = (self.machine.model(), &mut self.random);
         let odds = random.u8(2..6);
         self.rarity.clear();
@@ -90,7 +90,7 @@ impl<'a> Walker<'a> {
                     self.rarity[handler.index()] + LAG * u8::from(self.slow >> process & 1 == 1)
                 }
                 Opening::Delivery(index) => {
-                    let Letter { event, sender, receiver, .. } = now.letters[index];
+                    let Message { event, sender, receiver, .. } = now.messages[index];
                     let is_held = (self.slow >> receiver | self.side >> sender ^ self.side >> receiver) & 1 == 1;
                     self.rarity[handlers + usize::from(event)] + LAG * u8::from(is_held)
                 }
@@ -122,14 +122,14 @@ impl<'a> Walker<'a> {
     pub fn breaks(&self, property: PropertyId, frame: &Frame, faults: u8) -> bool {
         meter::spend(self.machine.population as u64);
         match &self.machine.conditions[property] {
-            Some(code) => faults == 0 && !Scene::of(self.machine, &frame.cells).holds(code),
+            Some(code) => faults == 0 && !Context::of(self.machine, &frame.cells).holds(code),
             None => self.machine.model().properties[property].fault().is_some_and(|kind| faults >> kind as u8 & 1 == 1),
         }
     }
 
     /// Every state one step on, for a search that knows where it wants to go.
-    pub fn successors(&mut self, now: &Frame, luck: u64, visit: &mut dyn FnMut(&Frame, u8)) {
-        self.stepper.luck = luck;
+    pub fn successors(&mut self, now: &Frame, oracles: u64, visit: &mut dyn FnMut(&Frame, u8)) {
+        self.stepper.oracles = oracles;
         let random = self.stepper.random.take();
         self.stepper.openings(now, &mut self.openings);
         self.openings

@@ -8,6 +8,7 @@ use caloris_encodings::meter;
 use index_vec::{IndexVec, index_vec};
 use itertools::Itertools;
 
+use crate::domains::Carrier;
 use crate::model::{Expr, ExprKind, Fold, LocationId, Model, Quantified, Role, RoleId, VarId};
 
 /// What is known, at some point within an expression, of where processes are.
@@ -24,7 +25,7 @@ impl<'a> Whereabouts<'a> {
     fn reads(&mut self, expr: &'a Expr, visit: &mut impl FnMut(&'a Expr, VarId, Option<&[LocationId]>)) {
         match &expr.kind {
             ExprKind::Of(process, variable) => {
-                let placed = self.placed.iter().rev().find(|own| own.0.is_same_id(process)).map(|own| own.1);
+                let placed = self.placed.iter().rev().find(|own| *own.0 == **process).map(|own| own.1);
                 let known = match process.kind {
                     ExprKind::Bound(level) => self.bound.get(level).map(Vec::as_slice),
                     ExprKind::Single(id) => Some(&self.model.roles[self.model.singles[id]].locations[..]),
@@ -72,6 +73,18 @@ pub fn observed(model: &Model, expr: &Expr) -> BTreeSet<(LocationId, VarId)> {
         pairs.extend(holders.map(|&location| (location, variable)));
     });
     pairs
+}
+
+/// Each `q.x` in `expr` where no process that q can be has x, with q and x.
+pub fn absent<'a>(model: &'a Model, expr: &'a Expr) -> Vec<(&'a Expr, VarId)> {
+    let (mut found, ordinary) = (Vec::new(), model.locations_of(|role| !role.is_single));
+    each_read(model, expr, |process, variable, locations| {
+        let is_chosen = Carrier::of(process).is_some_and(|own| own.is_choice(model));
+        let locations = locations.or(is_chosen.then_some(&ordinary)).unwrap_or_default();
+        let is_absent = !locations.is_empty() && locations.iter().all(|&at| !model.role_at(at).has(variable));
+        found.extend(is_absent.then_some((process, variable)));
+    });
+    found
 }
 
 /// For each variable, whether some `q.x` can yield its plain start, because q is `none` or its role lacks x.

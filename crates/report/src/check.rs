@@ -7,11 +7,11 @@ use anstyle::{AnsiColor, Style};
 use caloris_language::Program;
 use caloris_language::domains::Domain;
 use caloris_language::model::Model;
-use caloris_strategy::{Doubt, Job, Report, Verdict};
+use caloris_strategy::{Job, Report, Undecided, Verdict};
 use itertools::Itertools;
 
-use crate::doubt::Undecided;
 use crate::story::{ending, extent_of, story};
+use crate::unknown::Unknown;
 use crate::words::printable;
 
 const GOOD: Style = AnsiColor::Green.on_default().bold();
@@ -43,8 +43,8 @@ pub fn domain_title(model: &Model, domain: &Domain) -> String {
 }
 
 impl<'a> Checked<'a> {
-    pub fn undecided(&self, doubt: &'a Doubt) -> Undecided<'a> {
-        Undecided { program: self.program, job: self.job, doubt }
+    pub fn unknown(&self, undecided: &'a Undecided) -> Unknown<'a> {
+        Unknown { program: self.program, job: self.job, undecided }
     }
 
     pub fn write_text(&self, out: &mut dyn Write) -> io::Result<()> {
@@ -63,22 +63,22 @@ impl<'a> Checked<'a> {
             let name = &property.name;
             match &answer.verdict {
                 Verdict::Proved(_) => writeln!(out, "  {GOOD}✓{GOOD:#} {name}")?,
-                Verdict::Unknown(doubt) => {
-                    let undecided = self.undecided(doubt);
-                    writeln!(out, "  {UNSURE}?{UNSURE:#} {name}: {}", undecided.cause())?;
+                Verdict::Unknown(undecided) => {
+                    let unknown = self.unknown(undecided);
+                    writeln!(out, "  {UNSURE}?{UNSURE:#} {name}: {}", unknown.cause())?;
                     let facts = [
-                        ("covered", undecided.covered()),
-                        ("what grew", undecided.growth()),
-                        ("not ruled out", doubt.suspect.clone()),
+                        ("covered", unknown.covered()),
+                        ("what grew", unknown.growth()),
+                        ("not ruled out", undecided.suspect.clone()),
                     ];
-                    let advice = undecided.advice().into_iter().map(|text| ("try", Some(text)));
+                    let advice = unknown.advice().into_iter().map(|text| ("try", Some(text)));
                     for (label, text) in facts.into_iter().chain(advice) {
                         text.map_or(Ok(()), |text| writeln!(out, "      {label}: {text}"))?;
                     }
                 }
                 Verdict::Violated(found) => {
-                    let doubt = if found.is_shortest { "" } else { " (not known to be the shortest run)" };
-                    writeln!(out, "  {BAD}✗{BAD:#} {name}: broken by {}{doubt}", extent_of(model, &found.trace))?;
+                    let caveat = if found.is_shortest { "" } else { " (not known to be the shortest run)" };
+                    writeln!(out, "  {BAD}✗{BAD:#} {name}: broken by {}{caveat}", extent_of(model, &found.trace))?;
                     story(model, &found.trace).try_for_each(|line| writeln!(out, "      {line}"))?;
                     writeln!(
                         out,

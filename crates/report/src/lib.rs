@@ -2,7 +2,6 @@
 
 pub mod check;
 pub mod diagnostics;
-pub mod doubt;
 pub mod graph;
 pub mod html;
 pub mod itf;
@@ -12,7 +11,8 @@ pub mod reach;
 pub mod regions;
 pub mod set;
 pub mod story;
-mod summary;
+pub mod summary;
+pub mod unknown;
 mod words;
 
 pub use words::{counted, duration, printable};

@@ -22,7 +22,7 @@ fn block_variable(blocks: &Blocks, var: Var) -> String {
         let fields = model.events[slot.event].fields.iter().zip(&slot.codes);
         let values =
             fields.filter_map(|(&id, &code)| blocks.of_code(shape.coding(Carrier::Argument(id)), code)).collect_vec();
-        let message = words::message(model, slot.event, &values).replace(' ', "");
+        let message = words::event_text(model, slot.event, &values).replace(' ', "");
         return format!("{}.sent.{message}.to.{}[{}]", process(block), process(slot.receiver), bit - slot.bits.start);
     }
     let Some(variable) = shape.owner(field) else { return format!("{}.location[{bit}]", process(block)) };

@@ -5,18 +5,27 @@ use std::cmp::Ordering;
 use caloris_analysis::Coverage;
 use caloris_analysis::sizes::Sufficiency;
 use caloris_bdd::space::Encoding;
-use caloris_evidence::{Invariant, Proof};
+use caloris_evidence::{Confirmation, Invariant, Proof};
 use caloris_language::domains::{Domain, DomainId};
 use itertools::Itertools;
 
 use crate::check::{Checked, domain_title};
-use crate::words::{counted, duration, listed};
+use crate::words::{counted, duration, listed, printable};
 
 fn is_by_encoding(proof: &Proof) -> bool {
     matches!(
         (&proof.evidence.invariant, proof.evidence.coverage),
         (Invariant::Blocks(..) | Invariant::Counters(..), Coverage::Exactly(_))
     )
+}
+
+/// What a solver has made of the proof, as the end of its line.
+pub fn checked(proof: &Proof) -> String {
+    match &proof.confirmation {
+        Confirmation::Skipped => String::new(),
+        Confirmation::By(solver) => format!("; confirmed by {}", solver.name()),
+        Confirmation::Missing(reason) => format!("; not confirmed: {}", printable(reason)),
+    }
 }
 
 impl Checked<'_> {
@@ -60,22 +69,36 @@ impl Checked<'_> {
         let chosen = if self.job.encoding == Encoding::Auto { ", chosen by auto" } else { "" };
         let encoding = self.report.encoding.filter(|_| is_encoded);
         let encoding = encoding.map_or(String::new(), |own| format!(", in the {} encoding{chosen}", own.name()));
-        self.methods().into_iter().chain(domains).chain([format!("took {}{encoding}", duration(self.time))]).collect()
+        let withdrawn = self.report.withdrawn.iter().map(|method| {
+            format!(
+                "a proof by {method} was withdrawn, since a solver refused its certificate; please report this model"
+            )
+        });
+        self.methods()
+            .into_iter()
+            .chain(withdrawn)
+            .chain(domains)
+            .chain([format!("took {}{encoding}", duration(self.time))])
+            .collect()
     }
 
     fn methods(&self) -> Vec<String> {
         let method = |proof: &Proof| if is_by_encoding(proof) { "symbolic search" } else { proof.evidence.method() };
-        let line = |name: &str| {
-            let own = self.report.proofs().filter(|(_, proof)| method(proof) == name).collect_vec();
+        let line = |(name, confirmation): (&str, String)| {
+            let own = self
+                .report
+                .proofs()
+                .filter(|(_, proof)| method(proof) == name && checked(proof) == confirmation)
+                .collect_vec();
             let subject = match own.len() == self.report.answers.len() {
                 true => "all".to_owned(),
                 false => listed(&own.iter().map(|own| self.program.model.properties[own.0].name.clone()).collect_vec()),
             };
             let cutoff = own.iter().filter_map(|(_, proof)| proof.cutoff).max();
             let cutoff = cutoff.map_or(String::new(), |cutoff| format!(", with process cutoff {cutoff}"));
-            format!("{subject} proved by {name}{cutoff}")
+            format!("{subject} proved by {name}{cutoff}{confirmation}")
         };
-        self.report.proofs().map(|(_, proof)| method(proof)).unique().map(line).collect()
+        self.report.proofs().map(|(_, proof)| (method(proof), checked(proof))).unique().map(line).collect()
     }
 
     /// How many values the proofs used, and how that relates to ρ + λ.

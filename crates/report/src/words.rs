@@ -58,7 +58,7 @@ pub fn held(model: &Model, variable: VarId, value: &Value) -> String {
 }
 
 /// As it is sent, such as `put[3, P1]`.
-pub fn message(model: &Model, event: EventId, values: &[Value]) -> String {
+pub fn event_text(model: &Model, event: EventId, values: &[Value]) -> String {
     let Event { name, fields, .. } = &model.events[event];
     let shown =
         fields.iter().zip(values).map(|(&field, value)| value.show(model, Some(model.arguments[field].ty))).join(", ");

@@ -1,11 +1,14 @@
 //! Terms and scripts of standard SMT-LIB, for certificates and for questions to a solver.
 
 mod arithmetic;
+mod pool;
+mod process;
 mod script;
 mod solver;
 mod term;
 
 pub use arithmetic::{constraint, form, magnitude};
-pub use script::Script;
-pub use solver::{Reply, Solver};
+pub use pool::Pool;
+pub use script::{Naming, assertions};
+pub use solver::{Answer, Failure, Mode, Solver};
 pub use term::{Arena, Function, Operator, Sort, Term, all, any, number_of, sum};

@@ -1,4 +1,4 @@
-//! Writes terms as SMT-LIB. Each question stands alone, so a solver needs no incremental mode.
+//! Writes terms as SMT-LIB. Each question declares all that it uses, so it can be asked alone.
 
 use std::fmt::{Display, Write};
 
@@ -39,17 +39,20 @@ impl Arena {
     }
 }
 
-#[derive(Default)]
-pub struct Script {
-    pub text: String,
-    pub questions: usize,
-    is_linear: bool,
-    charge: Charge,
+/// How a term that is used twice gets its name.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Naming {
+    /// By a definition, which the solver writes out and simplifies in each place.
+    Macros,
+    /// By a constant that is equal to it, which a solver reads much faster.
+    Constants,
 }
 
 /// The terms of one question that are still to be written.
-struct Writer<'a, 's> {
-    script: &'s mut Script,
+struct Writer<'a> {
+    script: String,
+    charge: Charge,
+    naming: Naming,
     uses: AHashMap<Term<'a>, usize>,
     names: AHashMap<Term<'a>, String>,
     declared: AHashSet<Function>,
@@ -58,49 +61,37 @@ struct Writer<'a, 's> {
 /// A longer term gets a name even if it is used once, which keeps lines short and nesting shallow.
 const LONGEST_TERM: usize = 400;
 
-impl Script {
-    /// For questions of linear integer arithmetic alone, which solvers then simplify further.
-    pub fn linear() -> Self {
-        Self { is_linear: true, ..Self::default() }
+/// The declarations and the assertions that say `facts`. None may have a hole or a fold.
+pub fn assertions(facts: &[Term<'_>], naming: Naming) -> String {
+    let mut uses = AHashMap::new();
+    for part in crate::all(facts.iter().copied()).parts(true) {
+        part.arguments().into_iter().for_each(|own| *uses.entry(own).or_default() += 1);
     }
-    pub fn line(&mut self, line: impl Display) {
-        let line = format!("{line}\n");
-        self.charge.add(2 * line.len());
-        meter::spend(line.len() as u64 / 8);
-        self.text += &line;
+    let (script, charge, names, declared) = Default::default();
+    let mut writer = Writer { script, charge, naming, uses, names, declared };
+    for &fact in facts.iter().filter(|&&fact| fact != Term::Bool(true)).unique() {
+        let text = writer.text(fact);
+        writer.line(format!("(assert {text})"));
     }
-
-    /// Asks whether all of `facts` can hold. None may have a hole or a fold.
-    pub fn ask(&mut self, facts: &[Term<'_>]) {
-        self.questions += 1;
-        self.line(if self.is_linear { "(set-logic QF_LIA)" } else { "(set-logic ALL)" });
-        let mut uses = AHashMap::new();
-        for part in super::all(facts.iter().copied()).parts(true) {
-            part.arguments().into_iter().for_each(|own| *uses.entry(own).or_default() += 1);
-        }
-        let mut writer = Writer { script: self, uses, names: AHashMap::new(), declared: AHashSet::new() };
-        for &fact in facts.iter().filter(|&&fact| fact != Term::Bool(true)).unique() {
-            let text = writer.text(fact);
-            writer.script.line(format!("(assert {text})"));
-        }
-        self.line("(check-sat)");
-    }
+    writer.script
 }
 
-impl<'a> Writer<'a, '_> {
+impl<'a> Writer<'a> {
+    fn line(&mut self, line: String) {
+        self.charge.add(2 * line.len());
+        meter::spend(line.len() as u64 / 8);
+        self.script.extend([&line, "\n"]);
+    }
     fn declare(&mut self, arena: &Arena, function: Function) -> String {
         let own = arena.signature(function);
         match &own.body {
             _ if !self.declared.insert(function) => {}
-            None => self.script.line(format!(
-                "(declare-fun {} ({}) {})",
-                own.name,
-                own.parameters.iter().format(" "),
-                own.sort
-            )),
+            None => {
+                self.line(format!("(declare-fun {} ({}) {})", own.name, own.parameters.iter().format(" "), own.sort))
+            }
             Some(body) => {
                 let parameters = own.parameters.iter().enumerate().map(|(index, sort)| format!("(b{index} {sort})"));
-                self.script.line(format!("(define-fun {} ({}) {} {body})", own.name, parameters.format(" "), own.sort));
+                self.line(format!("(define-fun {} ({}) {} {body})", own.name, parameters.format(" "), own.sort));
             }
         }
         own.name.clone()
@@ -149,7 +140,10 @@ impl<'a> Writer<'a, '_> {
             return text;
         }
         let name = format!("t{}", self.names.len());
-        self.script.line(format!("(define-fun {name} () {} {text})", node.sort));
+        self.line(match self.naming {
+            Naming::Macros => format!("(define-fun {name} () {} {text})", node.sort),
+            Naming::Constants => format!("(declare-fun {name} () {}) (assert (= {name} {text}))", node.sort),
+        });
         self.names.insert(term, name.clone());
         name
     }

@@ -1,20 +1,7 @@
-//! Asks z3 or cvc5, from the PATH, whether facts can hold together.
-//!
-//! Soundness rests on this: only a solver that exits cleanly, having printed nothing but the expected answers,
-//! is believed.
+//! z3 and cvc5, from the PATH: how each is started, and what can come of asking one.
 
-use std::fs::File;
-use std::io::{self, Read, Seek, Write};
-use std::process::{Child, Command, Stdio};
-use std::time::Duration;
-
-use caloris_encodings::meter;
-
-use crate::{Script, Term};
-
-/// An answer is a few bytes. A program that writes more is stopped.
-const LONGEST_OUTPUT: u64 = 4096;
-const PAUSE: Duration = Duration::from_micros(500);
+use std::fmt;
+use std::process::Command;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Solver {
@@ -22,105 +9,85 @@ pub enum Solver {
     Cvc5,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Reply {
+/// In the order in which the answers to a group of questions outweigh each other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Answer {
     Unsat,
-    Sat,
-    /// The effort was used up.
+    /// It gave up, or its effort was used up.
     Unknown,
-    /// The solver is missing, crashed or printed something else.
-    Broken,
+    Sat,
+}
+
+/// Why a solver's answers are not to be had.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Failure {
+    Missing,
+    /// What went wrong, as a clause that starts with the solver's name.
+    Broken(String),
+}
+
+/// The kind of questions that one solver process gets.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// Many small ones of any theory. Starting afresh for each would take longer than most answers do.
+    Incremental,
+    /// Hard ones of linear integer arithmetic. The effort for each is counted in the solver's own steps and not in
+    /// time, so an answer is the same on every run.
+    Linear { effort: u64 },
 }
 
 impl Solver {
     pub const ALL: [Self; 2] = [Self::Z3, Self::Cvc5];
 
-    /// Both count effort in their own steps and not in time, so an answer is the same on every run.
-    fn command(self, effort: u64) -> Command {
-        let (program, arguments) = match self {
-            Self::Z3 => {
-                ("z3", ["-smt2".to_owned(), "-in".to_owned(), format!("rlimit={}", effort.min(u32::MAX.into()))])
-            }
-            Self::Cvc5 => {
-                ("cvc5", ["--lang=smt2".to_owned(), "--quiet".to_owned(), format!("--rlimit-per={}", effort / 4)])
-            }
-        };
-        let mut command = Command::new(program);
-        command.args(arguments);
-        command
-    }
-
-    /// The limits of the current job stop the wait, and the solver with it.
-    pub fn ask(self, facts: &[Term<'_>], effort: u64) -> Reply {
-        // The first question has the answer `sat`, which exposes a program that says `unsat` to everything.
-        let mut script = Script::linear();
-        script.ask(&[]);
-        script.line("(reset)");
-        script.ask(facts);
-        match self.output(&script.text, effort).as_deref().map(|text| text.split_whitespace().collect::<Vec<_>>()) {
-            Ok(words) if words == ["sat", "unsat"] => Reply::Unsat,
-            Ok(words) if words == ["sat", "sat"] => Reply::Sat,
-            Ok(words) if words == ["sat", "unknown"] => Reply::Unknown,
-            _ => Reply::Broken,
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Z3 => "z3",
+            Self::Cvc5 => "cvc5",
         }
     }
 
-    /// Files with no name stand in for pipes, so neither side can block the other.
-    fn output(self, script: &str, effort: u64) -> io::Result<String> {
-        let (mut input, mut output): (File, File) = (tempfile::tempfile()?, tempfile::tempfile()?);
-        input.write_all(script.as_bytes())?;
-        input.rewind()?;
-        let mut command = self.command(effort);
-        let mut running = Running::start(command.stdin(input).stdout(output.try_clone()?).stderr(output.try_clone()?))?;
-        let status = loop {
-            match running.solver.try_wait()? {
-                _ if output.metadata()?.len() > LONGEST_OUTPUT => return Err(io::ErrorKind::InvalidData.into()),
-                Some(status) => break status,
-                None => meter::poll(),
-            }
-            std::thread::sleep(PAUSE);
-        };
-        let mut text = String::new();
-        output.rewind()?;
-        output.take(LONGEST_OUTPUT).read_to_string(&mut text)?;
-        if status.success() { Ok(text) } else { Err(io::ErrorKind::Other.into()) }
+    pub(crate) fn command(self, mode: Mode) -> Command {
+        let mut command = Command::new(self.name());
+        command.args(if self == Self::Z3 { ["-smt2", "-in"] } else { ["--lang=smt2", "--quiet"] });
+        command.args(match (self, mode) {
+            (Self::Z3, Mode::Incremental) => None,
+            (Self::Z3, Mode::Linear { effort }) => Some(format!("rlimit={}", effort.min(u32::MAX.into()))),
+            (Self::Cvc5, Mode::Incremental) => Some("--incremental".to_owned()),
+            (Self::Cvc5, Mode::Linear { effort }) => Some(format!("--rlimit-per={}", effort / 4)),
+        });
+        command
+    }
+
+    pub(crate) fn broken(self, cause: impl fmt::Display) -> Failure {
+        Failure::Broken(format!("{} {cause}", self.name()))
     }
 }
 
-/// A solver that ends when this is dropped, or when this process ends in any way.
-struct Running {
-    solver: Child,
-    /// Leads the solver's process group, and kills all of it once its own input closes.
-    keeper: Option<Child>,
-}
-
-impl Running {
-    fn start(command: &mut Command) -> io::Result<Self> {
-        let mut keeper = Self::keeper(command);
-        let solver = command.spawn().inspect_err(|_| keeper.iter_mut().for_each(|own| _ = own.wait()))?;
-        Ok(Self { solver, keeper })
+impl Mode {
+    /// What a process is told first. It is a question with the answer `sat`, which exposes a program that says
+    /// `unsat` to everything.
+    pub(crate) fn greeting(self) -> &'static str {
+        match self {
+            Self::Incremental => "(set-logic ALL)\n(check-sat)\n",
+            Self::Linear { .. } => "(set-logic QF_LIA)\n(check-sat)\n",
+        }
     }
 
-    #[cfg(unix)]
-    fn keeper(solver: &mut Command) -> Option<Child> {
-        use std::os::unix::process::CommandExt;
-        let mut shell = Command::new("/bin/sh");
-        shell.args(["-c", "read line; kill -s KILL 0"]).process_group(0);
-        let keeper = shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().ok()?;
-        solver.process_group(keeper.id() as i32);
-        Some(keeper)
-    }
-
-    #[cfg(not(unix))]
-    fn keeper(_: &mut Command) -> Option<Child> {
-        None
+    pub(crate) fn question(self, assertions: &str) -> String {
+        match self {
+            Self::Incremental => format!("(push 1)\n{assertions}(check-sat)\n(pop 1)\n"),
+            Self::Linear { .. } => format!("(reset)\n(set-logic QF_LIA)\n{assertions}(check-sat)\n"),
+        }
     }
 }
 
-impl Drop for Running {
-    fn drop(&mut self) {
-        _ = self.solver.kill();
-        // Waiting closes the keeper's input first.
-        self.keeper.iter_mut().chain([&mut self.solver]).for_each(|own| _ = own.wait());
+impl Failure {
+    /// What the failures of all solvers amount to.
+    pub fn describe(failures: &[Self]) -> String {
+        let causes: Vec<&str> = failures
+            .iter()
+            .filter_map(|own| if let Self::Broken(cause) = own { Some(&**cause) } else { None })
+            .collect();
+        if causes.is_empty() { "neither z3 nor cvc5 is on the PATH".to_owned() } else { causes.join(", and ") }
     }
 }

@@ -248,6 +248,10 @@ impl<'a> Term<'a> {
         self.node().map(|node| node.operator)
     }
 
+    pub fn is_fold(self) -> bool {
+        matches!(self.operator(), Some(Operator::Forall | Operator::Count))
+    }
+
     pub fn sort(self) -> Sort {
         self.node().map_or(if let Self::Bool(_) = self { Sort::Bool } else { Sort::Int }, |node| node.sort)
     }
@@ -465,7 +469,7 @@ impl<'a> Term<'a> {
     pub fn parts(self, enters_folds: bool) -> Vec<Self> {
         let (mut seen, mut parts, mut next) = (ahash::AHashSet::from_iter([self]), vec![self], 0);
         while let Some(&part) = parts.get(next) {
-            if enters_folds || !matches!(part.operator(), Some(Operator::Forall | Operator::Count)) {
+            if enters_folds || !part.is_fold() {
                 parts.extend(part.arguments().into_iter().filter(|&own| seen.insert(own)));
             }
             next += 1;

@@ -8,6 +8,8 @@ use caloris_language::Program;
 use caloris_language::domains::DomainId;
 use caloris_language::interpret::{Breach, Trace};
 use caloris_language::model::{Model, PropertyId};
+use caloris_smt::{Failure, Solver};
+use caloris_syntax::Diagnostic;
 use caloris_warnings::Warning;
 
 use crate::{Activity, Job};
@@ -35,7 +37,7 @@ impl Counterexample {
 pub enum Verdict {
     Proved(Proof),
     Violated(Counterexample),
-    Unknown(Doubt),
+    Unknown(Undecided),
 }
 
 /// A search of one instance that kept only some of the values or copies in the scope.
@@ -55,14 +57,18 @@ pub enum Cause {
     Exhausted,
     /// The exact search has found a violation that cannot be shown, for this reason.
     Untold(String),
-    /// No state in the scope meets the assumptions.
-    NoStart,
+    /// This solver has refused the certificate of a proof by this method, and no other method has decided it.
+    Refused(Solver, &'static str),
+    /// It has a proof that had to be confirmed, and was not, for this reason.
+    Unconfirmed(String),
+    /// No state in the scope meets the assumptions, which is this error in the model.
+    NoStart(Diagnostic),
     /// The property holds in whatever run there is, but no initial state is known.
     StartUnknown,
 }
 
 #[derive(Clone, Debug)]
-pub struct Doubt {
+pub struct Undecided {
     pub cause: Cause,
     /// No run of up to this many processes breaks the property.
     pub searched: u64,
@@ -70,8 +76,8 @@ pub struct Doubt {
     pub bounded: Vec<Bounded>,
     /// A state, in the model's terms, that views could not rule out and that breaks the property.
     pub suspect: Option<String>,
-    /// Whether a method that needs an SMT solver applies, and found none that works.
-    pub lacks_solver: bool,
+    /// How each solver failed, if a method that needs one applies and found none that works.
+    pub solver_failures: Vec<Failure>,
 }
 
 #[derive(Clone, Debug)]
@@ -87,6 +93,8 @@ pub struct Report {
     /// The encoding of the exact search at a given number of processes.
     pub encoding: Option<Encoding>,
     pub warnings: Vec<Warning>,
+    /// The methods that found a proof which a solver then refused.
+    pub withdrawn: Vec<&'static str>,
     /// The limit that ended the work, if one did.
     pub stop: Option<Stop>,
 }
@@ -111,11 +119,12 @@ impl Report {
         })
     }
 
-    /// Whether no state in the scope meets the assumptions, which is an error in the model.
-    pub fn has_no_start(&self) -> bool {
-        self.answers
-            .iter()
-            .any(|answer| matches!(answer.verdict, Verdict::Unknown(Doubt { cause: Cause::NoStart, .. })))
+    /// The error in the model, if no state in the scope meets its assumptions.
+    pub fn no_start(&self) -> Option<&Diagnostic> {
+        self.answers.iter().find_map(|answer| match &answer.verdict {
+            Verdict::Unknown(Undecided { cause: Cause::NoStart(error), .. }) => Some(error),
+            _ => None,
+        })
     }
 
     pub fn is_proved(&self) -> bool {

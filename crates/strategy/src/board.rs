@@ -3,14 +3,15 @@
 //! Soundness rests on this: a property is proved only once its evidence covers the whole scope.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use caloris_analysis::Coverage;
 use caloris_bdd::space::Encoding;
-use caloris_evidence::{Evidence, Proof};
+use caloris_evidence::{Confirmation, Evidence, Outcome, Proof};
 use caloris_language::model::{Formula, Model, PropertyId};
+use caloris_smt::{Failure, Solver};
 
-use crate::{Bounded, Cause, Counterexample, Doubt, Job, Verdict};
+use crate::{Bounded, Cause, Confirm, Counterexample, Job, Undecided, Verdict};
 
 /// Invariants of up to this many processes are kept, for certificates and warnings.
 const KEPT_PROCESSES: u64 = 12;
@@ -33,8 +34,8 @@ pub enum Finding {
     Suspect(PropertyId, String),
     /// Some instance in the scope has an initial state.
     Started,
-    /// No solver answered a question that might have settled a property.
-    NoSolver,
+    /// No solver answered a question that might have settled a property, for these reasons.
+    NoSolver(Vec<Failure>),
     Chose(Encoding),
 }
 
@@ -47,6 +48,10 @@ struct Status {
     exact: BTreeMap<u64, Arc<Evidence>>,
     /// A proof for every number of processes from some number on.
     onward: Option<(u64, Arc<Evidence>, Option<u64>)>,
+    /// Its proof, once a solver was asked about it.
+    settled: Option<Proof>,
+    /// The last solver to refuse a proof of it, and that proof's method.
+    refused: Option<(Solver, &'static str)>,
     counterexample: Option<(Counterexample, bool)>,
     obstacle: Option<String>,
     bounded: BTreeMap<u64, Bounded>,
@@ -58,7 +63,12 @@ pub struct Board {
     scope: Option<u64>,
     /// Whether some instance in the scope is known to have an initial state.
     pub has_start: bool,
-    lacks_solver: bool,
+    solver_failures: Vec<Failure>,
+    /// Whether a proof counts only once it is confirmed.
+    insists: bool,
+    /// The method that found each invariant of a proof, and the methods of those that a solver has refused.
+    sources: Vec<(Weak<Evidence>, &'static str)>,
+    pub refused: Vec<&'static str>,
     /// No smaller instance has one.
     pub first_start: u64,
     statuses: BTreeMap<PropertyId, Status>,
@@ -76,6 +86,7 @@ impl Board {
         };
         Self {
             scope: job.processes,
+            insists: job.confirm == Confirm::Insist,
             statuses: job
                 .properties
                 .iter()
@@ -85,9 +96,14 @@ impl Board {
         }
     }
 
-    pub fn record(&mut self, finding: Finding) {
+    pub fn record(&mut self, method: &'static str, finding: Finding) {
         match finding {
-            Finding::Invariant(evidence, proved) => self.record_invariant(&Arc::new(evidence), proved),
+            Finding::Invariant(evidence, proved) => {
+                let evidence = Arc::new(evidence);
+                self.sources.retain(|own| own.0.strong_count() > 0);
+                self.sources.push((Arc::downgrade(&evidence), method));
+                self.record_invariant(&evidence, proved);
+            }
             Finding::Violation { property, counterexample, is_final } => {
                 let (known, rank) =
                     (&mut self.statuses.entry(property).or_default().counterexample, |own: &Counterexample| {
@@ -108,12 +124,13 @@ impl Board {
                 for property in properties {
                     let known =
                         self.statuses.entry(property).or_default().bounded.entry(bounded.processes).or_insert(bounded);
-                    *known = std::cmp::max_by_key(*known, bounded, |own| (own.values, own.copies));
+                    let reach = |own: &Bounded| (own.values.unwrap_or(u128::MAX), own.copies.unwrap_or(u64::MAX));
+                    *known = std::cmp::max_by_key(*known, bounded, reach);
                 }
             }
             Finding::Suspect(property, state) => self.statuses.entry(property).or_default().suspect = Some(state),
             Finding::Started => self.has_start = true,
-            Finding::NoSolver => self.lacks_solver = true,
+            Finding::NoSolver(failures) => self.solver_failures = failures,
             Finding::Chose(encoding) => self.encoding = Some(encoding),
         }
     }
@@ -143,16 +160,55 @@ impl Board {
         }
     }
 
+    /// The proofs that no solver has been asked about.
+    pub fn unconfirmed(&self) -> Vec<(PropertyId, Proof)> {
+        let waits = |status: &Status| {
+            self.has_start && status.settled.is_none() && status.counterexample.is_none() && status.obstacle.is_none()
+        };
+        self.statuses
+            .iter()
+            .filter(|own| waits(own.1))
+            .filter_map(|(&id, status)| Some((id, self.proof(status)?)))
+            .collect()
+    }
+
+    /// Notes what a solver has made of a proof. An invariant that it refuses is forgotten.
+    pub fn settle(&mut self, property: PropertyId, proof: Proof, outcome: Outcome) {
+        let status = self.statuses.entry(property).or_default();
+        let (solver, evidence) = match outcome {
+            Outcome::Stands(confirmation) => return status.settled = Some(Proof { confirmation, ..proof }),
+            Outcome::Refused(solver, evidence) => (solver, evidence),
+        };
+        status.refused = Some((solver, evidence.method()));
+        let is_it = |own: &Arc<Evidence>| Arc::ptr_eq(own, &evidence);
+        for status in self.statuses.values_mut() {
+            status.onward.take_if(|own| is_it(&own.1));
+            status.exact.retain(|_, own| !is_it(own));
+            if let Coverage::Exactly(processes) = evidence.coverage
+                && !status.exact.contains_key(&processes)
+            {
+                status.safe_through = status.safe_through.min(processes.saturating_sub(1));
+            }
+        }
+        self.invariants.retain(|own| !is_it(own));
+        self.refused
+            .extend(self.sources.iter().filter(|own| own.0.as_ptr() == Arc::as_ptr(&evidence)).map(|own| own.1));
+    }
+
     fn proof(&self, status: &Status) -> Option<Proof> {
+        if status.settled.is_some() {
+            return status.settled.clone();
+        }
+        let confirmation = Confirmation::Skipped;
         if let Some(evidence) = self.scope.and_then(|processes| status.exact.get(&processes)) {
-            return Some(Proof { evidence: Arc::clone(evidence), bases: Vec::new(), cutoff: None });
+            return Some(Proof { evidence: Arc::clone(evidence), bases: Vec::new(), cutoff: None, confirmation });
         }
         let (least, evidence, cutoff) = status.onward.clone()?;
         let bases = match self.scope {
             Some(processes) => (least <= processes).then(Vec::new)?,
             None => (1..least).map(|processes| status.exact.get(&processes).cloned()).collect::<Option<_>>()?,
         };
-        Some(Proof { evidence, bases, cutoff })
+        Some(Proof { evidence, bases, cutoff, confirmation })
     }
 
     fn is_open(&self, status: &Status) -> bool {
@@ -223,9 +279,20 @@ impl Board {
         let cause = match (&status.counterexample, &status.obstacle, self.proof(status)) {
             (Some((counterexample, _)), ..) => return Verdict::Violated(counterexample.clone()),
             (_, Some(reason), _) => Cause::Untold(reason.clone()),
-            (_, _, Some(proof)) if self.has_start => return Verdict::Proved(proof),
-            (_, _, Some(_)) => Cause::StartUnknown,
-            (None, None, None) => cause.clone(),
+            (_, _, Some(_)) if !self.has_start => Cause::StartUnknown,
+            (_, _, Some(proof)) => match &proof.confirmation {
+                Confirmation::Missing(reason) if self.insists => Cause::Unconfirmed(reason.clone()),
+                Confirmation::Skipped if self.insists => Cause::Unconfirmed(match cause {
+                    Cause::Limit(stop, _) => stop.to_string(),
+                    _ => "no solver was asked".to_owned(),
+                }),
+                Confirmation::Skipped | Confirmation::By(_) | Confirmation::Missing(_) => {
+                    return Verdict::Proved(proof);
+                }
+            },
+            (None, None, None) => {
+                status.refused.map_or_else(|| cause.clone(), |(solver, method)| Cause::Refused(solver, method))
+            }
         };
         let bounded = status
             .bounded
@@ -233,12 +300,12 @@ impl Board {
             .copied()
             .filter(|own| self.scope.is_some() || own.processes > status.safe_through)
             .collect();
-        Verdict::Unknown(Doubt {
+        Verdict::Unknown(Undecided {
             cause,
             searched: status.safe_through,
             bounded,
             suspect: status.suspect.clone(),
-            lacks_solver: self.lacks_solver,
+            solver_failures: self.solver_failures.clone(),
         })
     }
 }

@@ -2,18 +2,22 @@
 
 mod answer;
 mod board;
+mod check;
 mod cutoffs;
-mod lanes;
+mod lane;
 mod methods;
 mod problem;
 mod reach;
 pub mod resources;
+mod scheduler;
 mod starts;
-mod strategy;
+mod table;
+mod traits;
 
-pub use answer::{Answer, Bounded, Cause, Counterexample, Doubt, Report, Verdict};
+pub use answer::{Answer, Bounded, Cause, Counterexample, Report, Undecided, Verdict};
+pub use check::check;
 pub use cutoffs::{domain_sizes, regions};
-pub use problem::{Activity, Job, Monitor};
+pub use problem::{Activity, Confirm, Confirming, Job, Monitor};
 pub use reach::{Reach, Reacher};
-pub use starts::{Start, initial_state};
-pub use strategy::check;
+pub use starts::{Start, blame, initial_state};
+pub use table::{Shows, TABLE};

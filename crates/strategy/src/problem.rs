@@ -1,14 +1,30 @@
 //! What is asked, and what all methods share while they answer it.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::num::NonZeroUsize;
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 
 use caloris_analysis::abstraction::{Abstraction, Erasure};
-use caloris_analysis::sizes::Sizes;
+use caloris_analysis::sizes::{Cutoffs, Sizes};
 use caloris_analysis::{Scope, Slice};
-use caloris_bdd::blast::{Blaster, Shape, World};
+use caloris_bdd::blast::Blaster;
 use caloris_bdd::space::Encoding;
+use caloris_encodings::meter;
 use caloris_explicit::Machine;
-use caloris_language::model::{Expr, Formula, Handler, Model, PropertyId};
+use caloris_language::model::{Formula, Model, PropertyId};
+use caloris_smt::Solver;
+
+use crate::traits::{Trait, Traits};
+
+/// Which proofs a solver has to check.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Confirm {
+    /// Those for every n, if it does so within a few seconds.
+    #[default]
+    Usual,
+    /// All, and any that it does not is no proof.
+    Insist,
+    Skip,
+}
 
 #[derive(Clone, Debug, Default)]
 pub struct Job {
@@ -21,6 +37,9 @@ pub struct Job {
     pub copies: Option<u64>,
     pub encoding: Encoding,
     pub max_processes: Option<u64>,
+    pub confirm: Confirm,
+    /// `None` is a thread for each core.
+    pub jobs: Option<NonZeroUsize>,
     /// Tests set this, to see that dropping dead values changes no verdict.
     pub keep_dead: bool,
     /// Tests set this where they compare only verdicts.
@@ -33,13 +52,18 @@ pub struct Job {
 }
 
 impl Job {
+    pub fn threads(&self) -> usize {
+        static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+        if meter::has_room_for_threads() { self.jobs.map_or_else(|| *CORES, usize::from) } else { 1 }
+    }
+
     pub fn scope(&self) -> Scope {
         Scope { processes: self.processes, domain: self.domain, copies: self.copies }
     }
 }
 
 #[derive(Debug)]
-pub(super) struct Problem {
+pub struct Problem {
     /// For a model with no ordinary role, it asks for n = 0.
     pub job: Job,
     pub slice: Arc<Slice>,
@@ -48,35 +72,14 @@ pub(super) struct Problem {
     pub blaster: Arc<Blaster>,
     /// Where each method starts.
     pub sizes: Sizes,
+    pub cutoffs: Cutoffs,
     pub traits: Traits,
 }
 
-/// What of a model decides which methods are likely to suit it.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Traits {
-    /// Shared variables, messages, terms and guards on all processes tie the processes together, which makes for large
-    /// BDDs and small clauses.
-    pub suits_clauses: bool,
-    pub has_ids: bool,
-    pub has_numbers: bool,
-    pub has_wide_numbers: bool,
-    pub has_thresholds: bool,
-}
-
 impl Problem {
-    pub fn new(job: Job, slice: Arc<Slice>, sizes: Sizes) -> Self {
-        let (model, data) = (slice.model(), &slice.program.data);
-        // Counting is for flows, which start from views.
-        let has_thresholds = model.has_thresholds();
-        let has_folds = !has_thresholds && model.handlers.iter().flat_map(Handler::expressions).any(Expr::surveys);
-        let traits = Traits {
-            suits_clauses: !model.shared.is_empty() || model.has_network() || data.has_ordered_domain() || has_folds,
-            has_ids: slice.use_of_ids().is_some(),
-            has_numbers: data.numbers(model).next().is_some(),
-            has_wide_numbers: Shape::new(&slice, &sizes.for_all(), World::Views, 1).wide_numbers().next().is_some(),
-            has_thresholds,
-        };
-        Self { job, blaster: Arc::new(Blaster::new(&slice)), slice, sizes, traits }
+    pub fn new(job: Job, slice: Arc<Slice>, sizes: Sizes, cutoffs: Cutoffs) -> Self {
+        let traits = Traits::new(&slice, &sizes, job.processes, job.encoding);
+        Self { job, blaster: Arc::new(Blaster::new(&slice)), slice, sizes, cutoffs, traits }
     }
     /// One instance, compiled for explicit search.
     pub fn machine(&self, sizes: &Sizes, processes: u64) -> Machine {
@@ -91,7 +94,7 @@ impl Problem {
     pub fn erased_for_counters(&self) -> Abstraction {
         Abstraction::erased(
             &self.slice.program,
-            if self.traits.has_wide_numbers { Erasure::DataAndNumbers } else { Erasure::Data },
+            if self.traits.has(Trait::WideNumbers) { Erasure::DataAndNumbers } else { Erasure::Data },
         )
     }
 
@@ -110,16 +113,51 @@ pub struct Activity {
     pub nodes: usize,
 }
 
-/// The latest activity, for a display on another thread.
+/// How far a solver is with the obligations of some proofs.
+#[derive(Clone, Copy, Debug)]
+pub struct Confirming {
+    pub solver: Solver,
+    pub answered: usize,
+    pub asked: usize,
+}
+
+#[derive(Debug, Default)]
+struct Latest {
+    activity: Option<Activity>,
+    /// The names of the properties whose proofs are being checked.
+    proved: Option<String>,
+    confirming: Option<Confirming>,
+}
+
+/// What is going on, for a display on another thread.
 #[derive(Clone, Debug, Default)]
-pub struct Monitor(Arc<Mutex<Option<Activity>>>);
+pub struct Monitor(Arc<Mutex<Latest>>);
 
 impl Monitor {
+    fn lock(&self) -> MutexGuard<'_, Latest> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     pub fn show(&self, activity: Activity) {
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(activity);
+        self.lock().activity = Some(activity);
     }
 
     pub fn latest(&self) -> Option<Activity> {
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.lock().activity
+    }
+
+    pub(crate) fn announce(&self, proved: Option<String>) {
+        let mut latest = self.lock();
+        (latest.proved, latest.confirming) = (proved, None);
+    }
+
+    pub(crate) fn show_confirming(&self, progress: Confirming) {
+        self.lock().confirming = Some(progress);
+    }
+
+    /// The properties that are proved and wait for a solver, if any do.
+    pub fn confirming(&self) -> Option<(String, Confirming)> {
+        let latest = self.lock();
+        latest.proved.clone().zip(latest.confirming)
     }
 }

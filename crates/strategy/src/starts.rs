@@ -14,7 +14,8 @@ use caloris_encodings::counters::{Arithmetic, Constraint, Counters, Form};
 use caloris_encodings::meter;
 use caloris_language::Program;
 use caloris_language::interpret::{State, is_initial, plain_initial};
-use caloris_language::model::VarId;
+use caloris_language::model::{Assumption, Model, VarId};
+use caloris_syntax::Diagnostic;
 use itertools::Itertools;
 
 use crate::cutoffs;
@@ -39,6 +40,23 @@ pub fn initial_state(program: &Arc<Program>, processes: u64) -> Start {
         &Sizes::new(program, &scope, &[], &cutoffs::bounds(program)),
         scope.processes,
     )
+}
+
+/// The error for a scope with no initial state, which takes a few more searches for one.
+/// It points to the first part of an assumption that leaves none.
+pub fn blame(program: &Program, scope: &Scope) -> Diagnostic {
+    let model = &program.model;
+    let (written, fixed): (Vec<_>, Vec<_>) = model.assumptions.iter().partition(|own| own.text.is_some());
+    let parts = written.iter().flat_map(|own| own.condition.conjuncts()).collect_vec();
+    let has_start = |count: &usize| {
+        let kept = parts[..*count].iter().map(|&part| Assumption { text: None, condition: part.clone() });
+        let assumptions = fixed.iter().copied().cloned().chain(kept).collect();
+        let weaker = Arc::new(Program::new(Model { assumptions, ..model.clone() }, program.data.clone()));
+        let sizes = Sizes::new(&weaker, scope, &[], &weaker.data.domains.iter().map(|_| None).collect());
+        !matches!(find(&Slice::new(&weaker, &[], false), &sizes, scope.processes), Start::None)
+    };
+    let first = (1..parts.len()).collect_vec().partition_point(has_start);
+    Diagnostic::no_initial_state(scope.processes, parts.get(first).map(|part| part.span))
 }
 
 pub(super) fn find(slice: &Arc<Slice>, sizes: &Sizes, scope: Option<u64>) -> Start {

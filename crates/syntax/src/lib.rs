@@ -3,10 +3,12 @@
 mod diagnostic;
 pub mod english;
 mod explain;
+mod first_version;
 pub mod format;
 mod grammar;
 mod indentation;
 pub mod limits;
+mod misleading;
 mod origins;
 mod parse;
 mod source;

@@ -7,8 +7,8 @@ use chumsky::input::Input;
 use crate::explain::{explain, reserved_as_name};
 use crate::grammar::{self, Rule};
 use crate::token::{Lexed, Located, Token, tokens};
-use crate::tree::{Expr, Item, Location, Property, Reactions, Role, Tree};
-use crate::{Code, Diagnostic, Source, Span, indentation, limits};
+use crate::tree::{Expr, Item, Location, Misleading, Property, Reactions, Role, Tree};
+use crate::{Code, Diagnostic, Source, Span, first_version, indentation, limits, misleading};
 
 fn starts_piece(previous: Token<'_>, token: Token<'_>) -> bool {
     match token {
@@ -21,15 +21,17 @@ fn starts_piece(previous: Token<'_>, token: Token<'_>) -> bool {
 /// The tree of all items that are well formed, and what is wrong with the others.
 pub fn parse_model(source: &Source, part: Span) -> (Tree<'_>, Vec<Diagnostic>) {
     let Lexed { tokens, errors, nested_comments, is_too_deep, .. } = tokens(source, part);
-    let mut assembly =
-        Assembly { source, tree: Tree { nested_comments, ..Tree::default() }, errors: Vec::new(), is_in_role: false };
+    let mut assembly = Assembly { source, tree: Tree::default(), errors: Vec::new(), is_in_role: false };
     let pieces: Vec<&[Located<'_>]> = tokens.chunk_by(|previous, token| !starts_piece(previous.0, token.0)).collect();
     match count_declarations(&pieces) {
         Err(error) => assembly.errors.push(error),
         Ok(()) if !is_too_deep => assembly.read(&pieces),
         Ok(()) => {}
     }
-    let Assembly { tree, errors: mut found, .. } = assembly;
+    let Assembly { mut tree, errors: mut found, .. } = assembly;
+    tree.misleading
+        .extend(nested_comments.into_iter().map(|(span, outer)| (Misleading::NestedComment { outer }, span)));
+    tree.misleading.extend(misleading::swallowed_lines(source, &tree, &tokens));
     if tree.roles.is_empty() && found.is_empty() {
         let error = match tokens.first() {
             Some(&(_, span)) => Diagnostic::new(Code::Syntax, span, "the model has no process"),
@@ -52,7 +54,7 @@ pub fn parse_condition(source: &Source, part: Span) -> Result<Property<'_>, Vec<
         return Err(vec![Diagnostic::new(Code::Syntax, part, "the condition is empty")]);
     }
     let condition = parse(source, &grammar::expression(), &tokens, None).map_err(|error| vec![error])?;
-    Ok(Property { condition, first_version: first_version(source, &tokens) })
+    Ok(property(source, condition, &tokens))
 }
 
 struct Assembly<'a> {
@@ -128,13 +130,13 @@ impl<'a> Assembly<'a> {
             Item::Shared(variables) => tree.shared.extend(variables),
             Item::Events(mut events) => {
                 indentation::spread_env(&mut events, self.source);
+                tree.misleading.extend(misleading::short_env_blocks(self.source, &events));
                 tree.events.extend(events);
             }
             Item::Safety(name, condition) => {
                 // `safety`, the name and `:` come first.
                 let end = piece.partition_point(|token| token.1.end <= span.end);
-                tree.properties
-                    .push((name, Property { condition, first_version: first_version(self.source, &piece[3..end]) }));
+                tree.properties.push((name, property(self.source, condition, &piece[3..end])));
             }
             Item::Variables(variables) => _ = self.role(span).map(|role| role.variables.extend(variables)),
             Item::Location { initial, name } => {
@@ -152,38 +154,18 @@ impl<'a> Assembly<'a> {
     }
 }
 
-/// See [`Property::first_version`]. Brackets are put where that version ends the body of a `forall`.
-fn first_version<'a>(source: &Source, tokens: &[Located<'a>]) -> Option<Expr<'a>> {
-    let starts_property = |rest: &[Located<'_>]| {
-        let mut rest = rest.iter().map(|token| token.0).skip_while(|&token| token == Token::Fixed("("));
-        matches!(
-            (rest.next(), rest.next()),
-            (Some(Token::Fixed("forall")), _)
-                | (Some(Token::Word("never" | "atmost" | "agree")), Some(Token::Fixed("(")))
-        )
+/// `tokens` are those of the condition.
+fn property<'a>(source: &Source, condition: Expr<'a>, tokens: &[Located<'a>]) -> Property<'a> {
+    let ends = first_version::early_ends(tokens);
+    let read = || {
+        let bracketed = first_version::bracketed(tokens, &ends);
+        parse(source, &grammar::expression(), &bracketed, None).ok()
     };
-    let (mut bracketed, mut depth) = (Vec::new(), 0);
-    // Where the `forall` whose body is being read stands, and at what depth.
-    let mut open: Option<(usize, i32)> = None;
-    for (index, &(token, span)) in tokens.iter().enumerate() {
-        match token {
-            Token::Fixed("forall") => open = open.or(Some((bracketed.len(), depth))),
-            Token::Fixed("(" | "{") => depth += 1,
-            Token::Fixed(")" | "}") => {
-                depth -= 1;
-                open = open.filter(|open| open.1 <= depth);
-            }
-            Token::Fixed("&&" | "||") if starts_property(&tokens[index + 1..]) => {
-                if let Some((start, _)) = open.take_if(|open| open.1 == depth) {
-                    bracketed.insert(start, (Token::Fixed("("), span));
-                    bracketed.push((Token::Fixed(")"), span));
-                }
-            }
-            _ => {}
-        }
-        bracketed.push((token, span));
+    Property {
+        condition,
+        first_version: (!ends.is_empty()).then(read).flatten(),
+        ambiguity: first_version::ambiguity(tokens, &ends),
     }
-    (bracketed.len() > tokens.len()).then(|| parse(source, &grammar::expression(), &bracketed, None).ok())?
 }
 
 /// Refuses too many locations, handlers and properties before any time goes into parsing them.

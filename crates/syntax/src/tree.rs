@@ -22,8 +22,21 @@ pub struct Tree<'a> {
     pub properties: Vec<(Name<'a>, Property<'a>)>,
     /// Every item, in the order of the text.
     pub items: Vec<(ItemKind, Span)>,
-    /// Each `/*` inside a comment, with the start of that comment.
-    pub nested_comments: Vec<(Span, Span)>,
+    pub misleading: Vec<(Misleading, Span)>,
+}
+
+/// Text that is valid, and likely a slip.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Misleading {
+    /// A `/*` inside the comment that starts at `outer`.
+    NestedComment { outer: Span },
+    /// A line inside a quantifier, whose layout says that the quantifier is no more than `meant`.
+    SwallowedLine { meant: Span },
+    /// An event that `env` does not cover, as it does the one called `covered`. It would if `lines` were indented.
+    ShortEnvBlock { env: Span, covered: Span, lines: Span },
+    /// An operator before which the first version of the language ends a `forall`, which is then `early`. In the
+    /// second it has all of `body`.
+    TwoEnds { early: Span, body: Span },
 }
 
 #[derive(Clone, Debug)]
@@ -83,6 +96,8 @@ pub struct Property<'a> {
     /// The same text with each `forall` ending at the next `forall`, `never`, `atmost` or `agree`, as the
     /// first version of the language reads it, if that is another reading.
     pub first_version: Option<Expr<'a>>,
+    /// Where that reading could have another truth.
+    pub ambiguity: Option<(Misleading, Span)>,
 }
 
 #[derive(Clone, Debug)]
@@ -306,6 +321,38 @@ impl<'a> Tree<'a> {
     pub fn variables(&self) -> impl Iterator<Item = &Variable<'a>> {
         self.shared.iter().chain(self.roles.iter().flat_map(|role| &role.variables))
     }
+
+    /// Every `forall` and `exists` in a handler, an assumption or a property.
+    pub fn quantifiers(&self) -> Vec<&Expr<'a>> {
+        let handlers = self.roles.iter().flat_map(Role::handlers);
+        let mut statements: Vec<&Statement<'a>> =
+            handlers.clone().flat_map(|own| own.bodies.iter().flatten()).collect();
+        let mut pending: Vec<&Expr<'a>> = handlers
+            .filter_map(|own| own.guard.as_ref())
+            .chain(&self.assumptions)
+            .chain(self.properties.iter().map(|own| &own.1.condition))
+            .collect();
+        while let Some(statement) = statements.pop() {
+            match &statement.kind {
+                StatementKind::Assign { value, .. }
+                | StatementKind::Assert(value)
+                | StatementKind::Change { member: value, .. } => pending.push(value),
+                StatementKind::Send { values, target, .. } => pending.extend(values.iter().chain(target)),
+                StatementKind::If(arms) => {
+                    pending.extend(arms.iter().filter_map(|arm| arm.condition.as_ref()));
+                    statements.extend(arms.iter().flat_map(|arm| &arm.body));
+                }
+                StatementKind::Goto(_) | StatementKind::Skip | StatementKind::StrayElse => {}
+            }
+        }
+        let mut found = Vec::new();
+        while let Some(expr) = pending.pop() {
+            found.extend(matches!(expr.kind, ExprKind::Fold(Fold::Forall | Fold::Exists, ..)).then_some(expr));
+            pending.extend(expr.children());
+        }
+        found.sort_by_key(|own| own.span);
+        found
+    }
 }
 
 impl Event<'_> {
@@ -323,6 +370,69 @@ impl<'a> Role<'a> {
 }
 
 impl<'a> Expr<'a> {
+    /// The places that it names itself.
+    fn places(&self) -> Vec<&Place<'a>> {
+        match &self.kind {
+            ExprKind::In(_, own) | ExprKind::CountPlaces(own) | ExprKind::AtMost(_, own) | ExprKind::Agree(_, own) => {
+                own.places.iter().collect()
+            }
+            ExprKind::Fold(_, binders, _) => {
+                binders.iter().flat_map(|own| &own.within).flat_map(|own| &own.places).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// The expressions directly within this one.
+    pub fn children(&self) -> Vec<&Self> {
+        let mut children: Vec<&Self> = self.places().into_iter().filter_map(|place| place.condition.as_ref()).collect();
+        match &self.kind {
+            ExprKind::Path(first, suffixes) => {
+                children.push(first);
+                for suffix in suffixes {
+                    match suffix {
+                        Suffix::Member(_) => {}
+                        Suffix::Method(_, arguments) => children.extend(arguments),
+                        Suffix::Index(index) => children.push(index),
+                    }
+                }
+            }
+            ExprKind::In(inner, _)
+            | ExprKind::Fold(_, _, inner)
+            | ExprKind::Not(inner)
+            | ExprKind::Negate(inner)
+            | ExprKind::AtMost(Some(inner), _) => children.push(inner),
+            ExprKind::Call(_, parts) | ExprKind::Set(parts) => children.extend(parts),
+            ExprKind::Chain(first, rest) => {
+                children.extend([&**first].into_iter().chain(rest.iter().map(|part| &part.1)))
+            }
+            ExprKind::Number(_)
+            | ExprKind::Bool(_)
+            | ExprKind::SelfId
+            | ExprKind::NoId
+            | ExprKind::Name(_)
+            | ExprKind::Default(_)
+            | ExprKind::CountPlaces(_)
+            | ExprKind::AtMost(None, _)
+            | ExprKind::Agree(..) => {}
+        }
+        children
+    }
+
+    /// For a fold, the offset at which its body last uses a name that it binds.
+    pub fn last_use_of_binders(&self) -> Option<usize> {
+        fn last_use(expr: &Expr<'_>, name: &str) -> Option<usize> {
+            let is_hidden =
+                matches!(&expr.kind, ExprKind::Fold(_, binders, _) if binders.iter().any(|own| own.name.text == name));
+            let own = if let ExprKind::Name(own) = expr.kind { Some(own) } else { None };
+            let named = expr.places().into_iter().map(|place| place.names[0]).chain(own).filter(|own| own.text == name);
+            let within = expr.children().into_iter().filter(|_| !is_hidden).filter_map(|child| last_use(child, name));
+            named.map(|own| own.span.start).chain(within).max()
+        }
+        let ExprKind::Fold(_, binders, body) = &self.kind else { return None };
+        binders.iter().take(crate::limits::BOUND_PROCESSES).filter_map(|own| last_use(body, own.name.text)).max()
+    }
+
     /// The names joined by dots, as an expression.
     pub fn of_names(names: &[Name<'a>]) -> Self {
         let first = Self { kind: ExprKind::Name(names[0]), span: names[0].span };

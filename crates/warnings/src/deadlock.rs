@@ -87,14 +87,8 @@ impl Deadlock {
             (_, false) => format!("with {}, ", counted(processes, "process")),
         };
         let (location, message) = (&model.locations[culprit], format!("{size}the system can be stuck {when}: {cause}"));
-        Some(Warning {
-            code: WarningCode::Deadlock,
-            subject: location.name.clone(),
-            span: location.span,
-            message,
-            processes: Some(processes),
-            trace: Some(self.trace),
-        })
+        let warning = Warning::new(WarningCode::Deadlock, &location.name, location.span, message);
+        Some(Warning { processes: Some(processes), trace: Some(self.trace), ..warning })
     }
 }
 

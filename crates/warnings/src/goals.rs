@@ -3,13 +3,15 @@
 use std::collections::BTreeSet;
 
 use caloris_analysis::Coverage;
+use caloris_analysis::property::witnesses;
 use caloris_bdd::blast::{Blocks, Extension, StepRole};
 use caloris_bdd::space::{CounterSystem, extend, extensions};
 use caloris_encodings::bdd::Bdd;
 use caloris_evidence::{Evidence, Invariant};
 use caloris_language::model::{Expr, ExprKind, Formula, HandlerId, LocationId, Model, Place, PropertyId};
+use itertools::Itertools;
 
-use crate::Subject;
+use crate::premises::{self, Premise};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Goal {
@@ -17,48 +19,31 @@ pub enum Goal {
     Handler(HandlerId),
     /// The place at this index of [`Goals::places`].
     Place(usize),
+    /// Likewise of [`Goals::premises`].
+    Premise(usize),
 }
 
 pub struct Goals<'a> {
     model: &'a Model,
     /// The places that must be occupied for a property to say anything, each with the id that it is about.
     pub places: Vec<(PropertyId, &'a Expr, &'a Place)>,
+    /// Each with the index of the first of its property.
+    pub premises: Vec<(PropertyId, usize, Premise<'a>)>,
     pub all: BTreeSet<Goal>,
 }
 
-/// The locations that `formula` plainly rules out.
-fn forbidden(formula: &Formula) -> Vec<LocationId> {
-    match formula {
-        Formula::AtMost(0, Expr { kind: ExprKind::In(_, places), .. }) => {
-            places.iter().filter(|place| place.condition.is_none()).flat_map(|place| place.locations.clone()).collect()
-        }
-        Formula::All(parts) => parts.iter().flat_map(forbidden).collect(),
-        Formula::AtMost(..) | Formula::Forall { .. } | Formula::Any(_) => Vec::new(),
-    }
-}
-
-fn premises(formula: &Formula) -> Vec<(&Expr, &Place)> {
-    match formula {
-        Formula::AtMost(0, _) | Formula::Forall { is_agree: false, .. } => Vec::new(),
-        Formula::All(parts) => parts.iter().flat_map(premises).collect(),
-        Formula::AtMost(..) | Formula::Forall { .. } | Formula::Any(_) => formula.places(),
-    }
-}
-
 impl<'a> Goals<'a> {
-    pub fn new(subject: &'a Subject<'a>) -> Self {
-        let model = subject.model();
+    pub fn new(model: &'a Model, properties: &[PropertyId]) -> Self {
         let forbidden: BTreeSet<_> =
-            model.properties.iter().filter_map(|property| property.formula()).flat_map(forbidden).collect();
+            model.properties.iter().filter_map(|property| property.formula()).flat_map(premises::forbidden).collect();
         let of_property = |&id: &PropertyId| {
             model.properties[id]
                 .formula()
                 .into_iter()
-                .flat_map(premises)
+                .flat_map(premises::places)
                 .map(move |(process, place)| (id, process, place))
         };
-        let places: Vec<_> = subject
-            .properties
+        let places: Vec<_> = properties
             .iter()
             .flat_map(of_property)
             .filter(|own| !own.2.locations.iter().all(|at| forbidden.contains(at)))
@@ -70,7 +55,15 @@ impl<'a> Goals<'a> {
         };
         let locations = model.locations.indices().filter(|location| !forbidden.contains(location)).map(Goal::Location);
         let handlers = model.handlers.indices().filter(is_expected).map(Goal::Handler);
-        Self { model, all: locations.chain(handlers).chain((0..places.len()).map(Goal::Place)).collect(), places }
+        let mut premises = Vec::new();
+        for &id in properties {
+            let (first, own) = (premises.len(), model.properties[id].condition().map(premises::premises));
+            premises.extend(own.into_iter().flatten().map(|premise| (id, first, premise)));
+        }
+        let is_forbidden = |expr: &Expr| matches!(&expr.kind, ExprKind::In(_, places) if places.iter().any(|own| !own.locations.is_empty() && own.locations.iter().all(|at| forbidden.contains(at))));
+        let expected = premises.iter().positions(|own| !own.2.denial.any(&is_forbidden)).map(Goal::Premise);
+        let all = locations.chain(handlers).chain((0..places.len()).map(Goal::Place)).chain(expected).collect();
+        Self { model, all, places, premises }
     }
 
     /// The locations in which a goal can be met.
@@ -79,6 +72,7 @@ impl<'a> Goals<'a> {
             Goal::Location(location) => vec![location],
             Goal::Handler(handler) => vec![self.model.handlers[handler].location],
             Goal::Place(place) => self.places[place].2.locations.clone(),
+            Goal::Premise(_) => self.model.locations.indices().collect(),
         }
     }
 
@@ -117,10 +111,15 @@ impl<'a> Goals<'a> {
             model.singles.iter().position(|&role| role == model.locations[at].role).unwrap_or(model.singles.len())
         };
         let is_occupied = |goal: &Goal| {
+            if let Goal::Premise(index) = *goal {
+                let formula = Formula::of(&self.premises[index].2.denial);
+                let is_seen = matches!(coverage, Coverage::Exactly(_)) || witnesses(model, &formula) <= size as u64;
+                return !is_seen || set.meets(&blocks.violation(&formula, kept));
+            }
             self.locations(*goal).into_iter().any(|at| {
                 set.meets(&match *goal {
                     Goal::Place(index) => blocks.may_be_in(block(at), self.places[index].1, self.places[index].2, kept),
-                    Goal::Location(_) | Goal::Handler(_) => frame.at(block(at), at),
+                    Goal::Location(_) | Goal::Handler(_) | Goal::Premise(_) => frame.at(block(at), at),
                 })
             })
         };
@@ -169,6 +168,13 @@ impl<'a> Goals<'a> {
                     .steps_of(&self.model.handlers[id])
                     .into_iter()
                     .any(|kind| moving.contains(&(kind, self.model.handlers[id].location))),
+                Goal::Premise(index) => {
+                    let present = classes.all.indices().filter(|&class| occupied[class]).collect_vec();
+                    !system
+                        .counters
+                        .among(set, &classes.may_have(&self.premises[index].2.denial, false, &present))
+                        .is_false()
+                }
                 Goal::Place(index) => {
                     let inside = classes.blocks.may_be_in(0, self.places[index].1, self.places[index].2, 1);
                     present.any(|class| classes.at(class, &classes.blocks, 0).meets(&inside))

@@ -11,22 +11,24 @@ use caloris_encodings::bdd::Bdd;
 use caloris_encodings::meter;
 use caloris_evidence::{Evidence, Invariant};
 use caloris_language::model::{EventKind, HandlerId, Trigger};
-use caloris_syntax::english::counted;
 use itertools::Itertools;
 
 use crate::deadlock::{self, Deadlock, may_be_passive};
+use crate::explicit::{Searched, search, walk};
 use crate::goals::{Goal, Goals};
-use crate::tour::{Tour, stroll, tour};
-use crate::{Subject, Warning, WarningCode, blocked_broadcast};
+use crate::unmet::Extent;
+use crate::{Subject, Warning, blocked_broadcast};
 
 /// The work for the instances that are always looked at.
-const BUDGET: u64 = 3_000_000;
+pub const BUDGET: u64 = 3_000_000;
 /// The work for each further effort: an invariant, or the larger instances that unmet goals ask for.
-const PROOF_BUDGET: u64 = 600_000;
+pub const PROOF_BUDGET: u64 = 600_000;
+/// The work for random walks.
+pub const WALKS: u64 = 30_000;
 /// Larger instances are looked at for a deadlock until they have taken this much.
 const SPARE: u64 = 10_000;
 /// The work for explicit searches that have met every goal, and only look for a deadlock.
-const TOURS: u64 = 40_000;
+const DEADLOCK_SEARCH: u64 = 40_000;
 /// The most processes with which a deadlock is looked for.
 const LARGEST_SEARCH: u64 = 12;
 /// The most processes with which an unmet goal is looked for.
@@ -35,12 +37,12 @@ const FURTHEST: u64 = 32;
 pub struct Survey<'a> {
     subject: &'a Subject<'a>,
     sizes: Sizes,
-    goals: Goals<'a>,
+    goals: &'a Goals<'a>,
     /// The goals that no run of fewer than `next` processes meets.
     unmet: BTreeSet<Goal>,
     next: u64,
     /// The goals that no random walk has met.
-    doubtful: BTreeSet<Goal>,
+    unwalked: BTreeSet<Goal>,
     /// Those of them that no run of any size meets.
     impossible: BTreeSet<Goal>,
     /// Whether a search kept too few values or copies to say what never happens.
@@ -51,7 +53,7 @@ pub struct Survey<'a> {
     /// Whether an explicit search was not, so that no larger one would be.
     is_cut_short: bool,
     /// Where instances are searched explicitly, the work on this thread at which they stop for lack of goals.
-    tours_end: Option<u64>,
+    search_end: Option<u64>,
     /// Whether every instance so far was known exactly, and none had a deadlock that is sure to matter.
     seeks_deadlock: bool,
     /// For each instance that was looked at for one, its deadlock, and the goals that it left unmet.
@@ -59,13 +61,13 @@ pub struct Survey<'a> {
 }
 
 impl<'a> Survey<'a> {
-    pub fn new(subject: &'a Subject<'a>) -> Self {
-        let (goals, sizes) = (Goals::new(subject), subject.sizes);
+    pub fn new(subject: &'a Subject<'a>, goals: &'a Goals<'a>) -> Self {
+        let sizes = subject.sizes;
         Self {
             subject,
             sizes: if sizes.may_be_endless() { sizes.at_level(1) } else { sizes.clone() },
             unmet: goals.all.clone(),
-            doubtful: goals.all.clone(),
+            unwalked: goals.all.clone(),
             goals,
             next: if subject.scope.processes.is_none() { subject.first_start } else { 0 }
                 .max(subject.model().fewest_processes()),
@@ -74,27 +76,31 @@ impl<'a> Survey<'a> {
             instances: Vec::new(),
             has_looked: false,
             is_cut_short: false,
-            tours_end: (subject.has_large_bdds
+            search_end: (subject.has_large_bdds
                 || subject
                     .invariants
                     .iter()
                     .any(|own| matches!(own.invariant, Invariant::Clauses(_) | Invariant::Searched(..))))
-            .then(|| meter::work() + TOURS),
+            .then(|| meter::work() + DEADLOCK_SEARCH),
             seeks_deadlock: true,
             deadlocks: Vec::new(),
         }
     }
 
-    pub fn run(&mut self) {
-        let (model, first) = (self.subject.model(), self.next);
+    /// The instances up to this size are always looked at.
+    pub fn horizon(&self) -> u64 {
         // An agreement shows all its sides once it has a loser, and a rendezvous among losers needs two.
-        let counts = model.agreements.iter().map(|agreement| agreement.count.saturating_add(2));
-        let horizon = counts.fold(3, u64::max).min(LARGEST_SEARCH).max(first);
-        if self.tours_end.is_some() {
-            let (processes, goals) = (horizon.min(self.most()), (&self.goals, &self.unmet));
-            let walked = meter::attempt(PROOF_BUDGET, || stroll(self.subject, &self.sizes, processes, goals));
-            self.doubtful = walked.unwrap_or_else(|_| self.unmet.clone());
-            self.tours_end = Some(meter::work() + TOURS);
+        let counts = self.subject.model().agreements.iter().map(|agreement| agreement.count.saturating_add(2));
+        counts.fold(3, u64::max).min(LARGEST_SEARCH).max(self.next)
+    }
+
+    pub fn run(&mut self) {
+        let (first, horizon) = (self.next, self.horizon());
+        if self.search_end.is_some() {
+            let (processes, goals) = (horizon.min(self.most()), (self.goals, &self.unmet));
+            let walked = meter::attempt(PROOF_BUDGET, || walk(self.subject, &self.sizes, processes, goals, WALKS));
+            self.unwalked = walked.unwrap_or_else(|_| self.unmet.clone());
+            self.search_end = Some(meter::work() + DEADLOCK_SEARCH);
         }
         self.search(BUDGET, |survey| survey.next <= horizon && (survey.seeks_deadlock || !survey.unmet.is_empty()));
         for evidence in self.subject.invariants.iter().filter(|evidence| matches!(evidence.coverage, Coverage::From(_)))
@@ -103,14 +109,14 @@ impl<'a> Survey<'a> {
         }
         let spare = meter::work() + SPARE;
         self.search(PROOF_BUDGET, |survey| {
-            meter::work() < spare && survey.next <= LARGEST_SEARCH && (survey.seeks_deadlock || survey.has_doubts())
+            meter::work() < spare && survey.next <= LARGEST_SEARCH && (survey.seeks_deadlock || survey.has_open_goals())
         });
-        if self.has_doubts() && self.next > first && first > 0 {
+        if self.has_open_goals() && self.next > first && first > 0 {
             // What a search has not reached for lack of time is most likely just deep.
             _ = meter::attempt(PROOF_BUDGET / if self.is_cut_short { 8 } else { 1 }, || self.prove());
         }
-        self.search(PROOF_BUDGET, |survey| survey.next <= FURTHEST && survey.has_doubts() && !survey.is_bounded);
-        self.unmet.retain(|goal| self.doubtful.contains(goal));
+        self.search(PROOF_BUDGET, |survey| survey.next <= FURTHEST && survey.has_open_goals() && !survey.is_bounded);
+        self.unmet.retain(|goal| self.unwalked.contains(goal));
         // That a few processes never meet a goal is no news where the model is made for more.
         if self.is_bounded || self.next <= horizon.min(3).max(first).min(self.most()) {
             self.unmet.retain(|goal| self.impossible.contains(goal));
@@ -119,24 +125,24 @@ impl<'a> Survey<'a> {
         }
     }
 
-    fn most(&self) -> u64 {
+    pub fn most(&self) -> u64 {
         if self.subject.model().fewest_processes() == 0 { 0 } else { self.subject.max_processes.unwrap_or(u64::MAX) }
     }
 
-    fn has_doubts(&self) -> bool {
-        self.unmet.iter().any(|goal| self.doubtful.contains(goal) && !self.impossible.contains(goal))
+    fn has_open_goals(&self) -> bool {
+        self.unmet.iter().any(|goal| self.unwalked.contains(goal) && !self.impossible.contains(goal))
     }
 
     fn search(&mut self, budget: u64, goes_on: impl Fn(&Self) -> bool) {
         _ = meter::attempt(budget, || {
             while self.next <= self.most() && !self.is_cut_short && goes_on(self) {
-                let (unmet, deadlock) = match self.tour(self.next, budget) {
-                    Some(Tour { unmet, deadlock, is_tight: Some(is_tight) }) => {
+                let (unmet, deadlock) = match self.explicit(self.next, &self.unmet, budget) {
+                    Some(Searched { unmet, deadlock, is_tight: Some(is_tight) }) => {
                         self.is_bounded |= is_tight;
                         (unmet, Some(deadlock))
                     }
-                    Some(Tour { unmet, deadlock, is_tight: None }) => {
-                        self.unmet = &unmet & &self.doubtful;
+                    Some(Searched { unmet, deadlock, is_tight: None }) => {
+                        self.unmet = &unmet & &self.unwalked;
                         // Goals that the instance might still meet make a deadlock no less real.
                         let found = deadlock.filter(|_| self.seeks_deadlock);
                         self.deadlocks.extend(found.map(|found| (Some(found), self.unmet.clone())));
@@ -166,15 +172,15 @@ impl<'a> Survey<'a> {
     }
 
     /// `None` where the instance is left to BDDs: because they have it already, or suit it better.
-    fn tour(&self, processes: u64, budget: u64) -> Option<Tour> {
+    fn explicit(&self, processes: u64, unmet: &BTreeSet<Goal>, budget: u64) -> Option<Searched> {
         let is_known = |own: &Arc<Evidence>| {
             own.coverage == Coverage::Exactly(processes)
                 && own.is_exact
                 && matches!(own.invariant, Invariant::Blocks(..))
         };
-        let end = self.tours_end.filter(|_| !self.subject.invariants.iter().any(is_known))?;
-        let (ends, open) = ([end, meter::work() + budget / 12], (&self.goals, &self.unmet));
-        meter::attempt(u64::MAX, || tour(self.subject, &self.sizes, processes, open, (&self.doubtful, ends))).ok()
+        let end = self.search_end.filter(|_| !self.subject.invariants.iter().any(is_known))?;
+        let (ends, open) = ([end, meter::work() + budget / 12], (self.goals, unmet));
+        meter::attempt(u64::MAX, || search(self.subject, &self.sizes, processes, open, (&self.unwalked, ends))).ok()
     }
 
     fn deadlock_in(&self, evidence: &Evidence) -> Option<Deadlock> {
@@ -201,25 +207,15 @@ impl<'a> Survey<'a> {
                 } else if self.sizes.enlarge_for(processes, &Among(&space, &reached)) {
                     continue;
                 }
-                return Self::evidence(Coverage::Exactly(processes), space.invariant().into());
+                return Evidence::unchecked(Coverage::Exactly(processes), space.invariant().into());
             }
         });
         exact.map(Arc::new).or_else(|stop| known.cloned().ok_or(stop)).unwrap_or_else(|stop| meter::stop(stop))
     }
 
-    fn evidence(coverage: Coverage, invariant: Invariant) -> Evidence {
-        Evidence {
-            coverage,
-            invariant,
-            presence: None,
-            is_exact: matches!(coverage, Coverage::Exactly(_)),
-            domains: Default::default(),
-        }
-    }
-
     fn exclude(&mut self, evidence: &Evidence) {
         let is_enough = |least| least <= self.next && (!self.is_bounded || least <= 1);
-        if self.has_doubts() && matches!(evidence.coverage, Coverage::From(least) if is_enough(least)) {
+        if self.has_open_goals() && matches!(evidence.coverage, Coverage::From(least) if is_enough(least)) {
             self.impossible.extend(self.goals.excluded(evidence, &(&self.unmet - &self.impossible)));
         }
     }
@@ -235,21 +231,21 @@ impl<'a> Survey<'a> {
         let size = if self.is_bounded || self.is_cut_short { 1 } else { 2 };
         let mut views = Fixpoint::views(self.subject.blaster, &abstraction, size, 0);
         let reached = views.finish().clone();
-        self.exclude(&Self::evidence(
+        self.exclude(&Evidence::unchecked(
             Coverage::From(size as u64),
             Invariant::Blocks(Arc::clone(&views.blocks), reached),
         ));
         if let Some(alphabet) =
-            (self.has_doubts() && size == 2).then(|| Alphabet::grow(self.subject.blaster, &mut views)).flatten()
+            (self.has_open_goals() && size == 2).then(|| Alphabet::grow(self.subject.blaster, &mut views)).flatten()
         {
             let mut space = CounterSpace::new(CounterSystem::saturating(&Arc::new(alphabet), 3));
             while let Growth::New(_) = space.grow() {}
-            self.exclude(&Self::evidence(Coverage::From(2), space.invariant().into()));
+            self.exclude(&Evidence::unchecked(Coverage::From(2), space.invariant().into()));
         }
     }
 
     /// Who blocks the broadcast that an unused handler sends or waits for.
-    fn blocked(&self, id: HandlerId) -> Option<String> {
+    pub fn blocked(&self, id: HandlerId) -> Option<String> {
         let (model, handler) = (self.subject.model(), &self.subject.model().handlers[id]);
         let received = if let Trigger::Receive(event) = handler.trigger { Some(event) } else { None };
         let is_broadcast = |&event: &caloris_language::model::EventId| {
@@ -267,23 +263,24 @@ impl<'a> Survey<'a> {
         })
     }
 
-    /// The deadlock of the instance that was asked for, or else the smallest that is not just for want of
-    /// processes: one at handlers that only larger instances take, and that either is at no others or is gone
-    /// with one more process.
-    fn deadlock(&mut self) -> Option<Warning> {
+    /// The deadlock of one instance, if it is known whether there is one.
+    pub fn deadlock_at(&mut self, processes: u64) -> Option<Option<Warning>> {
+        let search_end = self.search_end;
+        let found = meter::attempt(BUDGET, || {
+            self.search_end = search_end.map(|_| meter::work() + BUDGET / 3);
+            match self.explicit(processes, &BTreeSet::new(), BUDGET) {
+                Some(own) => (own.is_tight.is_some() || own.deadlock.is_some()).then_some(own.deadlock),
+                None => Some(self.instance(processes)).filter(|own| own.is_exact).map(|own| self.deadlock_in(&own)),
+            }
+        });
+        self.search_end = search_end;
+        Some(found.ok()??.and_then(|own| own.warning(self.subject.model(), false)))
+    }
+
+    /// The smallest deadlock that is not just for want of processes: one at handlers that only larger instances take,
+    /// and that either is at no others or is gone with one more process.
+    pub fn deadlock(&mut self) -> Option<Warning> {
         let model = self.subject.model();
-        if let Some(processes) = self.subject.scope.processes
-            && let Ok(found) = meter::attempt(BUDGET, || {
-                self.tours_end = self.tours_end.map(|_| meter::work() + BUDGET / 3);
-                match self.tour(processes, BUDGET) {
-                    Some(own) => (own.is_tight.is_some() || own.deadlock.is_some()).then_some(own.deadlock),
-                    None => Some(self.instance(processes)).filter(|own| own.is_exact).map(|own| self.deadlock_in(&own)),
-                }
-            })
-            && let Some(found) = found
-        {
-            return found?.warning(model, false);
-        }
         let deadlocks = std::mem::take(&mut self.deadlocks);
         let is_dull = |index: usize, found: &Deadlock, unmet: &BTreeSet<Goal>| {
             let waiting = found
@@ -305,62 +302,9 @@ impl<'a> Survey<'a> {
         deadlocks.into_iter().nth(index)?.0?.warning(model, is_smallest)
     }
 
-    pub fn warnings(mut self) -> Vec<Warning> {
-        let (model, mut warnings) = (self.subject.model(), Vec::from_iter(self.deadlock()));
-        let is_unreached =
-            |goal: Goal| self.goals.locations(goal).into_iter().all(|at| self.unmet.contains(&Goal::Location(at)));
-        for &goal in self.unmet.iter().filter(|_| self.has_looked) {
-            let bound = (!self.impossible.contains(&goal)).then(|| self.next - 1);
-            let shown = match bound {
-                _ if model.fewest_processes() == 0 => String::new(),
-                Some(most) => format!(", with up to {}", counted(most, "process")),
-                None => ", with any number of processes".to_owned(),
-            };
-            let at = self.goals.locations(goal)[0];
-            let (location, title) = (&model.locations[at], model.location_title(at));
-            let (code, subject, span, message) = match goal {
-                Goal::Location(_) => (
-                    WarningCode::UnreachedLocation,
-                    &location.name,
-                    location.span,
-                    format!("{title} is never reached{shown}"),
-                ),
-                // The location's own warning covers its handlers.
-                Goal::Handler(_) if is_unreached(goal) => continue,
-                Goal::Handler(id) => {
-                    let cause = meter::attempt(PROOF_BUDGET, || self.blocked(id))
-                        .ok()
-                        .flatten()
-                        .map_or(String::new(), |cause| format!(": {cause}"));
-                    let within = if model.handlers[id].head.start < location.span.start {
-                        &model.role_at(at).name
-                    } else {
-                        &title
-                    };
-                    (
-                        WarningCode::UnusedHandler,
-                        &location.name,
-                        model.handlers[id].head,
-                        format!("`{}` in {within} is never taken{shown}{cause}", model.handler_title(id)),
-                    )
-                }
-                Goal::Place(index) => {
-                    let (property, _, place) = self.goals.places[index];
-                    let (property, condition) = (
-                        &model.properties[property].name,
-                        if place.condition.is_some() { " under its condition" } else { "" },
-                    );
-                    let name = model.source.text(place.span).split(':').next().unwrap_or_default().trim();
-                    (
-                        WarningCode::VacuousProperty,
-                        property,
-                        place.span,
-                        format!("{property} says nothing of {name}, which is never occupied{condition}{shown}"),
-                    )
-                }
-            };
-            warnings.push(Warning { code, subject: subject.clone(), span, message, processes: bound, trace: None });
-        }
-        warnings.into_iter().unique_by(|warning| (warning.code as u8, warning.span.start)).collect()
+    /// The goals that no run meets, each with the systems for which that is shown.
+    pub fn unmet(&self) -> impl Iterator<Item = (Goal, Extent)> {
+        let extent = |goal| if self.impossible.contains(&goal) { Extent::Any } else { Extent::UpTo(self.next - 1) };
+        self.unmet.iter().filter(|_| self.has_looked).map(move |&goal| (goal, extent(goal)))
     }
 }

@@ -7,10 +7,12 @@ impl Generator<'_> {
     pub(super) fn repeating(&mut self) -> String {
         let (sent, allowed) = (1 + self.below(3), 1 + self.below(3));
         let (kind, audience) = (self.pick(&["once msg", "once msg", "msg"]), self.pick(&["self", "self", "{q: true}"]));
+        let (field, chosen, sent_value) =
+            self.pick(&[("", "", ""), (" : int", "(int x)", "[x]"), (" : bool", "(bool x)", "[x]")]);
         format!(
-            "process Repeater\nvariables\n  int[0,3] v0\n  int[0,4] v1\nevents\n  {kind} E0\n\
-initial location L0\n  on _ where v0 < {sent} do v0 := v0 + 1; send(E0, {audience})\n  on _ do goto L1\n\
-location L1\n  on recv(E0) where v1 < 4 do v1 := v1 + 1\nsafety s0: forall p: p.v1 <= {allowed}\n"
+            "process Repeater\nvariables\n  int[0,3] v0\n  int[0,4] v1\nevents\n  {kind} E0{field}\n\
+             initial location L0\n  on _{chosen} where v0 < {sent} do v0 := v0 + 1; send(E0{sent_value}, {audience})\n  on _ do goto L1\n\
+             location L1\n  on recv(E0) where v1 < 4 do v1 := v1 + 1\nsafety s0: forall p: p.v1 <= {allowed}\n"
         )
     }
 

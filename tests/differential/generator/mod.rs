@@ -5,6 +5,7 @@ mod expressions;
 mod families;
 mod handlers;
 mod quorums;
+mod wild;
 
 use itertools::Itertools;
 
@@ -23,6 +24,24 @@ pub enum Dialect {
     Copies,
     /// Values that are handed from ballot to ballot.
     Ballots,
+    /// Anything that the language allows, however odd.
+    Wild,
+}
+
+pub struct Choices<'a>(std::slice::Iter<'a, u8>);
+
+impl Choices<'_> {
+    fn below(&mut self, bound: usize) -> usize {
+        usize::from(self.0.next().copied().unwrap_or(0)) % bound
+    }
+
+    fn one_in(&mut self, odds: usize) -> bool {
+        self.below(odds) == odds - 1
+    }
+
+    fn pick<T: Clone>(&mut self, options: &[T]) -> T {
+        options[self.below(options.len())].clone()
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -73,7 +92,7 @@ struct Context<'a> {
 }
 
 struct Generator<'a> {
-    choices: std::slice::Iter<'a, u8>,
+    choices: Choices<'a>,
     dialect: Dialect,
     has_ids: bool,
     /// Whether some location is reached only with more values than a search starts from.
@@ -98,7 +117,7 @@ pub fn model(dialect: Dialect, choices: &[u8]) -> String {
     let (roles, variables, shared, events, agreements, written) = Default::default();
     let (has_ids, hoards, has_parameter, receivers_write) = Default::default();
     let mut generator = Generator {
-        choices: choices.iter(),
+        choices: Choices(choices.iter()),
         dialect,
         has_ids,
         hoards,
@@ -114,6 +133,7 @@ pub fn model(dialect: Dialect, choices: &[u8]) -> String {
         written,
     };
     match dialect {
+        Dialect::Wild => wild::model(generator.choices),
         Dialect::Quorums => generator.voting(),
         Dialect::Copies => generator.repeating(),
         Dialect::Ballots => generator.balloting(),
@@ -134,11 +154,11 @@ pub fn renamed(model: &str) -> String {
 
 impl Generator<'_> {
     fn below(&mut self, bound: usize) -> usize {
-        usize::from(self.choices.next().copied().unwrap_or(0)) % bound
+        self.choices.below(bound)
     }
 
     fn one_in(&mut self, odds: usize) -> bool {
-        self.below(odds) == odds - 1
+        self.choices.one_in(odds)
     }
 
     /// Never in the paper's language.
@@ -147,7 +167,7 @@ impl Generator<'_> {
     }
 
     fn pick<T: Clone>(&mut self, options: &[T]) -> T {
-        options[self.below(options.len())].clone()
+        self.choices.pick(options)
     }
 
     fn ty(&mut self, sort: Sort) -> &'static str {

@@ -11,7 +11,7 @@ use caloris_language::model::{
 };
 use itertools::Itertools;
 
-use super::quorums::{all, any, compare, held, new, takers};
+use super::build::{all, any, compare, held, new};
 use super::thresholds::Test;
 
 const MOST_CHOICES: usize = 4;
@@ -37,7 +37,7 @@ fn pair(formula: &Formula) -> Option<&Expr> {
 }
 
 fn role_of<'a>(model: &'a Model, test: &'a Test) -> Option<&'a Role> {
-    Some(model.role_at(takers(model, test).next()?.location))
+    Some(model.role_at(test.takers(model).next()?.location))
 }
 
 /// Each test whose handler sends a key and a value of its process.
@@ -45,7 +45,7 @@ fn proposals(program: &Program, tests: &[Test]) -> Vec<Round> {
     let (model, mut rounds) = (&program.model, Vec::new());
     let is_key = |id: &VarId| program.data.domain(Carrier::Var(*id)).is_some_and(|domain| domain.is_ordered());
     for (index, test) in tests.iter().enumerate() {
-        for statement in takers(model, test).flat_map(|handler| handler.statements()) {
+        for statement in test.takers(model).flat_map(|handler| handler.statements()) {
             let Statement::Send { values, .. } = statement else { continue };
             let own = values.iter().filter_map(Expr::variable).filter(|&id| !model.is_shared(id));
             let (keys, values): (Vec<_>, Vec<_>) = own.partition(is_key);

@@ -3,6 +3,7 @@
 //! Soundness rests on this. No ghost is read by the model's own code, so every run keeps its meaning, and a ghost set
 //! only ever takes a value that has just passed its test.
 
+mod build;
 mod landmarks;
 mod linear;
 mod quorums;
@@ -14,7 +15,7 @@ pub use thresholds::{Overlap, is_open, is_static, members};
 use std::sync::Arc;
 
 use caloris_language::Program;
-use caloris_language::model::{Expr, ExprKind, Model, PropertyId, VarId};
+use caloris_language::model::{Assumption, Expr, ExprKind, Model, PropertyId, VarId};
 use caloris_syntax::Span;
 
 /// A set that has passed its test if the flag is set.
@@ -43,7 +44,7 @@ pub struct Meeting {
 pub struct Variant {
     pub program: Arc<Program>,
     pub has_ghosts: bool,
-    /// The same, with each test on a quorum joined by what follows from it.
+    /// The same, with the assumptions and each test on a quorum joined by what follows from them.
     pub relaxed: Arc<Program>,
     /// The comparisons of tallies that are left to go either way.
     pub open: Vec<Span>,
@@ -63,7 +64,9 @@ pub fn variants(program: &Arc<Program>) -> Vec<Arc<Variant>> {
         quorums::variant(program, &thresholds::tests(&program.model)).unwrap_or_else(|| Variant {
             program: Arc::clone(program),
             has_ghosts,
-            relaxed: Arc::clone(program),
+            relaxed: with_role_bounds(&program.model)
+                .and_then(Program::of)
+                .map_or_else(|| Arc::clone(program), Arc::new),
             open: open_comparisons(&program.model),
             meetings: Vec::new(),
             overlaps: Vec::new(),
@@ -80,6 +83,15 @@ pub fn variants(program: &Arc<Program>) -> Vec<Arc<Variant>> {
         landmarks::choices(program, &tests).into_iter().filter_map(|own| quorums::with_landmarks(program, &own));
     [plain(program, false)].into_iter().chain(witnessed).chain(with_landmarks).map(Arc::new).collect()
 }
+/// The model with what its assumptions say of the size of each role, if they say anything that cubes would miss.
+fn with_role_bounds(model: &Model) -> Option<Model> {
+    let bounds = Some(thresholds::role_bounds(model)).filter(|own| !own.is_empty())?;
+    let mut bounded = model.clone();
+    bounded.assumptions.extend(bounds.into_iter().map(|condition| Assumption { text: None, condition }));
+    Some(bounded)
+}
+
+/// Where sampled runs let a comparison go either way. No proof rests on which those are.
 fn open_comparisons(model: &Model) -> Vec<Span> {
     let mut open = Vec::new();
     for expr in model.handlers.iter().flat_map(|handler| handler.expressions()) {

@@ -4,59 +4,30 @@ use std::sync::Arc;
 
 use caloris_language::Program;
 use caloris_language::model::{
-    ArgumentId, Comparison, Expr, ExprKind, Fold, Handler, Model, Place, PropertyId, Start, Statement, StepKind,
-    Trigger, Type, VarId,
+    ArgumentId, Comparison, Expr, ExprKind, Fold, Handler, Model, PropertyId, Start, Statement, StepKind, Trigger,
+    Type, VarId,
 };
 use caloris_syntax::Span;
 use itertools::Itertools;
 
+use super::build::{all, any, compare, has, held, is_at, new};
 use super::landmarks::{Choice, Landmarks};
 use super::thresholds::{self, Overlap, Test, members};
-use super::{Ghost, Meeting, Variant, open_comparisons};
+use super::{Ghost, Meeting, Variant, open_comparisons, with_role_bounds};
 
 /// With more tests than this, the ghosts would cost more than they tell.
 const MOST_TESTS: usize = 12;
 /// A test on an argument with up to this many values gets a shared ghost for each.
 const MOST_KEYS: u128 = 4;
 
-pub fn new(kind: ExprKind) -> Expr {
-    Expr::new(kind, Span::default())
-}
-
-pub fn compare(comparison: Comparison, a: Expr, b: Expr) -> Expr {
-    new(ExprKind::Compare(comparison, Box::new(a), Box::new(b)))
-}
-
-pub fn all(parts: impl IntoIterator<Item = Expr>) -> Expr {
-    new(ExprKind::And(parts.into_iter().collect()))
-}
-
-pub fn any(parts: impl IntoIterator<Item = Expr>) -> Expr {
-    new(ExprKind::Or(parts.into_iter().collect()))
-}
-
 fn raise(flag: VarId) -> Statement {
     Statement::Assign(flag, new(ExprKind::Bool(true)))
 }
 
-/// A variable of the process of this level, or a shared one.
-pub fn held(model: &Model, level: usize, id: VarId) -> Expr {
-    new(if model.is_shared(id) { ExprKind::Var(id) } else { ExprKind::Of(Box::new(new(ExprKind::Bound(level))), id) })
-}
-
-fn has(set: &Expr, level: usize) -> Expr {
-    new(ExprKind::Contains(Box::new(set.clone()), Box::new(new(ExprKind::Bound(level)))))
-}
-
 impl Overlap {
     fn is_inside(&self, model: &Model, level: usize) -> Expr {
-        let ordinary = Place {
-            locations: model.ordinary_roles().flat_map(|role| role.locations.clone()).collect(),
-            condition: None,
-            span: Span::default(),
-        };
         self.universe.as_ref().map_or_else(
-            || new(ExprKind::In(Box::new(new(ExprKind::Bound(level))), vec![ordinary])),
+            || is_at(level, model.locations_of(|role| !role.is_single)),
             |count| has(&members(count), level),
         )
     }
@@ -81,14 +52,6 @@ fn passed(test: &Test) -> Expr {
     if test.passes_if { test.comparison.clone() } else { test.comparison.clone().negation() }
 }
 
-fn holds_test(expr: &Expr, test: &Test) -> bool {
-    expr.any(&|part| part.span == test.comparison.span && matches!(part.kind, ExprKind::Compare(..)))
-}
-
-pub fn takers<'a>(model: &'a Model, test: &'a Test) -> impl Iterator<Item = &'a Handler> {
-    model.handlers.iter().filter(|handler| handler.expressions().into_iter().any(|own| holds_test(own, test)))
-}
-
 /// The conditions under which each shared ghost of the test takes its set.
 fn keys(model: &Model, test: &Test) -> Vec<Expr> {
     let is_sole_writer = |kind: StepKind| match kind {
@@ -100,7 +63,7 @@ fn keys(model: &Model, test: &Test) -> Vec<Expr> {
         handler.trigger == Trigger::Action
             || matches!(model.steps_of(handler)[..], [StepKind::Local | StepKind::Delivery(_)])
     };
-    if !takers(model, test).all(|handler| leads(handler) && model.steps_of(handler).into_iter().all(is_sole_writer)) {
+    if !test.takers(model).all(|handler| leads(handler) && model.steps_of(handler).into_iter().all(is_sole_writer)) {
         return Vec::new();
     }
     let mut read: Vec<ArgumentId> = Vec::new();
@@ -117,7 +80,8 @@ fn keys(model: &Model, test: &Test) -> Vec<Expr> {
     keyed.unwrap_or_else(|| vec![new(ExprKind::Bool(true))])
 }
 
-/// Lets the ghost take the set wherever the test passes and `when` holds.
+/// Lets the ghost take the set wherever the test passes and `when` holds. It makes the test again, so it takes only a
+/// set that passes, even where a partition has replaced the one that the guard saw.
 fn record(model: &mut Model, test: &Test, [flag, set]: [VarId; 2], when: Expr) -> Ghost {
     let update = Statement::If(
         vec![(all([when, passed(test)]), vec![raise(flag), Statement::Assign(set, members(&test.tally))])],
@@ -126,11 +90,11 @@ fn record(model: &mut Model, test: &Test, [flag, set]: [VarId; 2], when: Expr) -
     let is_ghosts =
         |statement: &Statement| matches!(statement, Statement::If(arms, _) if arms[0].0.span == Span::default());
     for handler in &mut model.handlers {
-        let is_guard = handler.guard.as_ref().is_some_and(|guard| holds_test(guard, test));
+        let is_guard = handler.guard.as_ref().is_some_and(|guard| test.is_in(guard));
         for body in &mut handler.bodies {
             Statement::rewrite(body, &mut |statement| {
                 Vec::from_iter(
-                    (!is_ghosts(statement) && statement.expressions().into_iter().any(|own| holds_test(own, test)))
+                    (!is_ghosts(statement) && statement.expressions().into_iter().any(|own| test.is_in(own)))
                         .then(|| update.clone()),
                 )
             });
@@ -139,7 +103,7 @@ fn record(model: &mut Model, test: &Test, [flag, set]: [VarId; 2], when: Expr) -
     }
     let (mut passes, size) = (passed(test), new(ExprKind::Size(Box::new(held(model, 0, set)))));
     passes.rewrite(&mut |part| {
-        if part.span == test.tally.span && part.is_tally_term() {
+        if *part == test.tally {
             *part = size.clone();
         }
     });
@@ -176,7 +140,7 @@ fn relax(model: &mut Model, tests: &[Test]) -> Vec<Overlap> {
         });
         let follows = all([member.member(&set, 0)].into_iter().chain(is_all));
         model.rewrite_handlers(&mut |part| {
-            if part.span == test.comparison.span && matches!(part.kind, ExprKind::Compare(..)) {
+            if test.is(part) {
                 *part = if test.passes_if {
                     all([part.clone(), follows.clone()])
                 } else {
@@ -202,7 +166,7 @@ fn pair_meeting(model: &Model, [a, b]: [&(&Test, Ghost); 2]) -> Option<Meeting> 
 
 /// `narrowed` are the properties that landmarks have narrowed, if there are landmarks.
 fn finish(model: Model, tests: &[Test], meetings: Vec<Meeting>, narrowed: Option<Vec<PropertyId>>) -> Option<Variant> {
-    let mut relaxed = model.clone();
+    let mut relaxed = with_role_bounds(&model).unwrap_or_else(|| model.clone());
     Some(Variant {
         overlaps: relax(&mut relaxed, tests),
         open: open_comparisons(&model),
@@ -223,7 +187,7 @@ pub fn variant(program: &Program, tests: &[Test]) -> Option<Variant> {
     let (mut free, tests) = (added.into_iter().tuples(), thresholds::tests(&model));
     let mut ghosts: Vec<(&Test, Ghost)> = Vec::new();
     for test in &tests {
-        let (initial, keys) = (model.role_at(takers(&model, test).next()?.location).initial, keys(&model, test));
+        let (initial, keys) = (model.role_at(test.takers(&model).next()?.location).initial, keys(&model, test));
         let own = GHOST.map(|(ty, _)| model.add_variable(|own| own.initial == initial, ty));
         ghosts.push((test, record(&mut model, test, own, new(ExprKind::Bool(true)))));
         for (key, shared) in keys.into_iter().zip(&mut free) {

@@ -2,11 +2,17 @@
 //!
 //! Two sets within a universe U share at least |A| + |B| − |U| members, of which all but |X| lie outside X.
 
-use caloris_language::model::{Arithmetic, Comparison, Expr, ExprKind, Fold, Model, Plant, Quantified};
+use std::collections::BTreeMap;
+
+use caloris_language::model::{Arithmetic, Comparison, Expr, ExprKind, Fold, Handler, Model, Plant, Quantified, Role};
 use caloris_language::remote::roles_meeting;
 use itertools::Itertools;
 
+use super::build::{compare, is_at, new};
 use super::linear::{Sum, is_impossible};
+
+/// A cube seldom names more processes of one role than this.
+const FEW: i128 = 3;
 
 /// A comparison of one set's size with numbers that never change.
 #[derive(Clone, Debug)]
@@ -18,6 +24,22 @@ pub struct Test {
     pub tally: Expr,
 }
 
+impl Test {
+    /// Whether `expr` is this test. Only the form matters to what follows from it. The place keeps apart the rounds of a
+    /// protocol that tests one set again and again.
+    pub fn is(&self, expr: &Expr) -> bool {
+        expr.span == self.comparison.span && *expr == self.comparison
+    }
+
+    pub fn is_in(&self, expr: &Expr) -> bool {
+        expr.any(&|part| self.is(part))
+    }
+
+    pub fn takers<'a>(&'a self, model: &'a Model) -> impl Iterator<Item = &'a Handler> {
+        model.handlers.iter().filter(|handler| handler.expressions().into_iter().any(|own| self.is_in(own)))
+    }
+}
+
 /// Both are `count`s that never change. With no universe it is the ordinary processes.
 #[derive(Clone, Debug)]
 pub struct Overlap {
@@ -25,12 +47,15 @@ pub struct Overlap {
     pub excluded: Option<Expr>,
 }
 
+/// Whether this is a `count` or a `size`.
+fn counts_a_set(expr: &Expr) -> bool {
+    expr.is_tally_term() && matches!(expr.kind, ExprKind::Size(_) | ExprKind::Fold(_))
+}
+
 /// Whether this compares tallies, other than one `count` or `size` with a literal.
 pub fn is_open(expr: &Expr) -> bool {
     let ExprKind::Compare(_, a, b) = &expr.kind else { return false };
-    let is_plain = |tally: &Expr, bound: &Expr| {
-        matches!(tally.kind, ExprKind::Size(_) | ExprKind::Fold(_)) && bound.as_int().is_some()
-    };
+    let is_plain = |tally: &Expr, bound: &Expr| counts_a_set(tally) && bound.as_int().is_some();
     (a.is_tally() || b.is_tally()) && !is_plain(a, b) && !is_plain(b, a)
 }
 
@@ -59,7 +84,7 @@ pub fn members(tally: &Expr) -> Expr {
 /// The `count`s and `size`s that are terms of a comparison or a sum.
 fn tallies(expr: &Expr) -> Vec<&Expr> {
     match expr.kind {
-        ExprKind::Size(_) | ExprKind::Fold(_) => vec![expr],
+        _ if counts_a_set(expr) => vec![expr],
         ExprKind::Compare(..) | ExprKind::Arithmetic(..) => expr.children().into_iter().flat_map(tallies).collect(),
         _ => Vec::new(),
     }
@@ -71,8 +96,8 @@ struct Arithmetics<'a> {
     /// Each is at least 0.
     facts: Vec<Sum>,
     unknowns: usize,
-    /// The static counts that are not sums of roles, by their text.
-    counts: Vec<(String, Sum)>,
+    /// The static counts that are not sums of roles, each with its unknown.
+    counts: Vec<(Expr, Sum)>,
 }
 
 impl<'a> Arithmetics<'a> {
@@ -121,25 +146,31 @@ impl<'a> Arithmetics<'a> {
         size
     }
 
+    /// The unknown of a static count.
+    fn count(&mut self, count: &Expr) -> Sum {
+        let text = |own: &Expr| self.model.has_planted(Plant::CountsByText).then(|| self.model.source.text(own.span));
+        if let Some(known) = self
+            .counts
+            .iter()
+            .find(|own| own.0 == *count || text(count).is_some_and(|written| text(&own.0) == Some(written)))
+        {
+            return known.1.clone();
+        }
+        let size = self.size();
+        self.counts.push((count.clone(), size.clone()));
+        size
+    }
+
     /// `size` stands for the one tally that changes.
     fn sum(&mut self, expr: &Expr, size: Option<&Sum>) -> Option<Sum> {
         match &expr.kind {
             ExprKind::Int(value) => Some(Sum::of(*value)),
             ExprKind::Processes => Some(self.processes()),
             ExprKind::Parameter(id) => Some(Sum::unknown(self.model.roles.len() + id.index())),
-            ExprKind::Size(_) | ExprKind::Fold(_) if !is_static(self.model, expr) => size.cloned(),
-            ExprKind::Fold(own) => {
-                roles_meeting(self.model, own).map(|roles| self.of_roles(|id| roles.raw[id])).or_else(|| {
-                    let text = self.model.source.condition_text(expr.span);
-                    let known = self
-                        .counts
-                        .iter()
-                        .find(|own| own.0 == text)
-                        .map(|own| own.1.clone())
-                        .unwrap_or_else(|| self.size());
-                    self.counts.push((text, known.clone()));
-                    Some(known)
-                })
+            _ if counts_a_set(expr) && !is_static(self.model, expr) => size.cloned(),
+            ExprKind::Fold(own) if own.fold == Fold::Count || self.model.has_planted(Plant::QuantifierAsCount) => {
+                let roles = roles_meeting(self.model, own);
+                Some(roles.map(|roles| self.of_roles(|id| roles.raw[id])).unwrap_or_else(|| self.count(expr)))
             }
             ExprKind::Arithmetic(first, rest) => {
                 rest.iter().try_fold(self.sum(first, size)?, |left, (operator, right)| {
@@ -215,14 +246,22 @@ pub fn tests(model: &Model) -> Vec<Test> {
             .map(|passes_if| Test { comparison: comparison.clone(), passes_if, tally: tally.clone() })
             .find(|own| Arithmetics::exceeds(model, &[own], &[], 0))
     };
-    found.into_iter().unique_by(|own| (own.span.start, own.span.end)).filter_map(test).collect()
+    // A handler for every location has the same tests in each.
+    let mut forms = BTreeMap::<_, Vec<&Expr>>::new();
+    found.retain(|&own| {
+        let known = forms.entry(own.span).or_default();
+        let is_new = !known.contains(&own);
+        known.extend(is_new.then_some(own));
+        is_new
+    });
+    found.into_iter().filter_map(test).collect()
 }
 
 fn static_counts<'a>(model: &'a Model, expressions: impl Iterator<Item = &'a Expr>) -> Vec<Option<&'a Expr>> {
     let counts = expressions
         .flat_map(tallies)
         .filter(|own| matches!(&own.kind, ExprKind::Fold(fold) if fold.fold == Fold::Count) && is_static(model, own));
-    counts.unique_by(|own| model.source.condition_text(own.span)).map(Some).chain([None]).collect()
+    counts.map(Some).chain([None]).collect()
 }
 
 fn exclusions(model: &Model) -> Vec<Option<&Expr>> {
@@ -257,4 +296,20 @@ pub fn shared_member(model: &Model, tests: [&Test; 2]) -> Option<Overlap> {
             )
         })?;
     Some(Overlap { universe: universe.cloned(), excluded: excluded.cloned() })
+}
+
+/// For each role that the assumptions keep to a few processes, a condition that says so with a literal.
+pub fn role_bounds(model: &Model) -> Vec<Expr> {
+    if !model.assumptions.iter().flat_map(|own| own.condition.conjuncts()).any(is_open) {
+        return Vec::new();
+    }
+    let facts = Arithmetics::new(model).facts;
+    let bound = |(id, role): (usize, &Role)| {
+        let is_above = |most: i128| Sum::unknown(id).plus(-1, &Sum::of(most + 1));
+        let most = (0..=FEW)
+            .find(|&most| is_above(most).is_some_and(|own| is_impossible(facts.iter().cloned().chain([own]))))?;
+        let count = Expr::fold(Fold::Count, 0, is_at(0, role.locations.clone()));
+        Some(compare(Comparison::AtMost, count, new(ExprKind::Int(most))))
+    };
+    model.roles.iter().enumerate().filter(|own| !own.1.is_single).filter_map(bound).collect()
 }

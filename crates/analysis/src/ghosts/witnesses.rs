@@ -8,11 +8,7 @@ use caloris_language::model::{
 };
 use itertools::Itertools;
 
-use super::quorums::{all, any, compare, new};
-
-fn is_at(level: usize, set: &Expr) -> Expr {
-    new(ExprKind::Contains(Box::new(set.clone()), Box::new(new(ExprKind::Bound(level)))))
-}
+use super::build::{all, any, compare, has, new};
 
 /// The value for which `expr` says something of all processes, and what it says of the one at the level given.
 fn universal(model: &Model, expr: &Expr) -> Option<(bool, usize, Expr)> {
@@ -21,7 +17,7 @@ fn universal(model: &Model, expr: &Expr) -> Option<(bool, usize, Expr)> {
         ExprKind::Fold(own) if own.fold == Fold::Forall => Some((true, own.level, own.body.clone())),
         ExprKind::Fold(own) if own.fold == Fold::Exists => Some((false, own.level, own.body.clone().negation())),
         ExprKind::Compare(comparison, a, b) if a.sort(model) == Sort::Set && level == 0 => {
-            Some((*comparison == Comparison::Equal, 0, compare(Comparison::Equal, is_at(0, a), is_at(0, b))))
+            Some((*comparison == Comparison::Equal, 0, compare(Comparison::Equal, has(a, 0), has(b, 0))))
         }
         ExprKind::Compare(comparison, size, bound) if level == 0 => {
             let (ExprKind::Size(set), bound) = (&size.kind, bound.as_int()?) else { return None };
@@ -29,7 +25,7 @@ fn universal(model: &Model, expr: &Expr) -> Option<(bool, usize, Expr)> {
             [1, 2, i128::MAX]
                 .iter()
                 .all(|&size| comparison.holds(size, bound) != is_empty)
-                .then(|| (is_empty, 0, is_at(0, set).negation()))
+                .then(|| (is_empty, 0, has(set, 0).negation()))
         }
         _ => None,
     }

@@ -97,7 +97,7 @@ impl Frame<'_> {
 
 /// Some processes by their classes, each in a block of its own, and what else is known of the bits.
 #[derive(Clone)]
-struct Scene<'a> {
+struct Configuration<'a> {
     classes: &'a Classes,
     /// The classes that can be occupied.
     present: &'a [Counter],
@@ -119,13 +119,15 @@ type Bounds = [Form; 2];
 impl Classes {
     /// Where a condition that belongs to no handler may have this value, if only `present` are occupied.
     pub fn may_have(&self, condition: &Expr, value: bool, present: &[Counter]) -> Constraint {
-        let start = |scene: Scene<'_>| match scene.groups(|class| self.all[class].holders == Holders::Shared)[..] {
-            _ if self.global.is_empty() => scene.may(condition, value),
-            [ref only] => scene.knowing(only[0], 0).may(condition, value),
+        let start = |configuration: Configuration<'_>| match configuration
+            .groups(|class| self.all[class].holders == Holders::Shared)[..]
+        {
+            _ if self.global.is_empty() => configuration.may(condition, value),
+            [ref only] => configuration.knowing(only[0], 0).may(condition, value),
             ref groups => Constraint::any(groups.iter().map(|group| {
                 Constraint::all([
                     Constraint::at_least(group.clone(), 1),
-                    scene.knowing(group[0], 0).may(condition, value),
+                    configuration.knowing(group[0], 0).may(condition, value),
                 ])
             })),
         };
@@ -143,10 +145,18 @@ impl Classes {
     ) -> Constraint {
         let present = self.all.indices().collect_vec();
         match &query.question {
-            Question::Holds(condition, values, levels) => self.stage(condition, &present, values.as_ref(), |scene| {
-                Scene { cast: vec![vec![class]], bound: vec![0; *levels], known: known.to_vec(), used, ..scene }
+            Question::Holds(condition, values, levels) => {
+                self.stage(condition, &present, values.as_ref(), |configuration| {
+                    Configuration {
+                        cast: vec![vec![class]],
+                        bound: vec![0; *levels],
+                        known: known.to_vec(),
+                        used,
+                        ..configuration
+                    }
                     .may(condition, value)
-            }),
+                })
+            }
             &Question::Bit { single, variable, index } => {
                 let var = self.blocks.layout.field(0, self.blocks.shape.storage[variable].fields()[0])[index];
                 Constraint::at_least(
@@ -162,7 +172,7 @@ impl Classes {
         condition: &Expr,
         present: &[Counter],
         values: Option<&IndexVec<VarId, Term>>,
-        then: impl FnOnce(Scene<'_>) -> Constraint,
+        then: impl FnOnce(Configuration<'_>) -> Constraint,
     ) -> Constraint {
         let (shape, mut read, mut locations) = (&self.blocks.shape, Vec::new(), Vec::new());
         condition.walk(&mut |part| {
@@ -173,7 +183,7 @@ impl Classes {
             }
         });
         read.sort_unstable();
-        then(Scene {
+        then(Configuration {
             classes: self,
             present,
             cast: Vec::new(),
@@ -187,7 +197,7 @@ impl Classes {
     }
 }
 
-impl Scene<'_> {
+impl Configuration<'_> {
     /// The classes that are `wanted`, with those together that the condition cannot tell apart.
     fn groups(&self, wanted: impl Fn(Counter) -> bool) -> Vec<Vec<Counter>> {
         let mut groups = BTreeMap::<_, Vec<Counter>>::new();
@@ -216,7 +226,7 @@ impl Scene<'_> {
         }
     }
 
-    /// Each way to pick a process of the `wanted` classes: its block, how many there are to pick, and the scene
+    /// Each way to pick a process of the `wanted` classes: its block, how many there are to pick, and the configuration
     /// that has it.
     fn picks(&self, wanted: impl Fn(Counter) -> bool + Copy) -> Vec<(usize, Form, Self)> {
         let cast = (0..self.cast.len())
@@ -233,20 +243,20 @@ impl Scene<'_> {
                 {
                     return None;
                 }
-                let mut scene = self.knowing(group[0], self.cast.len());
-                scene.cast.push(group.clone());
-                Some((self.cast.len(), Form::sum(group).plus(-1, &Form::constant(taken as i128)), scene))
+                let mut configuration = self.knowing(group[0], self.cast.len());
+                configuration.cast.push(group.clone());
+                Some((self.cast.len(), Form::sum(group).plus(-1, &Form::constant(taken as i128)), configuration))
             });
         cast.chain(further).collect()
     }
 
     /// Each way to bind a process at `level`, with how many there are.
     fn bindings(&self, level: usize) -> impl Iterator<Item = (Form, Self)> {
-        self.picks(|_| true).into_iter().map(move |(block, count, scene)| {
+        self.picks(|_| true).into_iter().map(move |(block, count, configuration)| {
             (
                 count,
                 Self {
-                    bound: scene
+                    bound: configuration
                         .bound
                         .iter()
                         .copied()
@@ -254,7 +264,7 @@ impl Scene<'_> {
                         .take(level)
                         .chain([block])
                         .collect(),
-                    ..scene
+                    ..configuration
                 },
             )
         })
@@ -264,7 +274,7 @@ impl Scene<'_> {
         self.classes.blocks.frame(self.cast.len().max(1)).after(self.used)
     }
 
-    /// `test` gets a frame and a valuation, and gives a set. Whether some state of the scene is in it.
+    /// `test` gets a frame and a valuation, and gives a set. Whether some state of the configuration is in it.
     fn may_meet(&self, test: impl FnOnce(&Frame<'_>, Valuation<'_>) -> Bdd) -> bool {
         let frame = self.frame();
         // The handler saw only its own block. What its ids and sets say of the others is open.
@@ -314,13 +324,16 @@ impl Scene<'_> {
             _ if absent.is_some() => {
                 let picks = self.picks(|class| Some(self.classes.all[class].holders) == absent.map(Holders::Single));
                 Constraint::any(
-                    picks.into_iter().map(|(_, count, scene)| Constraint::all([some(&count), scene.may(expr, value)])),
+                    picks.into_iter().map(|(_, count, configuration)| {
+                        Constraint::all([some(&count), configuration.may(expr, value)])
+                    }),
                 )
             }
             ExprKind::Fold(own) => {
                 // A `forall` is false, and an `exists` true, for one process.
                 let by_one = (own.fold == Fold::Exists) == value;
-                let each = self.bindings(own.level).map(|(count, scene)| (count, scene.may(&own.body, value)));
+                let each =
+                    self.bindings(own.level).map(|(count, configuration)| (count, configuration.may(&own.body, value)));
                 let (decided, open): (Vec<_>, Vec<_>) = each.partition(|own| own.1.as_constant().is_some());
                 let telling = decided
                     .iter()
@@ -418,10 +431,10 @@ impl Scene<'_> {
     }
 
     fn count(&self, level: usize, body: &Expr) -> Bounds {
-        self.bindings(level).fold([Form::default(), Form::default()], |[low, high], (count, scene)| {
+        self.bindings(level).fold([Form::default(), Form::default()], |[low, high], (count, configuration)| {
             [
-                low.plus(1, &count.clone().when(scene.may(body, false).negated())),
-                high.plus(1, &count.when(scene.may(body, true))),
+                low.plus(1, &count.clone().when(configuration.may(body, false).negated())),
+                high.plus(1, &count.when(configuration.may(body, true))),
             ]
         })
     }

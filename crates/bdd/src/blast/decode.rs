@@ -9,7 +9,7 @@ use caloris_encodings::bdd::{Bdd, Var, VarSet};
 use caloris_encodings::blocks::{FieldId, Kind};
 use caloris_encodings::word::read;
 use caloris_language::domains::Carrier;
-use caloris_language::interpret::{IdSet, Letter, Local, ProcessId, State, Value, plain_initial, plain_local};
+use caloris_language::interpret::{IdSet, Local, Message, ProcessId, State, Value, plain_initial, plain_local};
 use caloris_language::model::{
     AgreementId, ArgumentId, EventId, FaultKind, HandlerId, LocationId, StepKind, Trigger, VarId,
 };
@@ -70,7 +70,9 @@ impl Blocks {
     /// Whether `local`, the state of process `id`, is the state of `block` but for dead values.
     pub fn matches(&self, ones: &[Var], block: usize, id: ProcessId, local: &Local) -> bool {
         let agrees = |(variable, value): (VarId, &Value)| match (self.shape.storage[variable], value) {
-            _ if self.model().is_shared(variable) || !self.shape.slice.liveness.is_live(local.location, variable) => {
+            _ if self.model().is_shared(variable)
+                || !self.shape.slice.live_values.is_live(local.location, variable) =>
+            {
                 true
             }
             (Storage::Flag(field), Value::Set(set)) => (self.number(ones, block, field) == 1) == set.contains(id),
@@ -106,7 +108,7 @@ impl Blocks {
         };
         let process = |block: usize| {
             let at = self.location(ones, block);
-            let live = model.role_at(at).variables.iter().filter(|own| self.shape.slice.liveness.is_live(at, own.0));
+            let live = model.role_at(at).variables.iter().filter(|own| self.shape.slice.live_values.is_live(at, own.0));
             let values = live.filter_map(|own| held(block, own.0)).join(", ");
             format!("in {}{}{values}", model.locations[at].name, if values.is_empty() { "" } else { " with " })
         };
@@ -122,7 +124,7 @@ impl Blocks {
         let (model, location) = (self.model(), self.location(ones, block));
         let mut local = plain_local(model, model.role_at(location));
         for &(id, _) in
-            model.role_at(location).variables.iter().filter(|own| self.shape.slice.liveness.is_live(location, own.0))
+            model.role_at(location).variables.iter().filter(|own| self.shape.slice.live_values.is_live(location, own.0))
         {
             local.values[id] = self.variable(ones, block, id).unwrap_or_else(|| local.values[id].clone());
         }
@@ -156,10 +158,10 @@ impl Blocks {
     }
 
     /// The message that a delivery takes.
-    pub fn letter(&self, ones: &[Var], event: EventId) -> Option<Letter> {
+    pub fn message(&self, ones: &[Var], event: EventId) -> Option<Message> {
         let [sender, receiver] =
             [self.shape.sender?, self.shape.receiver?].map(|field| self.number(ones, 0, field) as ProcessId);
-        Some(Letter { event, sender, receiver, values: self.arguments(ones, 0, &self.model().events[event].fields)? })
+        Some(Message { event, sender, receiver, values: self.arguments(ones, 0, &self.model().events[event].fields)? })
     }
 
     /// The decided sequence, or `None` if no handler reads it. A value that nobody reads repeats another.

@@ -7,7 +7,7 @@ use caloris_encodings::bdd::Bdd;
 use caloris_encodings::meter;
 use caloris_encodings::word::Word;
 use caloris_language::domains::Carrier;
-use caloris_language::model::{Comparison, Expr, ExprKind, Fold, Place, Quantified, VarId};
+use caloris_language::model::{Arithmetic, Comparison, Expr, ExprKind, Fold, Place, Plant, Quantified, VarId};
 use index_vec::IndexSlice;
 
 use super::{Frame, Term, World};
@@ -97,7 +97,15 @@ impl Frame<'_> {
                 (a, b) => self.compare(*comparison, &a, &b),
             }),
             ExprKind::Arithmetic(first, rest) => {
-                rest.iter().fold(term(first), |left, (operator, right)| left.compute(*operator, &term(right)))
+                let apply = |left: Term, (operator, right): &(Arithmetic, Expr)| left.compute(*operator, &term(right));
+                match rest.iter().fold(term(first), apply) {
+                    Term::Tally { known, may_rise, may_fall }
+                        if model.has_planted(Plant::NegativeFactor) && rest[0].0 == Arithmetic::Remainder =>
+                    {
+                        Term::Tally { known, may_rise: may_fall, may_fall: may_rise }
+                    }
+                    result => result,
+                }
             }
         }
     }
@@ -156,9 +164,7 @@ impl Frame<'_> {
                     .flat_map(|role| &role.locations)
                     .all(|&at| caloris_language::remote::known(body, *level, at) == neutral));
         match fold {
-            Fold::Forall if is_complete || model.has_planted(caloris_language::model::Plant::DecidedForall) => {
-                Term::Bool(Bdd::all(members))
-            }
+            Fold::Forall if is_complete || model.has_planted(Plant::DecidedForall) => Term::Bool(Bdd::all(members)),
             Fold::Forall => Term::Bool(Bdd::all(members).and(&self.oracle())),
             Fold::Exists if is_complete => Term::Bool(Bdd::any(members)),
             Fold::Exists => Term::Bool(Bdd::any(members).or(&self.oracle())),

@@ -86,7 +86,7 @@ impl Executor<'_> {
         for (variable, value) in
             point.values.iter_enumerated().filter(|own| self.writes_shared || !shape.model().is_shared(own.0))
         {
-            bits.extend(match shape.slice.liveness.is_live(location, variable) {
+            bits.extend(match shape.slice.live_values.is_live(location, variable) {
                 true => frame.stored(self.block, variable, value),
                 false => frame.stored(self.block, variable, &frame.resting(variable)),
             });
@@ -124,14 +124,14 @@ impl Executor<'_> {
 
     /// The point at the end of `body`, if any path gets there.
     fn run(&mut self, body: &[Statement], mut point: Point) -> Option<Point> {
-        let (model, liveness) = (self.frame.shape.model(), &self.frame.shape.slice.liveness);
+        let (model, live_values) = (self.frame.shape.model(), &self.frame.shape.slice.live_values);
         for statement in body {
             if point.paths.is_false() {
                 return None;
             }
             match statement {
                 Statement::Assign(variable, expr) => {
-                    if liveness.relevant.has(*variable) || expr.may_stop(model.variables[*variable].ty, model) {
+                    if live_values.relevant.has(*variable) || expr.may_stop(model.variables[*variable].ty, model) {
                         point.values[*variable] = self.checked(expr, Carrier::Var(*variable), &mut point);
                     }
                 }

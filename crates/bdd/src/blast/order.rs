@@ -79,7 +79,7 @@ impl Builder<'_> {
     }
 
     fn variable(&mut self, id: VarId) {
-        if self.slice.liveness.is_ever_live(id) {
+        if self.slice.live_values.is_ever_live(id) {
             let kind = if self.model.is_shared(id) { Kind::Global } else { Kind::State };
             self.shape.storage[id] =
                 self.storage(kind, self.model.variables[id].ty, self.shape.coding(Carrier::Var(id)).width());
@@ -135,14 +135,14 @@ impl Builder<'_> {
         let keeps_network = self.shape.world == World::Whole && model.has_network();
         let last_id = if self.shape.is_anonymous { model.singles.len() as u64 } else { self.blocks };
         self.shape.sender =
-            (keeps_network || slice.liveness.sender_read.contains(&true)).then(|| self.number(Kind::Step, last_id));
+            (keeps_network || slice.live_values.sender_read.contains(&true)).then(|| self.number(Kind::Step, last_id));
         self.shape.receiver = (keeps_network || slice.targets.iter().any(|&own| own != Targets::None))
             .then(|| self.number(Kind::Step, last_id));
         let processes = self.blocks.saturating_sub(model.singles.len() as u64);
         self.shape.parameters =
             model.parameters.iter().filter(|_| is_whole).map(|_| self.number(Kind::Global, processes)).collect();
         for id in
-            self.of_type(Type::IdSet).into_iter().filter(|&id| slice.is_flag(id) && slice.liveness.is_ever_live(id))
+            self.of_type(Type::IdSet).into_iter().filter(|&id| slice.is_flag(id) && slice.live_values.is_ever_live(id))
         {
             self.shape.storage[id] = Storage::Flag(self.number(Kind::State, 1));
         }

@@ -8,7 +8,7 @@ use caloris_encodings::blocks::FieldId;
 use caloris_encodings::meter;
 use caloris_encodings::word::{Word, width_of};
 use caloris_language::domains::Carrier;
-use caloris_language::model::{EventId, EventKind, Trigger};
+use caloris_language::model::{EventId, Trigger};
 use itertools::Itertools;
 
 use super::{Frame, Shape, Term};
@@ -36,11 +36,7 @@ impl Outbox {
     pub(super) fn slots(shape: &Shape, blocks: u64) -> (Vec<Slot>, usize) {
         let (model, mut slots, mut next) = (shape.model(), Vec::new(), 0);
         for event in model.messages() {
-            let most = if model.events[event].kind == (EventKind::Message { once: true }) {
-                shape.abstraction.copies
-            } else {
-                1
-            };
+            let most = if model.events[event].kind.is_once() { shape.abstraction.copies } else { 1 };
             let codes = |&field| match shape.coding(Carrier::Argument(field)) {
                 Coding::Columns => 0..u128::from(blocks) + 1,
                 coding => 0..coding.codes(),
@@ -129,7 +125,7 @@ impl Frame<'_> {
             let is_taken =
                 self.fills(slot, &values).and(&self.spells(0, receiver, slot.receiver, false)).and(&is_sender);
             in_flight.push(is_taken.and(&Word::constant(0).less_than(copies)));
-            if model.events[event].kind == (EventKind::Message { once: true }) {
+            if model.events[event].kind.is_once() {
                 *copies = copies.add(&Word::of_bit(is_taken).neg()).narrow(0, slot.bits.len());
             }
         }

@@ -9,7 +9,7 @@ use caloris_encodings::blocks::Automaton;
 use caloris_encodings::meter;
 use caloris_encodings::word::{Word, spell};
 use caloris_language::domains::{Carrier, DomainId};
-use caloris_language::model::{Expr, ExprKind, Formula, Place, Role, Sort, Start, Type, VarId};
+use caloris_language::model::{Expr, ExprKind, Formula, Place, Role, Start, Type, VarId};
 
 use super::evaluate::Valuation;
 use super::outbox::Slot;
@@ -40,10 +40,10 @@ impl Blocks {
 
     /// The states in which `block` is a process of this role at its start.
     pub fn start_of(&self, frame: &Frame<'_>, block: usize, role: &Role) -> Bdd {
-        let (model, liveness) = (self.model(), &self.shape.slice.liveness);
+        let (model, live_values) = (self.model(), &self.shape.slice.live_values);
         let own = model.variables.indices().filter(|&id| !model.is_shared(id));
         let (mut literals, choices): (Vec<_>, Vec<_>) = own
-            .map(|id| self.starts(frame, block, id, role.start(id).filter(|_| liveness.is_live(role.initial, id))))
+            .map(|id| self.starts(frame, block, id, role.start(id).filter(|_| live_values.is_live(role.initial, id))))
             .unzip();
         literals.push(
             spell(self.layout.field(block, self.shape.location).iter().copied(), role.initial.index() as u128)
@@ -110,11 +110,12 @@ impl Blocks {
     /// The states of `blocks` blocks that break `formula` with the witnesses first.
     pub fn violation(&self, formula: &Formula, blocks: usize) -> Bdd {
         let model = self.model();
-        let compares_sets =
-            |expr: &Expr| matches!(&expr.kind, ExprKind::Compare(_, left, _) if left.sort(model) == Sort::Set);
-        let needs_all = |atom: &Formula| {
-            let body = atom.expressions()[0];
-            body.surveys() || (body.any(&compares_sets) && !matches!(atom, Formula::Forall { is_agree: true, .. }))
+        // Sets that differ in sight do differ. The sets of an `agree` have only to differ, but any others may have to be equal.
+        let needs_all = |atom: &Formula| match atom {
+            Formula::Forall { body: Expr { kind: ExprKind::Or(parts), .. }, is_agree: true, .. } => {
+                parts[..2].iter().any(|member| member.surveys() || member.compares_sets(model))
+            }
+            _ => atom.expressions().into_iter().any(|body| body.surveys() || body.compares_sets(model)),
         };
         let enough =
             witnesses(model, formula).max(1).saturating_add(self.shape.singles() as u64).min(blocks as u64) as usize;
@@ -126,7 +127,7 @@ impl Blocks {
     /// other processes is taken to hold.
     pub fn may_be_in(&self, block: usize, process: &Expr, place: &Place, blocks: usize) -> Bdd {
         let frame = self.frame(blocks);
-        let is_other = |part: &Expr| matches!(part.kind, ExprKind::Bound(_)) && !part.is_same_id(process);
+        let is_other = |part: &Expr| matches!(part.kind, ExprKind::Bound(_)) && part != process;
         let condition = match (&process.kind, &place.condition) {
             (&ExprKind::Bound(level), Some(test)) if !test.any(&is_other) => {
                 frame.holds(test, Valuation { block, bound: &vec![block; level + 1], ..Valuation::default() })
@@ -166,9 +167,7 @@ impl Blocks {
 
     /// The states in which some `once` message has as many copies in flight as are kept.
     pub fn crowded_network(&self) -> Bdd {
-        let is_once = |slot: &Slot| {
-            self.model().events[slot.event].kind == caloris_language::model::EventKind::Message { once: true }
-        };
+        let is_once = |slot: &Slot| self.model().events[slot.event].kind.is_once();
         self.in_flight(&self.frame(1), self.specimens(self.layout.blocks()), |slot| is_once(slot).then_some(slot.most))
     }
 

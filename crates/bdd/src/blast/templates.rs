@@ -258,7 +258,7 @@ impl Builder<'_> {
     /// Ties the numbers of the sender and the receiver to this block's role.
     fn parties(&self, event: EventId, is_sender: bool) -> Bdd {
         let (frame, shape, slice) = (self.frame, self.frame.shape, &self.frame.shape.slice);
-        let sender = self.is_me(shape.sender.filter(|_| slice.liveness.sender_read[event]), is_sender);
+        let sender = self.is_me(shape.sender.filter(|_| slice.live_values.sender_read[event]), is_sender);
         sender.and(&match shape.receiver.filter(|_| slice.targets[event] != Targets::None) {
             Some(field) if shape.is_anonymous => {
                 let singles = &self.model.singles;

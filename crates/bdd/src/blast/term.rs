@@ -86,21 +86,29 @@ impl Term {
             Arithmetic::Max => Word::ite(&a.less_than(b), b, a),
             Arithmetic::Min => Word::ite(&a.less_than(b), a, b),
         };
-        // A tally is multiplied only by a constant, and all its operations are monotone.
-        let factor = if a_rises || a_falls { b } else { a };
-        let (may_rise, may_fall) = match operator {
-            Arithmetic::Subtract => (a_rises || b_falls, a_falls || b_rises),
-            Arithmetic::Multiply if factor.as_constant() < Some(0) => (a_falls || b_falls, a_rises || b_rises),
-            _ => (a_rises || b_rises, a_falls || b_falls),
+        let (same, opposite) = ((a_rises || b_rises, a_falls || b_falls), (a_falls || b_falls, a_rises || b_rises));
+        let either = (same.0 || same.1, same.0 || same.1);
+        let factor = match (a_rises || a_falls, b_rises || b_falls) {
+            (true, true) => None,
+            (true, false) => b.as_constant(),
+            (false, _) => a.as_constant(),
+        };
+        let (may_rise, may_fall) = match (operator, factor) {
+            (Arithmetic::Subtract, _) => (a_rises || b_falls, a_falls || b_rises),
+            (Arithmetic::Multiply, Some(..0)) => opposite,
+            (Arithmetic::Multiply, None) | (Arithmetic::Remainder, _) => either,
+            (Arithmetic::Multiply | Arithmetic::Add | Arithmetic::Divide | Arithmetic::Max | Arithmetic::Min, _) => {
+                same
+            }
         };
         if may_rise || may_fall { Self::Tally { known, may_rise, may_fall } } else { Self::Number(known) }
     }
 }
 
 impl Frame<'_> {
-    /// `certain`, and whatever an oracle says where `doubtful`.
-    pub(super) fn or_perhaps(&self, certain: Bdd, doubtful: &Bdd) -> Bdd {
-        if doubtful.is_false() { certain } else { certain.or(&doubtful.and(&self.oracle())) }
+    /// `certain`, and whatever an oracle says where `unknown`.
+    pub(super) fn or_perhaps(&self, certain: Bdd, unknown: &Bdd) -> Bdd {
+        if unknown.is_false() { certain } else { certain.or(&unknown.and(&self.oracle())) }
     }
 
     /// Turns a literal that meets a domain into its code. One out of range gets a code that no value has.

@@ -44,7 +44,7 @@ impl Cast {
                 vec![Action::Broadcast { event, values: fields(event)?, arguments, sender: lead? }]
             }
             StepKind::EnvBroadcast(event) => vec![Action::EnvBroadcast { event, values: fields(event)? }],
-            StepKind::Delivery(event) => vec![Action::Delivery(blocks.letter(ones, event)?)],
+            StepKind::Delivery(event) => vec![Action::Delivery(blocks.message(ones, event)?)],
             StepKind::Partition(agreement) => {
                 vec![Action::Partition { agreement, winners: self.leads.clone(), losers: self.follows.clone() }]
             }

@@ -17,7 +17,7 @@ use itertools::Itertools;
 use crate::cell::{Cell, Mask, Owner, Slot, Vocabulary};
 use crate::cube::Cube;
 use crate::effects::{Effect, initial};
-use crate::formula::{Formula, Node, Reading, iff, is_empty, not};
+use crate::formula::{Formula, Node, Oracles, Reading, iff, is_empty, not};
 use crate::pattern::Pattern;
 use crate::solver::{Case, Scope, Solver, each};
 
@@ -83,11 +83,11 @@ struct Goal<'a> {
 
 impl System {
     pub fn new(words: Vocabulary, most: Option<u64>) -> Self {
-        let model = words.model();
+        let (model, oracles) = (words.model(), Oracles::default());
         let effects = model
             .handlers
             .iter()
-            .map(|handler| (0..handler.bodies.len()).map(|body| Effect::new(&words, handler, body)).collect())
+            .map(|handler| (0..handler.bodies.len()).map(|body| Effect::new(&words, &oracles, handler, body)).collect())
             .collect();
         let proposals =
             model.handlers.iter().map(|handler| handler.proposal.map(|id| Reading::of(&words).variable(id))).collect();

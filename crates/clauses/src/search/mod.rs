@@ -118,7 +118,7 @@ pub struct Search {
     /// What the tasks have cost, apart from sampling.
     work: u64,
     /// How often a state has seemed to take a step that it does not.
-    pub doubts: u64,
+    pub spurious: u64,
     since_look: usize,
     charge: Charge,
 }
@@ -137,7 +137,7 @@ impl Search {
         let mut samples = Samples::new(&slice, instances, most_sampled);
         samples.grow(FIRST_STEPS);
         let (refuted, tasks, lemmas, standing, proved, queue, charge) = Default::default();
-        let (compared, wrong_guesses, restarts, work, doubts, since_look) = Default::default();
+        let (compared, wrong_guesses, restarts, work, spurious, since_look) = Default::default();
         let (variant, roots) = (Arc::clone(variant), properties.iter().map(|&id| (id, None)).collect());
         Self {
             variant,
@@ -154,7 +154,7 @@ impl Search {
             wrong_guesses,
             restarts,
             work,
-            doubts,
+            spurious,
             since_look,
             charge,
         }

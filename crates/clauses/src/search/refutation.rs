@@ -62,7 +62,7 @@ impl Search {
                 return self.collect(&fallen);
             }
             fallen.push(lemma);
-            self.doubts += u64::from(was_reached && state.is_none());
+            self.spurious += u64::from(was_reached && state.is_none());
             if *is_guess {
                 let part = state.is_none().then(|| self.entered(id, &self.lemmas[lemma]));
                 self.refuted.extend(part.and_then(|own| Cube::of(words, &own)));

@@ -24,15 +24,28 @@ struct Grounder<'r, 'a> {
     population: &'r Population<'a>,
     /// The processes that the claims name.
     named: Vec<Term<'a>>,
+    /// Those with which folds are instantiated, unless they are counted.
+    names: Vec<Term<'a>>,
     done: AHashMap<Term<'a>, Term<'a>>,
     facts: Vec<Term<'a>>,
 }
 
 /// Facts without folds that follow from `claims`, with what the types say of every value in them.
 pub fn ground<'a>(theory: &Theory<'a>, population: &Population<'a>, claims: &[Term<'a>]) -> Vec<Term<'a>> {
-    let mut grounder = Grounder { theory, population, named: Vec::new(), done: AHashMap::new(), facts: Vec::new() };
-    if let Population::Counted(_) = population {
-        grounder.named = grounder.names_in(all(claims.iter().copied()), false);
+    let mut grounder =
+        Grounder { theory, population, named: Vec::new(), names: Vec::new(), done: AHashMap::new(), facts: Vec::new() };
+    let mut claims = claims.to_vec();
+    match population {
+        Population::Counted(_) => grounder.named = grounder.names_in(all(claims.iter().copied()), false),
+        Population::Exactly(names) | Population::Named(names) => {
+            // A name that holds a fold would be put into that fold without end, so a constant stands for it.
+            for &name in names {
+                let has_fold = name.parts(false).into_iter().any(Term::is_fold);
+                let plain = if has_fold { theory.arena.constant("name", Sort::Id) } else { name };
+                claims.push(plain.is(name));
+                grounder.names.push(plain);
+            }
+        }
     }
     let mut facts = claims.iter().map(|&claim| grounder.term(claim)).collect_vec();
     if let Population::Counted(classes) = population {
@@ -113,7 +126,7 @@ impl<'a> Grounder<'_, 'a> {
     fn fold(&mut self, fold: Term<'a>) -> Term<'a> {
         let (theory, arena, is_count) = (self.theory, self.theory.arena, fold.operator() == Some(Operator::Count));
         let names = match self.population {
-            Population::Exactly(names) | Population::Named(names) => names.clone(),
+            Population::Exactly(_) | Population::Named(_) => self.names.clone(),
             Population::Counted(_) => self.names_in(fold, true),
         };
         let bodies = names.iter().map(|&name| self.instance(fold, name)).collect_vec();

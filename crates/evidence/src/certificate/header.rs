@@ -24,7 +24,7 @@ pub fn describe(model: &Model, index: usize, (evidence, properties): &Section<'_
 }
 
 /// The model with ghosts that the evidence is about, if it is.
-pub fn haunted(evidence: &Evidence) -> Option<&Variant> {
+pub fn with_ghosts(evidence: &Evidence) -> Option<&Variant> {
     if let Invariant::Clauses(clauses) = &evidence.invariant {
         Some(&*clauses.variant).filter(|own| own.has_ghosts)
     } else {
@@ -78,15 +78,15 @@ pub fn lines(program: &Program, asked: &Scope, sections: &[Section<'_>], obligat
             "  Common sets: all processes hold the same winS and loseS of a partition over All.",
         ),
         (
-            uses(|own| haunted(own).is_some()),
+            uses(|own| with_ghosts(own).is_some()),
             "  Ghosts: added variables change no run, and a ghost set has passed its test if its flag is set.",
         ),
         (
-            uses(|own| haunted(own).is_some_and(|variant| !variant.meetings.is_empty())),
+            uses(|own| with_ghosts(own).is_some_and(|variant| !variant.meetings.is_empty())),
             "  Counting: sets within a universe share as many members as their sizes exceed its.",
         ),
         (
-            uses(|own| haunted(own).is_some_and(|variant| variant.has_landmarks)),
+            uses(|own| with_ghosts(own).is_some_and(|variant| variant.has_landmarks)),
             "  Landmarks: of two processes that break a property, one has the lesser key. Ghosts hold it and its value.",
         ),
         (has_counters, "  Counters: every step, at any n, is a flow of processes between classes of local states."),

@@ -14,9 +14,10 @@ use std::sync::Arc;
 use caloris_analysis::sizes::Sufficiency;
 use caloris_bdd::blast::Blaster;
 use caloris_bdd::space::Fixpoint;
+use caloris_encodings::meter::Charge;
 use caloris_language::Program;
 use caloris_language::model::PropertyId;
-use caloris_smt::{Arena, Script, Term, any};
+use caloris_smt::{Arena, Term, any};
 use invariants::bits::Bits;
 use invariants::blocks::BlockInvariant;
 use invariants::clauses::ClauseInvariant;
@@ -28,7 +29,7 @@ use writer::Writer;
 use crate::{Evidence, Invariant, Proof};
 
 /// An invariant, and the properties that it rules out.
-type Section<'a> = (&'a Arc<Evidence>, Vec<PropertyId>);
+pub(crate) type Section<'a> = (&'a Arc<Evidence>, Vec<PropertyId>);
 
 /// The values to which a part keeps each domain: those of `--domain`, or for a scalarset those that the data
 /// reduction stands on.
@@ -52,7 +53,7 @@ fn obligations(writer: &mut Writer<'_, '_>, evidence: &Evidence) {
             .obligations(writer, &|_| Term::Bool(true)),
         (Invariant::Blocks(blocks, set), Some(presence)) => {
             let counters = CounterInvariant::new(theory, &presence.system, &presence.reached);
-            counters.obligations(&mut Writer { theory, script: writer.script, properties: &[] }, &presence.present);
+            counters.obligations(&mut Writer { theory, sink: writer.sink, properties: &[] }, &presence.present);
             let among = |classes: &std::collections::BTreeSet<_>| {
                 theory.for_each(any(classes.iter().map(|&class| counters.census.members[class])))
             };
@@ -75,32 +76,44 @@ fn obligations(writer: &mut Writer<'_, '_>, evidence: &Evidence) {
     }
 }
 
-/// The script for the proofs, with the steps of `program`.
-pub fn script(program: &Program, asked: &caloris_analysis::Scope, proofs: &[(PropertyId, &Proof)]) -> String {
+/// The invariants of the proofs, each once.
+pub(crate) fn sections<'a>(proofs: &[(PropertyId, &'a Proof)]) -> Vec<Section<'a>> {
     let mut sections: Vec<Section<'_>> = Vec::new();
     for &(property, proof) in proofs {
-        for evidence in proof.bases.iter().chain([&proof.evidence]) {
+        for evidence in proof.parts() {
             let index = sections.iter().position(|section| Arc::ptr_eq(section.0, evidence)).unwrap_or(sections.len());
             sections.resize(sections.len().max(index + 1), (evidence, Vec::new()));
             sections[index].1.push(property);
         }
     }
-    let mut script = Script::default();
-    for (index, section @ (evidence, properties)) in sections.iter().enumerate() {
-        script.line(format!("\n; {}", header::describe(&program.model, index, section)));
-        // A proof that needs ghosts is about the model that has them.
-        let (arena, program) =
-            (Arena::default(), header::haunted(evidence).map_or(program, |variant| &variant.program));
-        let properties = &properties.iter().map(|&id| (id, &program.model.properties[id])).collect_vec();
-        obligations(
-            &mut Writer {
-                theory: &Theory::new(&arena, program, scope(program, asked, evidence)),
-                script: &mut script,
-                properties,
-            },
-            evidence,
-        );
+    sections
+}
+
+/// Gives `sink` the claim and the assertions of each obligation of one section, with the steps of `program`.
+pub(crate) fn write(
+    program: &Program,
+    asked: &caloris_analysis::Scope,
+    (evidence, properties): &Section<'_>,
+    sink: &mut dyn FnMut(&str, &str),
+) {
+    // A proof that needs ghosts is about the model that has them.
+    let (arena, program) =
+        (Arena::default(), header::with_ghosts(evidence).map_or(program, |variant| &variant.program));
+    let properties = &properties.iter().map(|&id| (id, &program.model.properties[id])).collect_vec();
+    let theory = &Theory::new(&arena, program, scope(program, asked, evidence));
+    obligations(&mut Writer { theory, sink, properties }, evidence);
+}
+
+/// The script for the proofs, in which each obligation stands alone, so that a solver needs no incremental mode.
+pub fn script(program: &Program, asked: &caloris_analysis::Scope, proofs: &[(PropertyId, &Proof)]) -> String {
+    let (sections, mut text, mut count, mut charge) = (sections(proofs), String::new(), 0, Charge::default());
+    for (index, section) in sections.iter().enumerate() {
+        text += &format!("\n; {}\n", header::describe(&program.model, index, section));
+        write(program, asked, section, &mut |claim, assertions| {
+            count += 1;
+            charge.add(2 * assertions.len());
+            text += &format!("\n; Obligation {count}: {claim}\n(set-logic ALL)\n{assertions}(check-sat)\n(reset)\n");
+        });
     }
-    header::lines(program, asked, &sections, script.questions).into_iter().map(|line| format!("; {line}\n")).join("")
-        + &script.text
+    header::lines(program, asked, &sections, count).into_iter().map(|line| format!("; {line}\n")).join("") + &text
 }

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use caloris_language::model::{FaultKind, Formula, Property, PropertyId};
-use caloris_smt::{Script, Term, all, any};
+use caloris_smt::{Naming, Term, all, any, assertions};
 
 use super::ground::{Population, ground};
 use super::theory::{Reading, Theory};
@@ -11,7 +11,8 @@ use crate::ascii;
 
 pub struct Writer<'r, 'a> {
     pub theory: &'r Theory<'a>,
-    pub script: &'r mut Script,
+    /// Gets each obligation: its claim in words, and the assertions that deny it.
+    pub sink: &'r mut dyn FnMut(&str, &str),
     /// Those that this part of the script establishes.
     pub properties: &'r [(PropertyId, &'r Property)],
 }
@@ -19,9 +20,14 @@ pub struct Writer<'r, 'a> {
 impl<'r, 'a> Writer<'r, 'a> {
     /// `claim` says in words that the `denial` cannot hold.
     pub fn obligation(&mut self, claim: impl Display, population: &Population<'a>, denial: &[Term<'a>]) {
-        self.script.line(format!("\n; Obligation {}: {claim}", self.script.questions + 1));
-        self.script.ask(&ground(self.theory, population, denial));
-        self.script.line("(reset)");
+        // What folds to `false` as it is built needs no solver.
+        if denial.contains(&Term::Bool(false)) {
+            return;
+        }
+        let facts = ground(self.theory, population, denial);
+        if !facts.contains(&Term::Bool(false)) {
+            (self.sink)(&claim.to_string(), &assertions(&facts, Naming::Constants));
+        }
     }
 
     pub fn faults(&self) -> Vec<FaultKind> {

@@ -1,7 +1,7 @@
 //! The types, the state and the invariants.
 
 use caloris_language::domains::{Carrier, DomainId};
-use caloris_language::model::{ArgumentId, EventId, EventKind, FaultKind, Type};
+use caloris_language::model::{ArgumentId, EventId, FaultKind, Type};
 use itertools::Itertools;
 
 use super::expressions::Environment;
@@ -119,10 +119,7 @@ fn commit(terms: &Terms<'_>) -> String {
         "p[me] := o.s;".to_owned(),
     ];
     for event in model.messages() {
-        let (name, most) = (
-            &terms.events[event],
-            if model.events[event].kind == (EventKind::Message { once: true }) { terms.copies } else { 1 },
-        );
+        let (name, most) = (&terms.events[event], if model.events[event].kind.is_once() { terms.copies } else { 1 });
         let slot = terms.slot(event, ["me", "q"], |id| format!("o.{name}[k].{}", terms.arguments[id]));
         let takes =
             terms.has_role("q", |role| role.triggers.contains(&caloris_language::model::Trigger::Receive(event)));

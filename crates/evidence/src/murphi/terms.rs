@@ -17,7 +17,7 @@ use crate::{ascii, span_of_integers};
 /// Murphi's keywords, in any letter case, and the one field that is ours.
 const TAKEN: &str = "alias array assert assume at begin boolean by case choose clear const cover do else elsif end endalias \
     endchoose endexists endfor endforall endfunction endif endprocedure endrecord endrule endruleset endstartstate endswitch \
-    endwhile enum error exists false for forall function if in interleaved invariant ismember isundefined liveness multiset \
+    endwhile enum error exists false for forall function if in interleaved invariant ismember isundefined live_values multiset \
     multisetadd multisetcount multisetremove multisetremovepred of procedure process program put real record return rule ruleset \
     scalarset startstate switch then to traceuntil true type undefine undefined union var while";
 

@@ -136,8 +136,10 @@ impl Inference<'_> {
             ExprKind::Int(value) => into.literals.push(*value),
             ExprKind::Arithmetic(_, rest) => {
                 let is_sum = rest.iter().all(|part| part.0 == Arithmetic::Add);
-                let (added, others): (Vec<&Expr>, Vec<&Expr>) =
-                    expr.children().into_iter().partition(|part| is_sum && part.as_int() >= Some(0));
+                let (added, others): (Vec<&Expr>, Vec<&Expr>) = expr
+                    .children()
+                    .into_iter()
+                    .partition(|part| is_sum && part.as_int().is_some_and(|value| value >= 0));
                 let is_extreme = matches!(rest[0].0, Arithmetic::Max | Arithmetic::Min);
                 if !is_extreme && (!is_sum || others.len() != 1) {
                     into.excess.get_or_insert("is used in arithmetic");
@@ -179,7 +181,7 @@ impl Inference<'_> {
             });
         }
         let differ = |pair: &[Option<&Expr>]| {
-            pair[0].zip(pair[1]).map_or(pair[0].is_some() != pair[1].is_some(), |(a, b)| !a.is_same_id(b))
+            pair[0].zip(pair[1]).map_or(pair[0].is_some() != pair[1].is_some(), |(a, b)| a != b)
         };
         let is_mixed = operands.carriers.iter().any(|other| other.ty(model) != first.ty(model));
         let (is_unbounded, uses) = (operands.carriers.iter().any(|&own| self.is_unbounded(own)), self.uses(first));

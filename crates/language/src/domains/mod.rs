@@ -149,6 +149,7 @@ pub struct Data {
     pub domains: IndexVec<DomainId, Domain>,
     pub clusters: IndexVec<ClusterId, Cluster>,
     /// What each variable holds where it is dead, or where the role lacks it. In a domain it is a constant.
+    /// It is the plain start wherever an expression can read it, and every engine has to store it there.
     pub resting: IndexVec<VarId, i128>,
     numbering: Numbering,
     cluster_of: Vec<Option<ClusterId>>,

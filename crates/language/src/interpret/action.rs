@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::{Letter, Value};
+use super::{Message, Value};
 use crate::model::{AgreementId, EventId, StepKind};
 
 /// Participants are indices of crowds. `values` are an event's fields, and `arguments` the parameters of the
@@ -41,7 +41,7 @@ pub enum Action {
         event: EventId,
         values: Vec<Value>,
     },
-    Delivery(Letter),
+    Delivery(Message),
     Partition {
         agreement: AgreementId,
         winners: Vec<usize>,
@@ -78,7 +78,7 @@ impl Action {
             Self::Rendezvous { event, .. } => StepKind::Rendezvous(event),
             Self::Broadcast { event, .. } => StepKind::Broadcast(event),
             Self::EnvBroadcast { event, .. } => StepKind::EnvBroadcast(event),
-            Self::Delivery(Letter { event, .. }) => StepKind::Delivery(event),
+            Self::Delivery(Message { event, .. }) => StepKind::Delivery(event),
             Self::Partition { agreement, .. } => StepKind::Partition(agreement),
             Self::Consensus { agreement, .. } => StepKind::Consensus(agreement),
         }
@@ -91,7 +91,7 @@ impl Action {
             | Self::Rendezvous { event, values, .. }
             | Self::Broadcast { event, values, .. }
             | Self::EnvBroadcast { event, values }
-            | Self::Delivery(Letter { event, values, .. }) => Some((*event, values)),
+            | Self::Delivery(Message { event, values, .. }) => Some((*event, values)),
             Self::Internal { .. } | Self::Partition { .. } | Self::Consensus { .. } => None,
         }
     }

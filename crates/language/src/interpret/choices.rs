@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use super::options::Before;
-use super::{Action, Letter, State, Value, proposals};
+use super::{Action, Message, State, Value, proposals};
 use crate::model::{AgreementId, AgreementKind, ArgumentId, EventId, EventKind, Model, Trigger, Type};
 
 /// Types with at most this many values are listed whole.
@@ -17,7 +17,7 @@ pub enum Opening {
     Process(usize),
     /// The environment, with the receiver of a rendezvous.
     Environment(EventId, Option<usize>),
-    Delivery(Letter),
+    Delivery(Message),
     /// An agreement, with the first member of its group.
     Agreement(AgreementId, usize),
 }
@@ -131,7 +131,7 @@ pub fn actions(
             };
             breadth.combinations(&model.events[event].fields, values).into_iter().map(input).collect()
         }
-        Opening::Delivery(letter) => vec![Action::Delivery(letter)],
+        Opening::Delivery(message) => vec![Action::Delivery(message)],
         Opening::Agreement(agreement, crowd) => {
             agreements(model, state, agreement, group(before, agreement, crowd).collect(), breadth)
         }

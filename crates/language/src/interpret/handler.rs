@@ -7,7 +7,7 @@ use caloris_syntax::Span;
 use index_vec::IndexVec;
 
 use super::evaluate::{Context, Reader};
-use super::{Letter, Local, ProcessId, State, Value};
+use super::{Local, Message, ProcessId, State, Value};
 use crate::domains::Carrier;
 use crate::model::{EventId, EventKind, Expr, FaultKind, HandlerId, Model, Statement, VarId};
 
@@ -30,7 +30,7 @@ impl Fault {
 
 /// A `sendrz` or a `sendbr`.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Message {
+pub struct SentEvent {
     pub event: EventId,
     pub values: Vec<Value>,
     /// The target, if the send names one, which may be `none`.
@@ -44,11 +44,11 @@ pub struct Outcome {
     /// After a fault, the state at the fault, with the value stored.
     pub local: Arc<Local>,
     pub shared: IndexVec<VarId, Value>,
-    pub sent: Option<Message>,
+    pub sent: Option<SentEvent>,
     /// Sends to the environment.
-    pub outputs: Vec<Message>,
+    pub outputs: Vec<SentEvent>,
     /// What it puts in the network.
-    pub posted: Vec<Letter>,
+    pub posted: Vec<Message>,
     pub fault: Option<Fault>,
 }
 
@@ -145,9 +145,11 @@ impl<'a> Runner<'a> {
     fn send(&self, outcome: &mut Outcome, event: EventId, values: Vec<Value>, target: Option<Value>) {
         let named = if let Some(Value::Id(id)) = target { Some(id) } else { None };
         match self.model.events[event].kind {
-            EventKind::Input | EventKind::EnvBroadcast => outcome.outputs.push(Message { event, values, target: None }),
+            EventKind::Input | EventKind::EnvBroadcast => {
+                outcome.outputs.push(SentEvent { event, values, target: None })
+            }
             EventKind::Rendezvous | EventKind::Broadcast => {
-                outcome.sent = Some(Message { event, values, target: named })
+                outcome.sent = Some(SentEvent { event, values, target: named })
             }
             EventKind::Message { .. } => {
                 let receivers: Box<dyn Iterator<Item = ProcessId>> = match &target {
@@ -159,7 +161,7 @@ impl<'a> Runner<'a> {
                     meter::spend(4);
                     self.model.takes(self.model.locations[self.state.local(receiver).location].role, event)
                 };
-                outcome.posted.extend(receivers.filter(takes).map(|receiver| Letter {
+                outcome.posted.extend(receivers.filter(takes).map(|receiver| Message {
                     event,
                     sender: self.id,
                     receiver,

@@ -27,7 +27,7 @@ pub use options::{options, proposals};
 pub use pad::padded;
 pub use property::{Breach, breach};
 pub use simulate::random_step;
-pub use state::{Crowd, Letter, Local, State};
+pub use state::{Crowd, Local, Message, State};
 pub use step::{Step, take};
 pub use trace::{Account, Trace, replay};
 pub use value::{IdSet, ProcessId, Value};

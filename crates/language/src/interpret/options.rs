@@ -221,10 +221,10 @@ impl<'a> Before<'a> {
                 self.concerned(Trigger::Receive(event))
                     .try_for_each(|crowd| add(crowd, self.receptions(crowd, event, values, None)))?;
             }
-            Action::Delivery(ref letter) => {
-                require(state.network.contains_key(letter), "no such message is in flight")?;
-                let crowd = state.crowd_of(letter.receiver);
-                add(crowd, self.receptions(crowd, letter.event, &letter.values, Some(letter.sender)))?;
+            Action::Delivery(ref message) => {
+                require(state.network.contains_key(message), "no such message is in flight")?;
+                let crowd = state.crowd_of(message.receiver);
+                add(crowd, self.receptions(crowd, message.event, &message.values, Some(message.sender)))?;
             }
             Action::Partition { agreement, ref winners, ref losers } => {
                 let sets = [winners, losers].map(|crowds| state.set_of(crowds.iter().copied()));

@@ -34,7 +34,7 @@ impl Crowd {
 
 /// A message in flight.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Letter {
+pub struct Message {
     pub event: EventId,
     pub sender: ProcessId,
     pub receiver: ProcessId,
@@ -50,7 +50,7 @@ pub struct State {
     pub shared: IndexVec<VarId, Value>,
     pub parameters: IndexVec<ParameterId, u64>,
     /// Each message with its copies, of which a `msg` has one.
-    pub network: BTreeMap<Letter, u64>,
+    pub network: BTreeMap<Message, u64>,
 }
 
 impl State {
@@ -102,7 +102,7 @@ impl State {
 
     /// What the variables and the messages hold.
     pub fn values(&self) -> impl Iterator<Item = &Value> {
-        let sent = self.network.keys().flat_map(|letter| &letter.values);
+        let sent = self.network.keys().flat_map(|message| &message.values);
         self.crowds.iter().flat_map(|crowd| &crowd.local.values).chain(&self.shared).chain(sent)
     }
 
@@ -132,7 +132,7 @@ impl State {
 
     /// Whether nothing tells two members of a crowd apart. Then what one can do, each can.
     pub fn is_uniform(&self) -> bool {
-        let parties = self.network.keys().flat_map(|letter| [letter.sender, letter.receiver]);
+        let parties = self.network.keys().flat_map(|message| [message.sender, message.receiver]);
         self.crowds.len() as u64 == self.population()
             || (self.values().all(|value| self.respects_crowds(value))
                 && parties.into_iter().all(|id| self.respects_crowds(&Value::Id(Some(id)))))

@@ -8,7 +8,7 @@ use super::action::require;
 use super::options::{Before, Options};
 use super::repeats::repeats;
 use super::{Action, Fault, Outcome, Refusal, State, Value};
-use crate::model::{EventId, EventKind, FaultKind, Model};
+use crate::model::{EventId, FaultKind, Model};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Part {
@@ -78,12 +78,11 @@ pub fn take(
 }
 
 fn after(model: &Model, state: &State, action: &Action, parts: &[Part]) -> State {
-    let (mut after, is_once) =
-        (state.clone(), |event: EventId| model.events[event].kind == EventKind::Message { once: true });
-    if let Action::Delivery(letter) = action
-        && is_once(letter.event)
+    let (mut after, is_once) = (state.clone(), |event: EventId| model.events[event].kind.is_once());
+    if let Action::Delivery(message) = action
+        && is_once(message.event)
     {
-        after.network.entry(letter.clone()).and_modify(|copies| *copies -= 1);
+        after.network.entry(message.clone()).and_modify(|copies| *copies -= 1);
         after.network.retain(|_, copies| *copies > 0);
     }
     for Part { crowd, outcome } in parts {
@@ -92,9 +91,9 @@ fn after(model: &Model, state: &State, action: &Action, parts: &[Part]) -> State
         if outcome.shared != state.shared {
             after.shared.clone_from(&outcome.shared);
         }
-        for letter in &outcome.posted {
-            let copies = after.network.entry(letter.clone()).or_default();
-            *copies = if is_once(letter.event) { *copies + 1 } else { 1 };
+        for message in &outcome.posted {
+            let copies = after.network.entry(message.clone()).or_default();
+            *copies = if is_once(message.event) { *copies + 1 } else { 1 };
         }
     }
     after

@@ -6,7 +6,9 @@ use caloris_encodings::meter::Charge;
 use itertools::Itertools;
 
 use super::action::require;
-use super::{Action, Breach, Crowd, Letter, Outcome, ProcessId, Refusal, State, Step, Value, breach, is_initial, take};
+use super::{
+    Action, Breach, Crowd, Message, Outcome, ProcessId, Refusal, State, Step, Value, breach, is_initial, take,
+};
 use crate::model::{Model, Property};
 
 /// Above this many processes, a trace shows those that behave alike as one crowd.
@@ -36,9 +38,9 @@ pub fn replay(model: &Model, state: &State, account: &Account) -> Result<Step, R
         "the state lists other processes than the one before it",
     )?;
     let posts_as_claimed = |crowd: usize, outcome: &Outcome| {
-        let is_own = |letter: &&Letter| letter.sender == before.crowds[crowd].members.start;
+        let is_own = |message: &&Message| message.sender == before.crowds[crowd].members.start;
         let mut grown = claimed.network.iter().filter(|own| is_own(&own.0) && before.network.get(own.0) < Some(own.1));
-        outcome.posted.iter().all(|letter| claimed.network.contains_key(letter))
+        outcome.posted.iter().all(|message| claimed.network.contains_key(message))
             && grown.all(|own| outcome.posted.contains(own.0))
     };
     let mut last = Err(Refusal::Malformed("the step leaves other shared variables or messages than are recorded"));
@@ -114,7 +116,7 @@ impl Trace {
         let (after, values) = (&step.after, step.after.crowds[0].local.values.len() + step.after.shared.len());
         let bytes = size_of::<Step>()
             + after.crowds.len() * size_of::<Crowd>()
-            + after.network.len() * 3 * size_of::<Letter>()
+            + after.network.len() * 3 * size_of::<Message>()
             + step.parts.len() * (size_of::<Outcome>() + 64 + values * size_of::<Value>());
         self.steps.push(Arc::new((step, Charge::of(bytes))));
         Ok(())

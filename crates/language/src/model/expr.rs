@@ -4,13 +4,20 @@ use caloris_syntax::{Span, limits};
 
 use super::{AgreementId, ArgumentId, EventId, LocationId, Model, ParameterId, Range, Type, VarId};
 
+/// Two are equal if they have the same form, wherever they stand. Read in one place, they then have the same value.
 #[derive(Clone, Debug)]
 pub struct Expr {
     pub kind: ExprKind,
     pub span: Span,
 }
 
-#[derive(Clone, Debug)]
+impl PartialEq for Expr {
+    fn eq(&self, other: &Self) -> bool {
+        self.kind == other.kind
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
 pub enum ExprKind {
     /// Also a constant, or a value of an enum.
     Int(i128),
@@ -54,7 +61,7 @@ pub enum ExprKind {
 pub use caloris_syntax::tree::Fold;
 
 /// A fold over every process, single ones included. What a binder ranges over is part of the body.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Quantified {
     pub fold: Fold,
     /// The body can name the processes of lower levels, and this one. It replaces any higher ones.
@@ -102,6 +109,12 @@ pub struct Place {
     pub condition: Option<Expr>,
     /// Empty for the places that a binder ranges over without saying so.
     pub span: Span,
+}
+
+impl PartialEq for Place {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.locations, &self.condition) == (&other.locations, &other.condition)
+    }
 }
 
 impl Comparison {
@@ -367,17 +380,5 @@ impl Expr {
     /// the last value that `--domain` gives an ordered domain.
     pub fn may_stop(&self, ty: Type, model: &Model) -> bool {
         self.may_overflow(ty, model) || (ty == Type::Int(None) && matches!(self.kind, ExprKind::Arithmetic(..)))
-    }
-
-    /// Whether both are written alike, and so have the same value.
-    pub fn is_same_id(&self, other: &Self) -> bool {
-        match (&self.kind, &other.kind) {
-            (ExprKind::SelfId, ExprKind::SelfId) => true,
-            (ExprKind::Bound(a), ExprKind::Bound(b)) | (ExprKind::Single(a), ExprKind::Single(b)) => a == b,
-            (ExprKind::Var(a), ExprKind::Var(b)) | (ExprKind::Before(a), ExprKind::Before(b)) => a == b,
-            (ExprKind::Argument(a), ExprKind::Argument(b)) => a == b,
-            (ExprKind::Of(p, a), ExprKind::Of(q, b)) => a == b && p.is_same_id(q),
-            _ => false,
-        }
     }
 }

@@ -19,7 +19,8 @@ pub use step::StepKind;
 pub use symbols::{Reference, Symbol};
 pub use types::{Range, Type};
 
-use caloris_syntax::{Diagnostic, Source, Span};
+use caloris_syntax::tree::Misleading;
+use caloris_syntax::{Source, Span};
 use index_vec::{IndexVec, define_index_type};
 use itertools::Itertools;
 
@@ -63,6 +64,8 @@ pub struct Model {
     /// make ordinary numbers of the bounded integers that they meet.
     pub computed_literals: Vec<Span>,
     pub oddities: Vec<(Oddity, Span)>,
+    /// Whether it uses nothing that the language's first version lacks, and so is read as that reads it.
+    pub is_first_version: bool,
     pub references: Vec<Reference>,
     pub planted: Option<Plant>,
 }
@@ -70,8 +73,7 @@ pub struct Model {
 /// Text that is valid, and likely a slip.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Oddity {
-    /// A `/*` inside the comment that starts here.
-    NestedComment(Span),
+    Misleading(Misleading),
     /// A statement that no path leads to, in a handler of this location.
     UnreachableCode(LocationId),
 }
@@ -278,6 +280,11 @@ impl EventKind {
         matches!(self, Self::Message { .. })
     }
 
+    /// Whether it is a message whose copies are counted.
+    pub fn is_once(self) -> bool {
+        self == Self::Message { once: true }
+    }
+
     /// Whether a send of it makes one step of the sender and its receivers.
     pub fn is_synchronous(self) -> bool {
         match self {
@@ -375,7 +382,7 @@ impl Model {
     }
 
     pub fn has_once_messages(&self) -> bool {
-        self.events.iter().any(|event| event.kind == EventKind::Message { once: true })
+        self.events.iter().any(|event| event.kind.is_once())
     }
 
     /// Whether no step changes it.
@@ -419,14 +426,6 @@ impl Model {
     /// gives all of them the same `winS` and `loseS`, and nothing else writes those.
     pub fn is_common_set(&self, variable: VarId) -> bool {
         matches!(self.variables[variable].holder, Holder::Partition(partition) if self.agreements[partition].set.is_none())
-    }
-
-    /// The error for a scope in which the assumptions leave no initial state.
-    pub fn no_initial_state(&self, processes: Option<u64>) -> Diagnostic {
-        Diagnostic::no_initial_state(
-            processes,
-            self.assumptions.iter().find(|own| own.text.is_some()).map(|own| own.condition.span),
-        )
     }
 
     /// The conditions of the declared properties.

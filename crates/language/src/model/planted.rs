@@ -24,6 +24,20 @@ pub enum Plant {
     SameBallot,
     /// Flows take no move without a guard to come before the first use of a guard.
     UnguardedFlow,
+    /// Data independence is used although copies are bounded.
+    MergedCopies,
+    /// A cube gives a variable its plain start in a role that lacks it, even where that is below its domain.
+    LackedInCubes,
+    /// Explicit search does the same, and packs the value into a cell that is too narrow for it.
+    LackedInCells,
+    /// Views take a factor that is no literal to be negative.
+    NegativeFactor,
+    /// Counting reads a comparison of two quantifiers as one of two counts.
+    QuantifierAsCount,
+    /// Counting takes two counts that are written alike to be equal.
+    CountsByText,
+    /// A cube lets a test of tallies go one way throughout a step, even if what it reads has changed.
+    StaleOracle,
 }
 
 impl Model {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::ops::Range;
 
-use caloris_language::interpret::{Action, Breach, Letter, ProcessId, State, Step};
+use caloris_language::interpret::{Action, Breach, Message, ProcessId, State, Step};
 use caloris_language::model::{HandlerId, Model, PropertyId, VarId};
 use caloris_syntax::Span;
 use itertools::Itertools;
@@ -12,7 +12,7 @@ use serde_json::{Value as Json, json};
 
 use crate::json::{action_kind, role};
 use crate::story::{self, Mail, Paragraph, decided, ending, extent, headline};
-use crate::words::{self, markup, message};
+use crate::words::{self, event_text, markup};
 
 /// Without scripts, a page tells this many lines of each run.
 const PLAIN_LINES: usize = 2_000;
@@ -128,18 +128,18 @@ impl<'a> Writer<'a> {
             [at.map(|at| model.locations[at].name.clone())].into_iter().chain(values).collect::<Json>()
         };
         let shared = state.shared.iter_enumerated().map(|(id, value)| words::held(model, id, value));
-        let letter = |(letter, &copies): (&Letter, &u64)| {
-            let [from, to] = [letter.sender, letter.receiver].map(|id| model.process_name(id));
+        let message = |(message, &copies): (&Message, &u64)| {
+            let [from, to] = [message.sender, message.receiver].map(|id| model.process_name(id));
             format!(
                 "{}: {from} → {to}{}",
-                message(model, letter.event, &letter.values),
+                event_text(model, message.event, &message.values),
                 if copies > 1 { format!(" × {copies}") } else { String::new() }
             )
         };
         json!({
             "rows": self.lanes.iter().map(row).collect::<Json>(),
             "common": shared.chain(state.parameters.iter().map(u64::to_string)).collect::<Json>(),
-            "network": state.network.iter().map(letter).collect::<Json>(),
+            "network": state.network.iter().map(message).collect::<Json>(),
         })
     }
 
@@ -152,7 +152,7 @@ impl<'a> Writer<'a> {
         self.used.extend(step.parts.iter().filter_map(|part| part.outcome.handler));
         let (kind, name) = action_kind(model, &step.action);
         let label = match (&step.action, step.action.event()) {
-            (_, Some((event, values))) => message(model, event, values),
+            (_, Some((event, values))) => event_text(model, event, values),
             (Action::Consensus { agreement, decided: values, .. }, _) => {
                 format!("{} = {}", name.unwrap_or_default(), decided(model, *agreement, values))
             }
@@ -161,15 +161,19 @@ impl<'a> Writer<'a> {
         let label = if step.times == 1 { label } else { format!("{label} × {}", step.times) };
         let parts = step.parts.iter().flat_map(|part| {
             let (members, outcome) = (&step.after.crowds[part.crowd].members, &part.outcome);
-            let outputs = outcome.outputs.iter().map(|sent| message(model, sent.event, &sent.values)).join(", ");
-            let sends =
-                outcome.posted.iter().map(|letter| message(model, letter.event, &letter.values)).unique().collect_vec();
+            let outputs = outcome.outputs.iter().map(|sent| event_text(model, sent.event, &sent.values)).join(", ");
+            let sends = outcome
+                .posted
+                .iter()
+                .map(|message| event_text(model, message.event, &message.values))
+                .unique()
+                .collect_vec();
             let (role, handler) = (role(&step.action, part.crowd), outcome.handler.map(HandlerId::index));
             (self.lane(members.start)..=self.lane(members.end - 1)).map(
                 move |lane| json!({"lane": lane, "role": role, "handler": handler, "outputs": outputs, "sends": sends}),
             )
         });
-        let sender = if let Action::Delivery(letter) = &step.action { Some(self.lane(letter.sender)) } else { None };
+        let sender = if let Action::Delivery(message) = &step.action { Some(self.lane(message.sender)) } else { None };
         let entry = json!({
             "kind": kind,
             "label": label,

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use caloris_language::interpret::{Account, Action, Crowd, IdSet, Letter, Local, ProcessId, State, Value};
+use caloris_language::interpret::{Account, Action, Crowd, IdSet, Local, Message, ProcessId, State, Value};
 use caloris_language::model::{ArgumentId, EventId, EventKind, Model, Trigger, Type, VarId};
 use caloris_syntax::text;
 use index_vec::IndexVec;
@@ -175,14 +175,14 @@ impl<'a> Reader<'a> {
                 .find(|pair| pair[0].as_str().is_some_and(|own| text::normalize(own) == *name));
             natural(&pair.ok_or_else(|| Problem::Foreign(format!("the trace lacks `{name}`")))?[1], name)
         };
-        let letter = |json: &Json| {
+        let message = |json: &Json| {
             let event = self.event(string(&json["event"], "event")?)?;
             let (sender, receiver) =
                 (self.members(json["sender"].as_str())?.start, self.members(json["receiver"].as_str())?.start);
             let values = self.arguments(list(&json["values"], "values")?, &model.events[event].fields)?;
-            Ok((Letter { event, sender, receiver, values }, natural(&json["copies"], "copies")?))
+            Ok((Message { event, sender, receiver, values }, natural(&json["copies"], "copies")?))
         };
-        let network = json["network"]["#set"].as_array().into_iter().flatten().map(letter).collect::<Read<_>>()?;
+        let network = json["network"]["#set"].as_array().into_iter().flatten().map(message).collect::<Read<_>>()?;
         Ok(State {
             crowds,
             singles: model.singles.len() as u64,
@@ -251,7 +251,7 @@ impl<'a> Reader<'a> {
                         sender,
                     },
                     (EventKind::Message { .. }, Some(sender), Some(receiver), None) => {
-                        Action::Delivery(Letter { event, sender: first(sender), receiver: first(receiver), values })
+                        Action::Delivery(Message { event, sender: first(sender), receiver: first(receiver), values })
                     }
                     _ => return Err(Problem::Foreign("the event is of another kind".to_owned())),
                 }

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use caloris_language::interpret::{Action, Crowd, IdSet, Letter, State, Step, Value};
+use caloris_language::interpret::{Action, Crowd, IdSet, Message, State, Step, Value};
 use caloris_language::model::{ArgumentId, Model, Type, VarId};
 use index_vec::IndexVec;
 use itertools::Itertools;
@@ -164,8 +164,8 @@ impl<'a> Writer<'a> {
             Some(&Action::Rendezvous { sender, receiver, relay, .. }) => {
                 (vec![sender], vec![receiver], Vec::from_iter(relay))
             }
-            Some(Action::Delivery(letter)) => {
-                (vec![state.crowd_of(letter.sender)], vec![state.crowd_of(letter.receiver)], vec![])
+            Some(Action::Delivery(message)) => {
+                (vec![state.crowd_of(message.sender)], vec![state.crowd_of(message.receiver)], vec![])
             }
             Some(Action::Partition { winners, losers, .. }) => (winners.clone(), losers.clone(), vec![]),
             Some(Action::Consensus { group, .. }) => (vec![], group.clone(), vec![]),
@@ -223,12 +223,12 @@ impl<'a> Writer<'a> {
             write!(out, ",\"parameters\":{{\"#map\":[{}]}}", pairs.format(","))?;
         }
         if model.has_network() {
-            let letter = |(letter, copies): (&Letter, &u64)| {
-                let event = &model.events[letter.event];
-                let values = self.arguments(state, &event.fields, &letter.values);
-                json!({"event": event.name, "sender": name(letter.sender), "receiver": name(letter.receiver), "values": values, "copies": integer(copies)})
+            let message = |(message, copies): (&Message, &u64)| {
+                let event = &model.events[message.event];
+                let values = self.arguments(state, &event.fields, &message.values);
+                json!({"event": event.name, "sender": name(message.sender), "receiver": name(message.receiver), "values": values, "copies": integer(copies)})
             };
-            write!(out, ",\"network\":{{\"#set\":[{}]}}", state.network.iter().map(letter).format(","))?;
+            write!(out, ",\"network\":{{\"#set\":[{}]}}", state.network.iter().map(message).format(","))?;
         }
         write!(out, ",\"step\":{}}}", self.action(state, step))?;
         self.index += 1;

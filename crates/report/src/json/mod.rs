@@ -101,23 +101,24 @@ impl<'a> Checked<'a> {
     fn answer(&self, answer: &'a Answer) -> Stream<'a> {
         let model = &self.program.model;
         let property = &model.properties[answer.property];
-        let named = Stream::from(json!({"name": property.name}));
+        let solver = if let Verdict::Proved(proof) = &answer.verdict { proof.confirmation.solver() } else { None };
+        let named = Stream::from(json!({"name": property.name, "checked_by": solver.map(|own| own.name())}));
         match &answer.verdict {
             Verdict::Proved(proof) => named
                 .and(json!({"verdict": "proved", "counterexample": null}))
                 .and(json!({"method": proof.evidence.method(), "process_cutoff": proof.cutoff})),
-            Verdict::Unknown(doubt) => {
-                let undecided = self.undecided(doubt);
+            Verdict::Unknown(undecided) => {
+                let unknown = self.unknown(undecided);
                 let bounded = |own: &Bounded| json!({"processes": own.processes, "values": own.values.map(natural), "copies": own.copies});
                 named.and(json!({
                     "verdict": "unknown",
                     "counterexample": null,
-                    "reason": undecided.reason(),
-                    "searched_processes": doubt.searched,
-                    "bounded_searches": doubt.bounded.iter().map(bounded).collect::<Json>(),
-                    "growth": undecided.growth(),
-                    "not_ruled_out": doubt.suspect,
-                    "advice": undecided.advice(),
+                    "reason": unknown.reason(),
+                    "searched_processes": undecided.searched,
+                    "bounded_searches": undecided.bounded.iter().map(bounded).collect::<Json>(),
+                    "growth": unknown.growth(),
+                    "not_ruled_out": undecided.suspect,
+                    "advice": unknown.advice(),
                 }))
             }
             Verdict::Violated(found) => {

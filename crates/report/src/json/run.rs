@@ -1,6 +1,6 @@
 //! Values, states and runs as JSON.
 
-use caloris_language::interpret::{Action, Crowd, Letter, ProcessId, State, Step, Trace, Value};
+use caloris_language::interpret::{Action, Crowd, Message, ProcessId, State, Step, Trace, Value};
 use caloris_language::model::{ArgumentId, Model, Type, VarId};
 use serde_json::{Map, Value as Json, json};
 
@@ -54,7 +54,7 @@ fn state<'a>(model: &'a Model, key: &str, state: &'a State) -> Stream<'a> {
         let own = variables(model, model.variables.indices().filter(|&id| role.has(id)), &crowd.local.values.raw);
         merged(members(model, crowd), json!({"role": role.name, "location": at.name, "variables": own}))
     };
-    let letter = move |(Letter { event, sender, receiver, values }, copies): (&Letter, &u64)| {
+    let message = move |(Message { event, sender, receiver, values }, copies): (&Message, &u64)| {
         let (event, [sender, receiver]) = (&model.events[*event], [*sender, *receiver].map(|id| process(model, id)));
         json!({"event": event.name, "sender": sender, "receiver": receiver, "fields": arguments(model, &event.fields, values), "copies": copies})
     };
@@ -63,7 +63,7 @@ fn state<'a>(model: &'a Model, key: &str, state: &'a State) -> Stream<'a> {
     Stream::Object(Vec::new())
         .with(key, Stream::list(state.crowds.iter().map(describe)))
         .and(json!({"shared": variables(model, state.shared.indices(), &state.shared.raw), "parameters": parameters}))
-        .with("network", Stream::list(state.network.iter().map(letter)))
+        .with("network", Stream::list(state.network.iter().map(message)))
 }
 
 /// The kind of an action, and the name of its event or agreement.
@@ -116,8 +116,8 @@ fn step<'a>(model: &'a Model, step: &'a Step, sent: Option<usize>) -> Stream<'a>
     let handler = step.parts.first().and_then(|part| part.outcome.handler);
     let chosen =
         handler.zip(step.action.actor()).map(|(id, actor)| arguments(model, &model.handlers[id].parameters, actor.1));
-    let origin = if let Action::Delivery(letter) = &step.action {
-        json!({"sender": process(model, letter.sender), "sent_in_step": sent})
+    let origin = if let Action::Delivery(message) = &step.action {
+        json!({"sender": process(model, message.sender), "sent_in_step": sent})
     } else {
         json!({})
     };

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use caloris_language::interpret::{Action, Letter, Trace};
+use caloris_language::interpret::{Action, Message, Trace};
 
 use super::Origin;
 
@@ -12,7 +12,7 @@ const MOST_COLUMNS: usize = 12;
 #[derive(Default)]
 pub struct Gutter {
     /// For each step and message, the steps that take it.
-    takers: BTreeMap<(usize, Letter), Vec<usize>>,
+    takers: BTreeMap<(usize, Message), Vec<usize>>,
     /// The steps that the arrow in each column has yet to reach. The first column is nearest to the text.
     columns: Vec<Vec<usize>>,
 }
@@ -21,14 +21,14 @@ impl Gutter {
     pub fn new(trace: &Trace, origins: &[Option<Origin>]) -> Self {
         let mut gutter = Self::default();
         for ((number, step), origin) in (1..).zip(trace.steps()).zip(origins) {
-            if let (Action::Delivery(letter), Some(origin)) = (&step.action, origin) {
-                gutter.takers.entry((origin.sent, letter.clone())).or_default().push(number);
+            if let (Action::Delivery(message), Some(origin)) = (&step.action, origin) {
+                gutter.takers.entry((origin.sent, message.clone())).or_default().push(number);
             }
         }
         // A message to several is one arrow.
         let mut spans: BTreeMap<_, usize> = BTreeMap::new();
-        for ((sent, letter), takers) in &gutter.takers {
-            let end = spans.entry((*sent, letter.sender, letter.event, &letter.values)).or_default();
+        for ((sent, message), takers) in &gutter.takers {
+            let end = spans.entry((*sent, message.sender, message.event, &message.values)).or_default();
             *end = takers.iter().copied().fold(*end, usize::max);
         }
         let (mut ends, mut width) = (Vec::new(), 0);
@@ -60,9 +60,9 @@ impl Gutter {
         self.draw(None)
     }
 
-    pub fn sending(&mut self, step: usize, letters: &[Letter]) -> String {
+    pub fn sending(&mut self, step: usize, messages: &[Message]) -> String {
         let due: Vec<usize> =
-            letters.iter().filter_map(|letter| self.takers.remove(&(step, letter.clone()))).flatten().collect();
+            messages.iter().filter_map(|message| self.takers.remove(&(step, message.clone()))).flatten().collect();
         let column = self.columns.iter().position(Vec::is_empty).filter(|_| !due.is_empty());
         column.into_iter().for_each(|column| self.columns[column].clone_from(&due));
         self.draw(column.map(|column| (column, '╭', '─')))

@@ -4,7 +4,7 @@ use caloris_language::interpret::{Action, Step, Value};
 use caloris_language::model::{AgreementId, Model};
 use itertools::Itertools;
 
-use crate::words::{message, who};
+use crate::words::{event_text, who};
 
 /// An action's name as a verb, where it reads as one and stays whole: `grants`, but `does send_req`.
 fn as_verb(name: &str, is_plural: bool) -> String {
@@ -44,7 +44,7 @@ pub fn headline(model: &Model, step: &Step) -> String {
         None if arguments.is_empty() => verb(&[sender], how),
         None => format!("{},{}, {}", who(&[sender]), chosen(arguments), as_verb(how, is_plural(&[sender]))),
     };
-    let sent = step.action.event().map_or(String::new(), |(event, values)| message(model, event, values));
+    let sent = step.action.event().map_or(String::new(), |(event, values)| event_text(model, event, values));
     let sentence = match &step.action {
         Action::Internal { process, arguments } => match step.name(model) {
             Some(name) => verb(&[*process], name) + &chosen(arguments),
@@ -62,10 +62,10 @@ pub fn headline(model: &Model, step: &Step) -> String {
         }
         Action::Broadcast { sender, arguments, .. } => format!("{} {sent}", sends(*sender, arguments, "broadcast")),
         Action::EnvBroadcast { .. } => format!("the environment broadcasts {sent}"),
-        Action::Delivery(letter) => format!(
+        Action::Delivery(message) => format!(
             "{} {sent} from {}",
-            verb(&[step.after.crowd_of(letter.receiver)], "receive"),
-            model.process_name(letter.sender)
+            verb(&[step.after.crowd_of(message.receiver)], "receive"),
+            model.process_name(message.sender)
         ),
         Action::Partition { agreement, winners, losers } => {
             let losers = if losers.is_empty() { String::new() } else { format!("; {}", verb(losers, "lose")) };

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::fmt;
 
-use caloris_language::interpret::{Action, Letter, Step};
-use caloris_language::model::{EventKind, Model};
+use caloris_language::interpret::{Action, Message, Step};
+use caloris_language::model::Model;
 
 /// Steps count from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,24 +29,24 @@ struct History {
 }
 
 #[derive(Default)]
-pub struct Mail(BTreeMap<Letter, History>);
+pub struct Mail(BTreeMap<Message, History>);
 
 impl Mail {
     /// Notes the next step of a run, and returns the origin of its message if it is a delivery.
     pub fn follow(&mut self, model: &Model, number: usize, step: &Step) -> Option<Origin> {
-        let origin = if let Action::Delivery(letter) = &step.action { self.take(letter, number) } else { None };
-        self.0.retain(|letter, _| origin.is_none() || step.after.network.contains_key(letter));
-        for letter in step.parts.iter().flat_map(|part| &part.outcome.posted) {
-            let waiting = &mut self.0.entry(letter.clone()).or_default().waiting;
-            if waiting.is_empty() || model.events[letter.event].kind == (EventKind::Message { once: true }) {
+        let origin = if let Action::Delivery(message) = &step.action { self.take(message, number) } else { None };
+        self.0.retain(|message, _| origin.is_none() || step.after.network.contains_key(message));
+        for message in step.parts.iter().flat_map(|part| &part.outcome.posted) {
+            let waiting = &mut self.0.entry(message.clone()).or_default().waiting;
+            if waiting.is_empty() || model.events[message.event].kind.is_once() {
                 waiting.push_back(number);
             }
         }
         origin
     }
 
-    fn take(&mut self, letter: &Letter, number: usize) -> Option<Origin> {
-        let history = self.0.get_mut(letter)?;
+    fn take(&mut self, message: &Message, number: usize) -> Option<Origin> {
+        let history = self.0.get_mut(message)?;
         let origin = history.waiting.pop_front().map(|sent| Origin { sent, taken: None }).or(history.latest)?;
         history.latest = Some(Origin { taken: Some(number), ..origin });
         Some(origin)

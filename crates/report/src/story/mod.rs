@@ -10,7 +10,7 @@ pub use headline::{decided, headline};
 pub use mail::{Mail, Origin};
 
 use arrows::Gutter;
-use caloris_language::interpret::{Letter, Local, State, Step, Trace, Value};
+use caloris_language::interpret::{Local, Message, State, Step, Trace, Value};
 use caloris_language::model::{Holder, Model, VarId};
 use itertools::Itertools;
 
@@ -89,21 +89,20 @@ pub struct Paragraph {
     /// Who changed, and how.
     changes: Vec<(String, String)>,
     /// The last of `changes` are sends, of these messages.
-    sends: Vec<Vec<Letter>>,
+    sends: Vec<Vec<Message>>,
 }
 
 impl Paragraph {
     pub fn new(model: &Model, before: &State, step: &Step, origin: Option<Origin>) -> Self {
         let after = &step.after;
-        let told =
-            step.parts.iter().enumerate().map(|(index, part)| {
-                let mut told = change(model, before.local(after.crowds[part.crowd].members.start), &part.outcome.local);
-                let outputs = part.outcome.outputs.iter();
-                told.extend(outputs.map(|sent| {
-                    format!("sends {} to the environment", words::message(model, sent.event, &sent.values))
-                }));
-                (told.join(", "), index)
-            });
+        let told = step.parts.iter().enumerate().map(|(index, part)| {
+            let mut told = change(model, before.local(after.crowds[part.crowd].members.start), &part.outcome.local);
+            let outputs = part.outcome.outputs.iter();
+            told.extend(outputs.map(|sent| {
+                format!("sends {} to the environment", words::event_text(model, sent.event, &sent.values))
+            }));
+            (told.join(", "), index)
+        });
         let groups =
             told.filter(|own| !own.0.is_empty()).into_group_map().into_iter().sorted_by_key(|group| group.1[0]);
         let names = |parts: Vec<usize>| {
@@ -114,16 +113,16 @@ impl Paragraph {
         changes.extend((!shared.is_empty()).then(|| ("shared".to_owned(), shared.join(", "))));
         let mut sends = Vec::new();
         for part in &step.parts {
-            for letters in part
+            for messages in part
                 .outcome
                 .posted
                 .chunk_by(|a, b| (a.event, &a.values) == (b.event, &b.values) && a.receiver < b.receiver)
             {
                 let receivers =
-                    caloris_language::interpret::IdSet::of(letters.iter().map(|letter| letter.receiver)).show(model);
-                let message = words::message(model, letters[0].event, &letters[0].values);
+                    caloris_language::interpret::IdSet::of(messages.iter().map(|message| message.receiver)).show(model);
+                let message = words::event_text(model, messages[0].event, &messages[0].values);
                 changes.push((who(model, after, &[part.crowd]), format!("sends {message} to {receivers}")));
-                sends.push(letters.to_vec());
+                sends.push(messages.to_vec());
             }
         }
         let origin = origin.map_or(String::new(), |origin| format!(" ({origin})"));

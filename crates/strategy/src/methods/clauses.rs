@@ -24,9 +24,8 @@ const COPIES: u64 = 3;
 
 /// The work that the plainest variant gets before any other.
 const HEAD_START: u64 = 2_000_000;
-/// Most proofs by clauses take less work than this, so it is done ahead of the other methods.
-const SPRINT: u64 = 400_000;
-const MOST_DOUBTS: u64 = 3;
+
+const MOST_SPURIOUS: u64 = 3;
 const PATIENCE: u64 = 12;
 
 struct Attempt {
@@ -37,20 +36,19 @@ struct Attempt {
 }
 
 impl Attempt {
-    fn doubts(&self) -> u64 {
-        self.search.as_ref().map_or(0, |own| own.doubts)
+    fn spurious(&self) -> u64 {
+        self.search.as_ref().map_or(0, |own| own.spurious)
     }
 }
 
 pub struct ClauseSearch {
     problem: Arc<Problem>,
     attempts: Option<VecDeque<Attempt>>,
-    work: u64,
 }
 
 impl ClauseSearch {
     pub fn new(problem: &Arc<Problem>) -> Self {
-        Self { problem: Arc::clone(problem), attempts: None, work: 0 }
+        Self { problem: Arc::clone(problem), attempts: None }
     }
 }
 
@@ -76,7 +74,7 @@ impl Method for ClauseSearch {
                 .collect()
         });
         // Ghosts are the cure for steps that only seem possible, so they wait while the plain search has met none.
-        let is_plain_enough = attempts.front().is_some_and(|own| !own.variant.has_ghosts && own.doubts() == 0);
+        let is_plain_enough = attempts.front().is_some_and(|own| !own.variant.has_ghosts && own.spurious() == 0);
         let Some((index, attempt)) = attempts.iter_mut().enumerate().min_by_key(|own| own.1.rank) else { return false };
         let (mut wanted, start) = (board.uncovered(), meter::work());
         wanted.retain(|id| attempt.variant.properties.contains(id));
@@ -93,8 +91,8 @@ impl Method for ClauseSearch {
             search.keep_only(&wanted);
             search.advance()
         });
-        self.work += meter::work() - start;
-        let patience = if is_plain_enough && index > 0 { PATIENCE } else { 1 + attempt.doubts().min(MOST_DOUBTS) };
+
+        let patience = if is_plain_enough && index > 0 { PATIENCE } else { 1 + attempt.spurious().min(MOST_SPURIOUS) };
         attempt.rank += (meter::work() - start) * patience;
         match progress {
             Ok(Progress::Working) => {}
@@ -117,26 +115,9 @@ impl Method for ClauseSearch {
         !attempts.is_empty()
     }
 
-    fn share(&self) -> u64 {
-        match self.problem.traits.suits_clauses && self.problem.job.processes.is_none() {
-            true if self.work < SPRINT => 200,
-            true => 24,
-            false if self.work < SPRINT || self.problem.traits.suits_clauses => 8,
-            false => 1,
-        }
-    }
-
-    fn has_bdds(&self) -> bool {
-        false
-    }
-
-    fn name(&self) -> &'static str {
-        "clauses"
-    }
-
-    fn activity(&self) -> Activity {
+    fn activity(&self, method: &'static str) -> Activity {
         let (standing, tried) =
             self.attempts.iter().flatten().find_map(|own| own.search.as_ref()).map_or((0, 0), Search::size);
-        Activity { method: self.name(), parameter: ("clauses", standing as u64), iteration: tried as u64, nodes: 0 }
+        Activity { method, parameter: ("clauses", standing as u64), iteration: tried as u64, nodes: 0 }
     }
 }

@@ -16,7 +16,6 @@ impl ErasedViews {
 }
 
 impl ViewKind for ErasedViews {
-    const NAME: &str = "views with data erased";
     const SETTLES_INSTANCES: bool = true;
 
     fn abstraction(&self) -> Abstraction {

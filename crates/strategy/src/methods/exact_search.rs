@@ -15,9 +15,10 @@ use caloris_evidence::Evidence;
 use caloris_language::model::PropertyId;
 
 use super::Method;
-use super::schedule::Schedule;
+use super::instance_order::InstanceOrder;
 use crate::board::{Board, Finding};
 use crate::problem::Problem;
+use crate::traits::Trait;
 use crate::{Activity, Bounded, Counterexample};
 
 /// The longest run that is looked for.
@@ -33,7 +34,7 @@ const SCOUTING: u64 = 100_000;
 pub struct ExactSearch {
     problem: Arc<Problem>,
     chooser: Chooser,
-    schedule: Schedule,
+    order: InstanceOrder,
     sizes: Sizes,
     /// Whether an instance that lacks values is searched to its end, since it may always lack some.
     is_endless: bool,
@@ -72,10 +73,10 @@ impl ExactSearch {
         Self {
             problem: Arc::clone(problem),
             chooser: Chooser::new(&problem.blaster),
-            schedule: Schedule::default(),
+            order: InstanceOrder::default(),
             sizes: problem.sizes.clone(),
             is_endless: problem.sizes.may_be_endless(),
-            is_wide: problem.traits.has_wide_numbers,
+            is_wide: problem.traits.has(Trait::WideNumbers),
             at: (1, 0),
             instance: None,
         }
@@ -83,7 +84,7 @@ impl ExactSearch {
 
     /// Starts the next instance, and returns whether there is one.
     fn start(&mut self, board: &Board, findings: &mut Vec<Finding>) -> bool {
-        let (job, Some(at @ (processes, level))) = (&self.problem.job, self.schedule.next(&self.problem, board)) else {
+        let (job, Some(at @ (processes, level))) = (&self.problem.job, self.order.next(&self.problem, board)) else {
             return false;
         };
         self.at = at;
@@ -94,7 +95,8 @@ impl ExactSearch {
         findings.extend(job.processes.map(|_| Finding::Chose(space.encoding())));
         findings.extend((!board.has_start && !space.initial().is_false()).then_some(Finding::Started));
         let (unchecked, broken) = Default::default();
-        let is_crowded = space.encoding() == Encoding::Counter && job.processes > Some(MANY_PROCESSES);
+        let is_crowded =
+            space.encoding() == Encoding::Counter && job.processes.is_some_and(|count| count > MANY_PROCESSES);
         let is_tight = self.sizes.is_tight(processes, &Among(&*space, &[]));
         if is_tight && !self.is_endless && self.sizes.enlarge_for(processes, &Among(&*space, &[])) {
             return true;
@@ -233,37 +235,24 @@ impl Method for ExactSearch {
                 .instance
                 .take()
                 .into_iter()
-                .for_each(|own| self.schedule.finish(self.at, own.fixpoint_work, own.is_tight)),
+                .for_each(|own| self.order.finish(self.at, own.fixpoint_work, own.is_tight)),
         }
         true
     }
 
     /// Every proof needs the smallest instances, and a run that is known to exist is worth finishing.
-    fn share(&self) -> u64 {
-        if self.instance.as_ref().is_some_and(|instance| !instance.broken.is_empty())
-            || (self.at.0 <= 2 && !self.is_wide && !self.is_endless)
-        {
-            8
-        } else {
-            2
-        }
+    fn stage(&self) -> usize {
+        let is_pursuing = self.instance.as_ref().is_some_and(|instance| !instance.broken.is_empty());
+        usize::from(!is_pursuing && (self.at.0 > 2 || self.is_wide || self.is_endless))
     }
 
-    fn is_complete(&self) -> bool {
-        true
-    }
-
-    fn name(&self) -> &'static str {
-        "exact search"
-    }
-
-    fn activity(&self) -> Activity {
+    fn activity(&self, method: &'static str) -> Activity {
         let (method, iteration, nodes) = match &self.instance {
             Some(Instance { layers: Some(layers), broken, .. }) if !broken.is_empty() => {
                 ("shortest run", layers.all().len() as u64, layers.all().last().map_or(0, Bdd::size))
             }
-            Some(instance) => (self.name(), instance.space.iterations(), instance.space.nodes()),
-            None => (self.name(), 0, 0),
+            Some(instance) => (method, instance.space.iterations(), instance.space.nodes()),
+            None => (method, 0, 0),
         };
         Activity { method, parameter: ("n", self.at.0), iteration, nodes }
     }

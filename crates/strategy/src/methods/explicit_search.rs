@@ -12,7 +12,7 @@ use caloris_evidence::{Evidence, Invariant};
 use caloris_explicit::{Holding, Search};
 
 use super::Method;
-use super::schedule::Schedule;
+use super::instance_order::InstanceOrder;
 use crate::board::{Board, Finding};
 use crate::problem::Problem;
 use crate::{Activity, Bounded, Counterexample};
@@ -25,7 +25,7 @@ const UNIT: u64 = 10_000;
 
 pub struct ExplicitSearch {
     problem: Arc<Problem>,
-    schedule: Schedule,
+    order: InstanceOrder,
     /// The number of processes, and the level of the sizes.
     at: (u64, u32),
     sizes: Sizes,
@@ -39,7 +39,7 @@ impl ExplicitSearch {
     pub fn new(problem: &Arc<Problem>) -> Self {
         Self {
             problem: Arc::clone(problem),
-            schedule: Schedule::default(),
+            order: InstanceOrder::default(),
             at: (1, 0),
             sizes: problem.sizes.clone(),
             search: None,
@@ -56,8 +56,7 @@ impl ExplicitSearch {
     fn start(&mut self, board: &Board) -> bool {
         let (problem, most) = (&self.problem, self.problem.job.max_processes.unwrap_or(u64::MAX));
         let crowd = || board.next_crowd(self.at.0 + 1).filter(|&own| own <= most).map(|processes| (processes, 2));
-        let Some(at @ (processes, level)) = (if self.skips { crowd() } else { self.schedule.next(problem, board) })
-        else {
+        let Some(at @ (processes, level)) = (if self.skips { crowd() } else { self.order.next(problem, board) }) else {
             return false;
         };
         self.sizes = if problem.sizes.may_be_endless() { problem.sizes.at_level(level) } else { problem.sizes.clone() };
@@ -117,37 +116,20 @@ impl Method for ExplicitSearch {
         }
         if let Some(search) = self.search.take_if(|search| !goes_on || search.unbroken.is_empty()) {
             let conclusion = (!search.unbroken.is_empty()).then(|| self.conclusion(&search));
-            self.schedule.finish(self.at, self.work, !matches!(conclusion, Some(Finding::Invariant(..))));
+            self.order.finish(self.at, self.work, !matches!(conclusion, Some(Finding::Invariant(..))));
             findings.extend(conclusion);
             findings.extend(self.problem.job.processes.map(|_| Finding::Chose(Encoding::Process)));
         }
         true
     }
 
-    fn share(&self) -> u64 {
-        match (self.problem.job.processes, self.problem.traits.suits_clauses) {
-            (Some(_), _) => 12,
-            (None, true) => {
-                if self.at.0 <= 2 {
-                    8
-                } else {
-                    4
-                }
-            }
-            (None, false) => 2,
-        }
+    /// Every proof needs the smallest instances.
+    fn stage(&self) -> usize {
+        usize::from(self.at.0 > 2)
     }
 
-    fn has_bdds(&self) -> bool {
-        false
-    }
-
-    fn name(&self) -> &'static str {
-        "explicit search"
-    }
-
-    fn activity(&self) -> Activity {
+    fn activity(&self, method: &'static str) -> Activity {
         let (iteration, nodes) = self.search.as_ref().map_or((0, 0), |search| (search.depth, search.states()));
-        Activity { method: self.name(), parameter: ("n", self.at.0), iteration, nodes }
+        Activity { method, parameter: ("n", self.at.0), iteration, nodes }
     }
 }

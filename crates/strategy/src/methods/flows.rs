@@ -11,12 +11,13 @@ use caloris_encodings::meter::{self, Stop};
 use caloris_evidence::{Evidence, Invariant};
 use caloris_flows::{Ledger, Network, errors, occupancy};
 use caloris_language::model::PropertyId;
-use caloris_smt::{Arena, Reply, Solver, Sort, any, constraint};
+use caloris_smt::{Answer, Arena, Failure, Mode, Naming, Pool, Solver, Sort, any, assertions, constraint};
 
 use super::Method;
 use crate::Activity;
 use crate::board::{Board, Finding};
 use crate::problem::Problem;
+use crate::traits::Trait;
 
 /// A solver's first allowance, in its own steps: about half a second. It is quadrupled for each new try.
 const EFFORT: u64 = 2_000_000;
@@ -34,7 +35,9 @@ pub struct Flows {
     alphabet: Option<Arc<Alphabet>>,
     /// Properties to ask about together, each list with its effort.
     questions: Vec<(Vec<PropertyId>, u64)>,
+    /// Those that have not failed so far, and how the others did.
     solvers: Vec<Solver>,
+    failures: Vec<Failure>,
     asked: u64,
     debt: u64,
 }
@@ -54,6 +57,7 @@ impl Flows {
             alphabet: None,
             questions: Vec::new(),
             solvers: Solver::ALL.into(),
+            failures: Vec::new(),
             asked: 0,
             debt: 0,
         }
@@ -79,7 +83,7 @@ impl Flows {
                 self.alphabet = Some(Arc::new(alphabet));
                 self.plans.pop();
             }
-            Err(Stop::TooLarge(_)) if erasure == Erasure::Data && self.problem.traits.has_wide_numbers => {
+            Err(Stop::TooLarge(_)) if erasure == Erasure::Data && self.problem.traits.has(Trait::WideNumbers) => {
                 self.plans.iter_mut().for_each(|plan| plan.0 = Erasure::DataAndNumbers)
             }
             Err(_) => _ = self.plans.pop(),
@@ -88,7 +92,7 @@ impl Flows {
         true
     }
 
-    fn ask(alphabet: &Alphabet, solver: Solver, properties: &[PropertyId], effort: u64) -> Reply {
+    fn ask(alphabet: &Alphabet, solver: Solver, properties: &[PropertyId], effort: u64) -> Result<Answer, Failure> {
         let (table, arena) = (&alphabet.table, Arena::default());
         let network = Network::new(table);
         let parameters: Vec<_> = table.classes.parameters().map(|_| arena.constant("parameter", Sort::Int)).collect();
@@ -99,7 +103,7 @@ impl Flows {
             constraint(&occupancy(alphabet.exclusions()), &counts),
             any(properties.iter().map(|&id| constraint(&errors(table, id), &counts))),
         ];
-        solver.ask(&facts, effort)
+        Pool::ask(solver, Mode::Linear { effort }, &assertions(&facts, Naming::Macros))
     }
 }
 
@@ -121,11 +125,11 @@ impl Method for Flows {
         };
         let reply = Self::ask(alphabet, solver, &properties, effort);
         (self.asked, self.debt) = (self.asked + 1, price(alphabet));
-        if reply != Reply::Broken {
+        if reply.is_ok() {
             self.questions.remove(0);
         }
         match reply {
-            Reply::Unsat => {
+            Ok(Answer::Unsat) => {
                 let evidence = Evidence {
                     coverage: alphabet.source.2,
                     invariant: Invariant::Flows(Arc::clone(alphabet)),
@@ -135,37 +139,24 @@ impl Method for Flows {
                 };
                 findings.push(Finding::Invariant(evidence, properties.into_iter().map(|id| (id, None)).collect()));
             }
-            Reply::Sat | Reply::Unknown if properties.len() > 1 => {
+            Ok(Answer::Sat | Answer::Unknown) if properties.len() > 1 => {
                 self.questions.extend(properties.into_iter().map(|id| (vec![id], effort)))
             }
-            Reply::Sat => {}
-            Reply::Unknown => {
+            Ok(Answer::Sat) => {}
+            Ok(Answer::Unknown) => {
                 self.debt += effort * COST.1;
                 self.questions.extend((effort < MOST_EFFORT).then_some((properties, 4 * effort)));
             }
-            Reply::Broken => {
+            Err(failure) => {
                 self.solvers.remove(0);
-                findings.extend(self.solvers.is_empty().then_some(Finding::NoSolver));
+                self.failures.push(failure);
+                findings.extend(self.solvers.is_empty().then(|| Finding::NoSolver(self.failures.clone())));
             }
         }
         true
     }
 
-    fn share(&self) -> u64 {
-        if self.problem.traits.has_thresholds {
-            24
-        } else if self.problem.traits.has_numbers {
-            6
-        } else {
-            1
-        }
-    }
-
-    fn name(&self) -> &'static str {
-        "flows"
-    }
-
-    fn activity(&self) -> Activity {
-        Activity { method: self.name(), parameter: ("question", self.asked + 1), iteration: 0, nodes: 0 }
+    fn activity(&self, method: &'static str) -> Activity {
+        Activity { method, parameter: ("question", self.asked + 1), iteration: 0, nodes: 0 }
     }
 }

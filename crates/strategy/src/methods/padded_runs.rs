@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use caloris_encodings::meter;
 use caloris_explicit::Search;
-use caloris_language::interpret::{Trace, padded};
+use caloris_language::interpret::padded;
 
 use super::Method;
 use crate::board::{Board, Finding};
 use crate::problem::Problem;
 use crate::{Activity, Counterexample};
 
-/// The largest instance that is searched, and the work that each gets.
+/// The largest instance that is searched, and the work after which one ends the look.
 const LARGEST: u64 = 8;
 const PATIENCE: u64 = 2_000_000;
 const UNIT: u64 = 10_000;
@@ -27,10 +27,9 @@ pub struct PaddedRuns {
 }
 
 impl PaddedRuns {
-    /// `None` unless the job is about one instance, too large for a run to show each process.
-    pub fn new(problem: &Arc<Problem>) -> Option<Self> {
-        let wanted = problem.job.processes.filter(|&own| !Trace::lists_each(own))?;
-        Some(Self { problem: Arc::clone(problem), wanted, processes: 0, search: None, work: 0 })
+    pub fn new(problem: &Arc<Problem>) -> Self {
+        let wanted = problem.job.processes.unwrap_or_default();
+        Self { problem: Arc::clone(problem), wanted, processes: 0, search: None, work: 0 }
     }
 
     fn start(&mut self, board: &Board) {
@@ -68,20 +67,8 @@ impl Method for PaddedRuns {
         self.work < PATIENCE
     }
 
-    fn is_scout(&self) -> bool {
-        true
-    }
-
-    fn has_bdds(&self) -> bool {
-        false
-    }
-
-    fn name(&self) -> &'static str {
-        "padded runs"
-    }
-
-    fn activity(&self) -> Activity {
+    fn activity(&self, method: &'static str) -> Activity {
         let (iteration, nodes) = self.search.as_ref().map_or((0, 0), |search| (search.depth, search.states()));
-        Activity { method: self.name(), parameter: ("n", self.processes), iteration, nodes }
+        Activity { method, parameter: ("n", self.processes), iteration, nodes }
     }
 }

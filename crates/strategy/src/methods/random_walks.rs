@@ -51,7 +51,7 @@ impl Method for RandomWalks {
         let mut walker = Walker::new(machine, self.round);
         for length in (0..WALKS).map(|walk| LONGEST >> (walk % 4)) {
             let Some(mut now) = walker.start() else { break };
-            walker.change_habits();
+            walker.draw_rarities();
             let (mut path, mut faults) = (vec![now.clone()], Some(0));
             while let Some(last) = faults.filter(|_| path.len() < length) {
                 if let Some(&property) = wanted.iter().find(|&&property| walker.breaks(property, &now, last)) {
@@ -72,19 +72,7 @@ impl Method for RandomWalks {
         !board.unproved().is_empty()
     }
 
-    fn is_scout(&self) -> bool {
-        true
-    }
-
-    fn has_bdds(&self) -> bool {
-        false
-    }
-
-    fn name(&self) -> &'static str {
-        "random walks"
-    }
-
-    fn activity(&self) -> Activity {
-        Activity { method: self.name(), parameter: ("round", self.round), iteration: 0, nodes: 0 }
+    fn activity(&self, method: &'static str) -> Activity {
+        Activity { method, parameter: ("round", self.round), iteration: 0, nodes: 0 }
     }
 }

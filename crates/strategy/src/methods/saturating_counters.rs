@@ -149,15 +149,11 @@ impl Method for SaturatingCounters {
         true
     }
 
-    fn name(&self) -> &'static str {
-        "saturating counters"
-    }
-
-    fn activity(&self) -> Activity {
+    fn activity(&self, method: &'static str) -> Activity {
         let (iteration, nodes) = self
             .attempt
             .as_ref()
             .map_or((0, 0), |attempt| (attempt.space.iterations(), attempt.space.reached().size()));
-        Activity { method: self.name(), parameter: ("c", self.top), iteration, nodes }
+        Activity { method, parameter: ("c", self.top), iteration, nodes }
     }
 }

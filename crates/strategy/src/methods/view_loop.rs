@@ -26,7 +26,6 @@ const LOOKAHEAD: usize = 3;
 
 /// What sets one kind of views apart from the others.
 pub trait ViewKind: Send {
-    const NAME: &str;
     /// The size of the first views.
     const FIRST: usize = 1;
     /// Whether it may settle a small instance on which the exact search is stuck.
@@ -51,10 +50,6 @@ pub trait ViewKind: Send {
     fn begin(&mut self, _: &Fixpoint) {}
     fn grow(&mut self, fixpoint: &mut Fixpoint) -> Growth {
         fixpoint.grow()
-    }
-    /// Whether it is the kind that most likely proves the model at hand.
-    fn is_likeliest(&self) -> bool {
-        false
     }
 }
 
@@ -178,22 +173,13 @@ impl<K: ViewKind> Method for ViewLoop<K> {
     }
 
     /// Pairs prove most models.
-    fn share(&self) -> u64 {
-        match (self.kind.is_likeliest(), self.kept) {
-            (true, ..=2) => 8,
-            (true, 3) if !self.problem.traits.suits_clauses => 4,
-            (true, _) => 2,
-            (false, _) => 1,
-        }
+    fn stage(&self) -> usize {
+        self.kept.saturating_sub(2)
     }
 
-    fn name(&self) -> &'static str {
-        K::NAME
-    }
-
-    fn activity(&self) -> Activity {
+    fn activity(&self, method: &'static str) -> Activity {
         let (iteration, nodes) =
             self.attempt.as_ref().map_or((0, 0), |attempt| (attempt.fixpoint.rounds, attempt.fixpoint.nodes()));
-        Activity { method: K::NAME, parameter: ("k", self.kept as u64), iteration, nodes }
+        Activity { method, parameter: ("k", self.kept as u64), iteration, nodes }
     }
 }

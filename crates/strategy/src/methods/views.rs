@@ -12,18 +12,15 @@ const SMALL_BLOCK: usize = 16;
 
 pub struct Views {
     sizes: Sizes,
-    has_wide_numbers: bool,
 }
 
 impl Views {
     pub fn new(problem: &Problem) -> Self {
-        Self { sizes: problem.sizes.clone(), has_wide_numbers: problem.traits.has_wide_numbers }
+        Self { sizes: problem.sizes.clone() }
     }
 }
 
 impl ViewKind for Views {
-    const NAME: &str = "views";
-
     fn abstraction(&self) -> Abstraction {
         self.sizes.for_all()
     }
@@ -35,9 +32,5 @@ impl ViewKind for Views {
     fn are_pairs_cheap(&self, blaster: &Blaster) -> bool {
         let single = blaster.blocks(&self.abstraction(), World::Views, 1);
         single.shape.is_anonymous && single.layout.state(single.layout.blocks()).len() <= SMALL_BLOCK
-    }
-
-    fn is_likeliest(&self) -> bool {
-        !self.has_wide_numbers
     }
 }

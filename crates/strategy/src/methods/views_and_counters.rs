@@ -24,7 +24,6 @@ impl ViewsAndCounters {
 }
 
 impl ViewKind for ViewsAndCounters {
-    const NAME: &str = "views and counters";
     /// Counters say nothing of a single process.
     const FIRST: usize = 2;
 

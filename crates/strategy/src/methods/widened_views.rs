@@ -25,7 +25,6 @@ impl WidenedViews {
 }
 
 impl ViewKind for WidenedViews {
-    const NAME: &str = "views with numbers widened";
     const SETTLES_INSTANCES: bool = true;
 
     fn abstraction(&self) -> Abstraction {
@@ -49,9 +48,5 @@ impl ViewKind for WidenedViews {
         let growth = fixpoint.add(widening.apply(&fixpoint.reached));
         *round = fixpoint.rounds;
         growth
-    }
-
-    fn is_likeliest(&self) -> bool {
-        true
     }
 }

@@ -40,6 +40,8 @@ pub fn split<'a>(original: &Original<'a>, lexed: &Lexed<'_>, marks: &[Mark]) -> 
     // The line of each token so far, the level of each line that opens a bracket, and the part that is being read.
     let (mut placed, mut brackets, mut part) = (Vec::new(), Vec::<usize>::new(), Depth::default());
     let mut previous: Option<(Span, bool)> = None;
+    // The last token of each quantifier that is open, and the level of its line.
+    let mut quantifiers = Vec::<(usize, usize)>::new();
     for (span, index) in pieces {
         let ends_between = previous.map_or(1, |own| source.line_index(span.start) - source.line_index(own.0.end));
         let follows_long_comment = previous.is_some_and(|own| source.text(own.0).contains('\n'));
@@ -68,16 +70,21 @@ pub fn split<'a>(original: &Original<'a>, lexed: &Lexed<'_>, marks: &[Mark]) -> 
             |symbols: [&'static str; 3]| mark.usage != Usage::Block && symbols.map(Token::Fixed).contains(&token);
         let closed = is_bracket([")", "]", "}"]).then(|| brackets.pop()).flatten();
         part = mark.depth.unwrap_or(part);
+        while quantifiers.pop_if(|own| own.0 < index).is_some() {}
         if !std::mem::replace(&mut line.has_code, true) {
             let level = match (mark.depth, closed) {
                 (Some(depth), _) => depth.own,
                 (None, Some(opened)) => opened.max(part.own),
-                (None, None) => brackets.last().map_or(0, |opened| opened + 1).max(part.continued),
+                (None, None) => {
+                    let enclosing = brackets.last().into_iter().chain(quantifiers.last().map(|own| &own.1));
+                    enclosing.map(|opened| opened + 1).fold(part.continued, usize::max)
+                }
             };
             line.indentation = INDENT * level;
             line.ends_block = token == Token::Fixed("}") && mark.usage == Usage::Block;
         }
         brackets.extend(is_bracket(["(", "[", "{"]).then_some(line.indentation / INDENT));
+        quantifiers.extend(mark.reaches.map(|last| (last, line.indentation / INDENT)));
         placed.push(count);
     }
     lines

@@ -14,6 +14,8 @@ pub struct Mark {
     /// of several lines from looking like more of it, which the parser would refuse or misread.
     pub breaks_after: Option<usize>,
     pub usage: Usage,
+    /// Of a `forall` or an `exists`, the index of its last token.
+    pub reaches: Option<usize>,
 }
 
 /// In levels of indentation.
@@ -49,6 +51,10 @@ struct Marker<'t, 'a> {
 pub fn assign(source: &Source, tree: &Tree<'_>, tokens: &[Located<'_>]) -> Vec<Mark> {
     let mut marker = Marker { source, tokens, marks: vec![Mark::default(); tokens.len()] };
     marker.items(tree);
+    for quantifier in tree.quantifiers() {
+        let (first, last) = (marker.first(quantifier.span), marker.last(quantifier.span));
+        marker.marks[first].reaches = Some(last);
+    }
     marker.marks
 }
 

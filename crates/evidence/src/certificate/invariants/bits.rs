@@ -55,7 +55,7 @@ impl<'a> Bits<'_, 'a> {
         let dead = model
             .locations
             .indices()
-            .filter(|&at| !model.is_shared(variable) && !self.blocks.shape.slice.liveness.is_live(at, variable))
+            .filter(|&at| !model.is_shared(variable) && !self.blocks.shape.slice.live_values.is_live(at, variable))
             .collect_vec();
         let resting = theory.literal(Carrier::Var(variable), theory.program.data.resting[variable]);
         Theory::is_among(theory.location_of(state, process), &dead)

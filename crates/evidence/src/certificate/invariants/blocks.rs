@@ -23,7 +23,7 @@ pub struct BlockInvariant<'r, 'a> {
 }
 
 /// A message in flight, or none: its event, its two ends and its fields.
-type Letter<'a> = (EventId, [Term<'a>; 2], Vec<Term<'a>>);
+type Message<'a> = (EventId, [Term<'a>; 2], Vec<Term<'a>>);
 
 impl<'r, 'a> BlockInvariant<'r, 'a> {
     pub fn new(bits: Bits<'r, 'a>, set: &'r Bdd, coverage: Coverage) -> Self {
@@ -54,7 +54,7 @@ impl<'r, 'a> BlockInvariant<'r, 'a> {
     }
 
     /// That a message, if it is in flight, is one that the invariant has bits for.
-    fn has_slot(&self, state: &State<'a>, (event, ends, values): &Letter<'a>) -> Term<'a> {
+    fn has_slot(&self, state: &State<'a>, (event, ends, values): &Message<'a>) -> Term<'a> {
         let Some(outbox) = &self.bits.blocks.shape.outbox else { return Term::Bool(true) };
         let (theory, most) =
             (self.bits.theory, outbox.slots.iter().find(|slot| slot.event == *event).map_or(0, |slot| slot.most));
@@ -91,14 +91,14 @@ impl<'r, 'a> BlockInvariant<'r, 'a> {
             &self.population(0),
             &[sized, is_initial, !self.holds_of(&initial, &view)],
         );
-        let any_letter = |event: EventId| {
+        let any_message = |event: EventId| {
             let values = theory.model.events[event]
                 .fields
                 .iter()
                 .map(|&id| theory.arena.constant("field", theory.sort(Carrier::Argument(id))));
             (event, [theory.someone("from"), theory.someone("to")], values.collect_vec())
         };
-        let letters = theory.model.messages().map(any_letter).collect_vec();
+        let messages = theory.model.messages().map(any_message).collect_vec();
         for step in Step::all(theory) {
             let transition = step.transition();
             let (further, winners) =
@@ -108,9 +108,9 @@ impl<'r, 'a> BlockInvariant<'r, 'a> {
             } else {
                 None
             };
-            let have_slots = all(letters.iter().chain(&taken).map(|letter| self.has_slot(&theory.now, letter)));
+            let have_slots = all(messages.iter().chain(&taken).map(|message| self.has_slot(&theory.now, message)));
             let keeps = self.holds_of(&transition.next, &view)
-                & all(letters.iter().map(|letter| self.has_slot(&transition.next, letter)));
+                & all(messages.iter().map(|message| self.has_slot(&transition.next, message)));
             let faults = writer
                 .faults()
                 .into_iter()

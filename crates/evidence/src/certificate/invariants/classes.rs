@@ -80,7 +80,7 @@ impl<'r, 'a> Census<'r, 'a> {
     pub fn obligations(&self, writer: &mut Writer<'_, 'a>, alphabet: &Alphabet) {
         let (theory, (blocks, set, coverage)) = (writer.theory, &alphabet.source);
         let source = BlockInvariant::new(Bits { theory, blocks }, set, *coverage);
-        source.obligations(&mut Writer { theory, script: writer.script, properties: &[] }, &|_| Term::Bool(true));
+        source.obligations(&mut Writer { theory, sink: writer.sink, properties: &[] }, &|_| Term::Bool(true));
         let named = [theory.someone("one"), theory.someone("another")];
         let [first, second] = named.map(|id| self.membership(&theory.now, id));
         let is_held = |class: Counter| match self.classes.all[class].holders {

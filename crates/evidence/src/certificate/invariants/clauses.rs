@@ -20,14 +20,14 @@ use crate::certificate::theory::{State, Step, Theory};
 use crate::certificate::writer::{Writer, violation};
 
 /// A message that may be in flight: its event, and its sender, its receiver and its fields.
-type Letter<'a> = (EventId, Vec<Term<'a>>);
+type Message<'a> = (EventId, Vec<Term<'a>>);
 
 pub struct ClauseInvariant<'r, 'a> {
     theory: &'r Theory<'a>,
     clauses: &'r Clauses,
     /// The objects of any pattern that a state is supposed to have.
     processes: Vec<Term<'a>>,
-    letters: Vec<Letter<'a>>,
+    messages: Vec<Message<'a>>,
 }
 
 impl<'r, 'a> ClauseInvariant<'r, 'a> {
@@ -35,7 +35,7 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
         let processes = (0..clauses.patterns.iter().map(|own| own.processes).max().unwrap_or(0))
             .map(|_| theory.someone("x"))
             .collect();
-        let letters = theory.model.messages().flat_map(|event| {
+        let messages = theory.model.messages().flat_map(|event| {
             let most = clauses
                 .patterns
                 .iter()
@@ -52,20 +52,21 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
                 (event, [theory.someone("from"), theory.someone("to")].into_iter().chain(fields()).collect())
             })
         });
-        Self { theory, clauses, processes, letters: letters.collect() }
+        Self { theory, clauses, processes, messages: messages.collect() }
     }
 
     /// That these ordinary processes and these messages are the objects of the pattern in `state`.
-    fn has(&self, state: &State<'a>, pattern: &Pattern, ordinary: &[Term<'a>], letters: &[&Letter<'a>]) -> Term<'a> {
+    fn has(&self, state: &State<'a>, pattern: &Pattern, ordinary: &[Term<'a>], messages: &[&Message<'a>]) -> Term<'a> {
         let (theory, model, words) = (self.theory, self.theory.model, &self.clauses.words);
         let process = |own: u8| {
             own.checked_sub(words.singles + 1).map_or(Term::Int(own.into()), |index| ordinary[usize::from(index)])
         };
         let value = |cell: Cell| {
             let held = |id| match cell.owner {
-                Owner::Process(own) => theory
-                    .has_variable(&theory.now, process(own), id)
-                    .ite(theory.value_of(state, process(own), id), theory.plain(id)),
+                Owner::Process(own) => theory.has_variable(&theory.now, process(own), id).ite(
+                    theory.value_of(state, process(own), id),
+                    theory.literal(Carrier::Var(id), words.program.data.resting[id]),
+                ),
                 Owner::Shared | Owner::Message(_) => state.values[id],
             };
             match (cell.owner, cell.slot) {
@@ -73,9 +74,9 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
                 (_, Slot::Variable(id)) => held(id),
                 (_, Slot::Member(id, member)) => theory.contains(held(id), process(member)),
                 (Owner::Message(own), Slot::Argument(id)) => {
-                    letters[usize::from(own)].1[2 + model.arguments[id].position]
+                    messages[usize::from(own)].1[2 + model.arguments[id].position]
                 }
-                (Owner::Message(own), end) => letters[usize::from(own)].1[usize::from(end == Slot::Receiver)],
+                (Owner::Message(own), end) => messages[usize::from(own)].1[usize::from(end == Slot::Receiver)],
                 _ => Term::Int(0),
             }
         };
@@ -101,8 +102,8 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
             Literal::Equal(a, b, gap) => Self::difference(theory, value(a), value(b), gap).is(Term::Int(gap.into())),
             Literal::Differ(a, b, gap) => !Self::difference(theory, value(a), value(b), gap).is(Term::Int(gap.into())),
         };
-        let in_flight = letters.iter().enumerate().map(|(index, (event, own))| {
-            let earlier = letters[..index]
+        let in_flight = messages.iter().enumerate().map(|(index, (event, own))| {
+            let earlier = messages[..index]
                 .iter()
                 .filter(|other| other.0 == *event && words.is_once(*event))
                 .map(|other| all(own.iter().zip(&other.1).map(|(a, b)| a.is(*b))));
@@ -129,7 +130,7 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
     fn shown(&self, state: &State<'a>) -> Vec<Term<'a>> {
         let own = |pattern: &Pattern| {
             let nth = |(index, event): (usize, &EventId)| {
-                self.letters
+                self.messages
                     .iter()
                     .filter(|own| own.0 == *event)
                     .nth(pattern.messages[..index].iter().filter(|&own| own == event).count())
@@ -145,12 +146,12 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
     }
 
     /// That no objects among those with a name make one of these patterns now.
-    fn assumed(&self, patterns: &BTreeSet<usize>, names: &[Term<'a>], letters: &[Letter<'a>]) -> Term<'a> {
+    fn assumed(&self, patterns: &BTreeSet<usize>, names: &[Term<'a>], messages: &[Message<'a>]) -> Term<'a> {
         let instances = patterns.iter().map(|&index| &self.clauses.patterns[index]).flat_map(|pattern| {
             let choices = pattern
                 .messages
                 .iter()
-                .map(|&event| letters.iter().filter(move |own| own.0 == event))
+                .map(|&event| messages.iter().filter(move |own| own.0 == event))
                 .multi_cartesian_product();
             names
                 .iter()
@@ -185,7 +186,9 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
                 }
                 Some(Operator::Forall) => {}
                 Some(Operator::Count) => {
-                    facts.push(Counting { theory }.of_one(term, &self.clauses.variant.overlaps, names))
+                    let known = names.len();
+                    facts.push(Counting { theory }.of_one(term, &self.clauses.variant.overlaps, names));
+                    pending.extend(names[known..].iter().map(|&member| (term.instance(member), Some(true))));
                 }
                 operator => {
                     if let Some((count, least)) = Self::least_count(term, sign) {
@@ -238,7 +241,7 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
         claim: String,
         (denial, duty): (Term<'a>, Term<'a>),
         mut names: Vec<Term<'a>>,
-        letters: &[Letter<'a>],
+        messages: &[Message<'a>],
         hints: (&BTreeSet<usize>, &BTreeSet<usize>),
     ) {
         let (theory, singles) = (self.theory, (1..=self.theory.singles()).map(Term::Int));
@@ -260,16 +263,16 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
             );
         }
         let sized = self.clauses.most.map_or_else(|| theory.sized(1, false), |count| theory.sized(count, true));
-        facts.extend([sized, Counting { theory }.background(), self.assumed(hints.0, &names, letters)]);
+        facts.extend([sized, Counting { theory }.background(), self.assumed(hints.0, &names, messages)]);
         writer.obligation(claim, &Population::Named(singles.chain(names).collect()), &facts);
     }
 
     /// The names of the objects that occur in `term`.
-    fn objects_in(&self, term: Term<'a>) -> (Vec<Term<'a>>, Vec<Letter<'a>>) {
+    fn objects_in(&self, term: Term<'a>) -> (Vec<Term<'a>>, Vec<Message<'a>>) {
         let parts: AHashSet<Term<'a>> = term.parts(true).into_iter().collect();
         (
             self.processes.iter().copied().filter(|own| parts.contains(own)).collect(),
-            self.letters.iter().filter(|own| parts.contains(&own.1[0])).cloned().collect(),
+            self.messages.iter().filter(|own| parts.contains(&own.1[0])).cloned().collect(),
         )
     }
 
@@ -323,7 +326,7 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
                     .zip(&now)
                     .filter(|(next, now)| next != *now)
                     .map(|(next, &now)| next & !now));
-                let ((mut names, mut letters), culprit) = (self.objects_in(appears), theory.someone("culprit"));
+                let ((mut names, mut messages), culprit) = (self.objects_in(appears), theory.someone("culprit"));
                 let culprits = if step.kind.involves_all() { vec![culprit] } else { transition.parties.clone() };
                 let faults = any(writer
                     .faults()
@@ -339,7 +342,7 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
                 );
                 let mut known = always;
                 match step.kind {
-                    StepKind::Delivery(event) => letters.push((
+                    StepKind::Delivery(event) => messages.push((
                         event,
                         [step.context.sender, step.actor].into_iter().chain(step.fields(event)).collect(),
                     )),
@@ -351,13 +354,19 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
                     .by_step
                     .get(&(step.kind, only))
                     .map_or((&none, &[][..]), |own| (&own.0, own.1.slots()));
-                for (index, is_named) in
-                    [step.kind.involves_all() || ends.contains(&Slot::Sender), ends.contains(&Slot::Receiver)]
-                        .into_iter()
-                        .enumerate()
+                // What a sender asks of all processes holds of those that it sends to.
+
+                let surveys = only.is_some_and(|id| !model.handlers[id].sends().is_empty())
+                    && (transition.holds & appears).parts(false).into_iter().any(Term::is_fold);
+                for (index, is_named) in [
+                    step.kind.involves_all() || ends.contains(&Slot::Sender),
+                    surveys || ends.contains(&Slot::Receiver),
+                ]
+                .into_iter()
+                .enumerate()
                 {
                     names.extend(
-                        letters
+                        messages
                             .iter()
                             .map(|own| own.1[index])
                             .filter(|own| is_named && !names.contains(own))
@@ -367,7 +376,7 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
                 let line = only.map_or(String::new(), |id| format!(", from line {},", model.handler_line(id)));
                 let claim = format!("{}{line} makes no pattern appear{}.", step.title(), writer.without_faults());
                 let denial = all([transition.holds, known, (transition.is_whole & appears) | faults]);
-                self.obligation(writer, claim, (denial, transition.duty), names, &letters, (patterns, &meetings));
+                self.obligation(writer, claim, (denial, transition.duty), names, &messages, (patterns, &meetings));
             }
         }
         for &(id, property) in writer.properties {

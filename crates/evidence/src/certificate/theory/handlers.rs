@@ -31,10 +31,8 @@ pub struct Outcome<'a> {
 
 impl<'a> Outcome<'a> {
     pub fn unchanged(theory: &Theory<'a>, me: Term<'a>) -> Self {
-        let (location, values) = (
-            theory.location_of(&theory.now, me),
-            theory.model.variables.indices().map(|id| theory.value_of(&theory.now, me, id)),
-        );
+        let (location, values) =
+            (theory.location_of(&theory.now, me), theory.model.variables.indices().map(|id| theory.own_value(me, id)));
         Self {
             location,
             values: values.collect(),

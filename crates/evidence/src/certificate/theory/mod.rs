@@ -16,9 +16,7 @@ use caloris_encodings::meter;
 use caloris_encodings::word::width_of;
 use caloris_language::Program;
 use caloris_language::domains::{Carrier, DomainId};
-use caloris_language::model::{
-    ArgumentId, EventId, EventKind, LocationId, Model, ParameterId, Role, Start, Type, VarId,
-};
+use caloris_language::model::{ArgumentId, EventId, Holder, LocationId, Model, ParameterId, Role, Start, Type, VarId};
 use caloris_smt::{Arena, Function, Operator, Sort, Term, all, any};
 use index_vec::IndexVec;
 use itertools::Itertools;
@@ -176,7 +174,7 @@ impl<'a> Theory<'a> {
     }
 
     pub fn most_copies(&self, event: EventId) -> Option<u64> {
-        if self.model.events[event].kind == (EventKind::Message { once: true }) { self.scope.copies } else { Some(1) }
+        if self.model.events[event].kind.is_once() { self.scope.copies } else { Some(1) }
     }
 
     /// Numbers keep names apart.
@@ -281,6 +279,15 @@ impl<'a> Theory<'a> {
 
     pub fn has_variable(&self, state: &State<'a>, id: Term<'a>, variable: VarId) -> Term<'a> {
         self.has_role(state, id, |role| role.has(variable))
+    }
+
+    /// What the process `id` finds in a variable that it names. It may name the sets of a partition that its role lacks.
+    pub fn own_value(&self, id: Term<'a>, variable: VarId) -> Term<'a> {
+        let value = self.value_of(&self.now, id, variable);
+        match self.model.variables[variable].holder {
+            Holder::Partition(_) => self.has_variable(&self.now, id, variable) & value,
+            Holder::Process | Holder::Shared => value,
+        }
     }
 
     /// Whether a message to `id` is kept.

@@ -253,9 +253,8 @@ impl<'r, 'a> Step<'r, 'a> {
 
     fn is_member(&self, agreement: AgreementId, me: Term<'a>) -> Term<'a> {
         let theory = self.theory;
-        let holds_group = theory.model.agreements[agreement]
-            .set
-            .map(|set| theory.same_sets(theory.value_of(&theory.now, me, set), self.group));
+        let holds_group =
+            theory.model.agreements[agreement].set.map(|set| theory.same_sets(theory.own_value(me, set), self.group));
         theory.contains(self.group, me) & all(holds_group)
     }
 
@@ -391,7 +390,7 @@ impl<'r, 'a> Step<'r, 'a> {
         let sent = sends
             .map(|own| all([own.is_reached, own.receivers, theory.takes(theory.member, event), carries(&own.values)]))
             .collect_vec();
-        if declared.kind != (EventKind::Message { once: true }) {
+        if !declared.kind.is_once() {
             return any(sent).ite(Term::Int(1), theory.now.network[event]);
         }
         let is_taken = all([

@@ -46,10 +46,7 @@ pub fn lower<'a>(source: &'a Source, tree: &Tree<'a>, additions: &Additions<'a>)
         Lowering { source, model: Model::default(), names: Names::default(), errors: Vec::new(), size: 0 };
     let name = tree.system.or(tree.roles.first().map(|role| role.name));
     lowering.model.name = name.map_or("", |name| name.text).to_owned();
-    lowering
-        .model
-        .oddities
-        .extend(tree.nested_comments.iter().map(|&(span, outer)| (Oddity::NestedComment(outer), span)));
+    lowering.model.oddities.extend(tree.misleading.iter().map(|&(own, span)| (Oddity::Misleading(own), span)));
     tree.system.iter().for_each(|&name| lowering.refer(name, Symbol::System, true));
     if lowering.is_within_limits(tree) {
         lowering.declarations(tree, &additions.settings);

@@ -7,8 +7,8 @@ use itertools::Itertools;
 use super::names::{Kind, NameContext};
 use super::{Additions, Lowering};
 use crate::model::{
-    Arithmetic, Assumption, Claim, Comparison, Expr, ExprKind, FaultKind, Formula, Property, Sort, Statement, Symbol,
-    Type,
+    Arithmetic, Assumption, Claim, Comparison, Expr, ExprKind, FaultKind, Formula, Oddity, Property, Sort, Statement,
+    Symbol, Type,
 };
 
 impl<'a> Lowering<'a> {
@@ -48,7 +48,7 @@ impl<'a> Lowering<'a> {
     }
 
     pub(super) fn properties(&mut self, tree: &Tree<'a>, added: &[tree::Property<'a>]) {
-        let is_first_version = self.is_first_version(tree);
+        self.model.is_first_version = self.is_first_version(tree);
         let has_assert =
             self.model.handlers.iter().flat_map(|own| own.statements()).any(|own| matches!(own, Statement::Assert(_)));
         let built_in = has_assert.then_some(FaultKind::Assertion).into_iter().chain([FaultKind::Range]);
@@ -61,11 +61,11 @@ impl<'a> Lowering<'a> {
                 ));
             }
             self.declare(Kind::Property, *name, Symbol::Property(index));
-            self.property(name.text.to_owned(), name.span, property, is_first_version);
+            self.property(name.text.to_owned(), name.span, property);
         }
         let is_free = |name: &String| tree.properties.iter().all(|declared| declared.0.text != name);
         for (name, property) in (1..).map(|number| format!("safety{number}")).filter(is_free).zip(added) {
-            self.property(name, property.condition.span, property, is_first_version);
+            self.property(name, property.condition.span, property);
         }
         for kind in built_in {
             self.model.properties.push(Property {
@@ -75,19 +75,26 @@ impl<'a> Lowering<'a> {
             });
         }
         self.hand_out_partition_sets();
-        if !is_first_version {
+        if !self.model.is_first_version {
             self.model.computed_literals.clear();
         }
         self.model.computed_literals.sort_unstable();
     }
 
-    fn property(&mut self, name: String, span: Span, property: &tree::Property<'a>, is_first_version: bool) {
+    fn property(&mut self, name: String, span: Span, property: &tree::Property<'a>) {
         let (errors, references) = (self.errors.len(), self.model.references.len());
-        let written = property.first_version.as_ref().filter(|_| is_first_version);
-        let older = written.and_then(|written| self.condition(written, NameContext::GLOBAL)).filter(|condition| {
-            Formula::of(condition).expressions().into_iter().all(|body| !body.any(&|expr| self.is_added(expr, false)))
-        });
-        let condition = older.or_else(|| {
+        let older =
+            property.first_version.as_ref().and_then(|written| self.condition(written, NameContext::GLOBAL)).filter(
+                |condition| {
+                    Formula::of(condition)
+                        .expressions()
+                        .into_iter()
+                        .all(|body| !body.any(&|expr| self.is_added(expr, false)))
+                },
+            );
+        let ambiguity = property.ambiguity.filter(|_| older.is_some());
+        self.model.oddities.extend(ambiguity.map(|(own, span)| (Oddity::Misleading(own), span)));
+        let condition = older.filter(|_| self.model.is_first_version).or_else(|| {
             self.errors.truncate(errors);
             self.model.references.truncate(references);
             self.condition(&property.condition, NameContext::GLOBAL)

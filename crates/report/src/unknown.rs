@@ -4,17 +4,18 @@ use caloris_encodings::meter::Stop;
 use caloris_language::Program;
 use caloris_language::domains::Carrier;
 use caloris_language::model::{Type, VarId};
-use caloris_strategy::{Activity, Bounded, Cause, Doubt, Job};
+use caloris_smt::Failure;
+use caloris_strategy::{Activity, Bounded, Cause, Job, Undecided};
 use itertools::Itertools;
 
 use crate::story::population;
-use crate::words::{counted, listed};
+use crate::words::{counted, listed, printable};
 
 /// An undecided property, with what its explanation needs.
-pub struct Undecided<'a> {
+pub struct Unknown<'a> {
     pub program: &'a Program,
     pub job: &'a Job,
-    pub doubt: &'a Doubt,
+    pub undecided: &'a Undecided,
 }
 
 fn narrowed(bounded: &Bounded) -> String {
@@ -24,14 +25,14 @@ fn narrowed(bounded: &Bounded) -> String {
     listed(&[counted(bounded.processes, "process")].into_iter().chain(values).chain(copies).collect_vec())
 }
 
-impl Undecided<'_> {
+impl Unknown<'_> {
     /// Why the work ended, and what it had covered.
     pub fn reason(&self) -> String {
         [self.cause()].into_iter().chain(self.covered()).join("; ")
     }
 
     pub fn cause(&self) -> String {
-        match &self.doubt.cause {
+        match &self.undecided.cause {
             Cause::Limit(stop @ Stop::TooLarge(_), _) | Cause::Limit(stop, None) => stop.to_string(),
             Cause::Limit(stop, Some(Activity { parameter: ("n", processes), .. })) => {
                 format!("{stop} while searching {}", counted(*processes, "process"))
@@ -42,7 +43,12 @@ impl Undecided<'_> {
             }
             Cause::Exhausted => "no method found a proof".to_owned(),
             Cause::Untold(reason) => reason.clone(),
-            Cause::NoStart => "no initial state meets the assumptions".to_owned(),
+            Cause::Refused(solver, method) => format!(
+                "{} refused its proof by {method}, and no other method decided it; please report this model",
+                solver.name()
+            ),
+            Cause::Unconfirmed(reason) => format!("it has a proof, which was not confirmed: {reason}"),
+            Cause::NoStart(_) => "no initial state meets the assumptions".to_owned(),
             Cause::StartUnknown => {
                 "no run breaks it, but no initial state was found that meets the assumptions".to_owned()
             }
@@ -50,10 +56,10 @@ impl Undecided<'_> {
     }
 
     pub fn covered(&self) -> Option<String> {
-        if !matches!(self.doubt.cause, Cause::Limit(..) | Cause::Exhausted) {
+        if !matches!(self.undecided.cause, Cause::Limit(..) | Cause::Exhausted) {
             return None;
         }
-        let whole = match self.doubt.searched {
+        let whole = match self.undecided.searched {
             _ if self.job.processes.is_some() => None,
             0 => None,
             1 => Some("1 process".to_owned()),
@@ -61,13 +67,13 @@ impl Undecided<'_> {
         };
         // A search that another one contains adds nothing.
         let is_contained = |own: &Bounded| {
-            self.doubt.bounded.iter().any(|other| {
+            self.undecided.bounded.iter().any(|other| {
                 other.processes > own.processes && (other.values, other.copies) == (own.values, own.copies)
             })
         };
         let parts = whole
             .into_iter()
-            .chain(self.doubt.bounded.iter().filter(|own| !is_contained(own)).map(narrowed))
+            .chain(self.undecided.bounded.iter().filter(|own| !is_contained(own)).map(narrowed))
             .join("; nor with ");
         match (parts.is_empty(), self.job.processes) {
             (false, _) => Some(format!("no violation with {parts}")),
@@ -96,7 +102,7 @@ impl Undecided<'_> {
 
     /// What made the work long.
     pub fn growth(&self) -> Option<String> {
-        let Cause::Limit(Stop::Timeout | Stop::Memory, Some(activity)) = &self.doubt.cause else { return None };
+        let Cause::Limit(Stop::Timeout | Stop::Memory, Some(activity)) = &self.undecided.cause else { return None };
         let what = match activity.parameter {
             ("n", processes) => format!("the states of {}", counted(processes, "process")),
             // Views can be larger than the one instance that was asked for, which is then what did not fit.
@@ -112,11 +118,15 @@ impl Undecided<'_> {
 
     /// What could get an answer, the likeliest first.
     pub fn advice(&self) -> Vec<String> {
-        let (model, job, doubt) = (&self.program.model, self.job, self.doubt);
-        if matches!(doubt.cause, Cause::Untold(_) | Cause::NoStart | Cause::Limit(Stop::Interrupt, _)) {
-            return Vec::new();
+        let (model, job, undecided) = (&self.program.model, self.job, self.undecided);
+        match undecided.cause {
+            Cause::Untold(_) | Cause::Refused(..) | Cause::NoStart(_) | Cause::Limit(Stop::Interrupt, _) => {
+                return Vec::new();
+            }
+            Cause::Unconfirmed(_) => return vec!["leaving out --confirm, to accept the proof as it is".to_owned()],
+            Cause::Limit(..) | Cause::Exhausted | Cause::StartUnknown => {}
         }
-        let size = doubt.bounded.last().map_or(doubt.searched, |own| own.processes).clamp(2, 4);
+        let size = undecided.bounded.last().map_or(undecided.searched, |own| own.processes).clamp(2, 4);
         let scope = [
             job.processes.is_none().then(|| format!("-n {size}")),
             (job.domain.is_none() && !self.program.data.domains.is_empty()).then(|| "--domain 3".to_owned()),
@@ -124,7 +134,15 @@ impl Undecided<'_> {
         ];
         let scope = scope.into_iter().flatten().join(" ");
         let advice = [
-            doubt.lacks_solver.then(|| "install z3 or cvc5, which can decide a model of this kind".to_owned()),
+            (!undecided.solver_failures.is_empty()).then(|| {
+                match undecided.solver_failures.iter().all(|own| *own == Failure::Missing) {
+                    true => "install z3 or cvc5, which can decide a model of this kind".to_owned(),
+                    false => printable(&format!(
+                        "a solver that works, which can decide a model of this kind: {}",
+                        Failure::describe(&undecided.solver_failures)
+                    )),
+                }
+            }),
             job.max_processes.map(|_| "a larger --max-processes, or none".to_owned()),
             (!scope.is_empty()).then(|| format!("a narrower scope, such as {scope}")),
             job.processes.filter(|&count| count > 2).map(|_| "a smaller -n".to_owned()),

@@ -12,14 +12,14 @@ use crate::problem::Problem;
 const LAST_LEVELS: [u32; 2] = [4, 40];
 
 #[derive(Default)]
-pub struct Schedule {
+pub struct InstanceOrder {
     /// For each instance that may still be raised, its next level, and the work of the last.
     raisable: BTreeMap<u64, (u32, u64)>,
     /// The first instance that has not been searched, and the work of the first level of the one before it.
     frontier: (u64, u64),
 }
 
-impl Schedule {
+impl InstanceOrder {
     /// A number of processes, and a level.
     pub fn next(&self, problem: &Problem, board: &Board) -> Option<(u64, u32)> {
         let job = &problem.job;
