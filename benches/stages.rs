@@ -6,8 +6,8 @@ use caloris_analysis::Slice;
 use caloris_analysis::abstraction::{Abstraction, Sizing};
 use caloris_bdd::blast::{Blaster, Extension, World};
 use caloris_bdd::space::{Encoding, Fixpoint};
-use caloris_encodings::meter::{self, Limits};
 use caloris_language::{Overrides, Program};
+use caloris_limits::meter::{self, Limits};
 use caloris_strategy::{Job, Monitor, Reacher, check, regions};
 use criterion::Criterion;
 

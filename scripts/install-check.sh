@@ -15,8 +15,12 @@ from-git/bin/caloris check "my model.mcy"
 cargo package --quiet --manifest-path "$root/Cargo.toml" --workspace --no-verify --allow-dirty
 version=$(from-git/bin/caloris --version | cut -d' ' -f2)
 tar -xzf "$CARGO_TARGET_DIR/package/caloris-$version.crate"
-tar -xzf "$CARGO_TARGET_DIR/package/caloris-encodings-$version.crate"
-# The patch stands in for the registry, where the second crate would be published first.
-cargo install --quiet --path "caloris-$version" --root from-package "$@" \
-  --config "patch.crates-io.caloris-encodings.path='$scratch/caloris-encodings-$version'"
+# The patches stand in for the registry, where the other crates would be published first.
+patches=()
+for folder in "$root/encodings" "$root"/crates/*; do
+  name=caloris-$(basename "$folder")
+  tar -xzf "$CARGO_TARGET_DIR/package/$name-$version.crate"
+  patches+=(--config "patch.crates-io.$name.path='$scratch/$name-$version'")
+done
+cargo install --quiet --path "caloris-$version" --root from-package "$@" "${patches[@]}"
 from-package/bin/caloris check "my model.mcy"

@@ -8,8 +8,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use anstream::adapter::strip_str;
-use caloris_encodings::meter;
 use caloris_language::{Overrides, Program};
+use caloris_limits::meter;
 use caloris_report::check::Checked;
 use caloris_report::{diagnostics, story};
 use caloris_strategy::resources::limits;

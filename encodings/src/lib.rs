@@ -10,6 +10,4 @@ pub mod blocks;
 #[doc(hidden)]
 pub mod counters;
 #[doc(hidden)]
-pub mod meter;
-#[doc(hidden)]
 pub mod word;

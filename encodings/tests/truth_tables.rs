@@ -2,8 +2,8 @@
 
 use caloris_encodings::bdd::{Bdd, Op, Var, VarSet};
 use caloris_encodings::counters::{Comparison, linear};
-use caloris_encodings::meter::{self, Limits, Stop};
 use caloris_encodings::word::{Word, spell};
+use caloris_limits::meter::{self, Limits, Stop};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -107,4 +107,25 @@ fn limits_stop_one_long_operation() {
     assert_eq!(meter::run(&Limits::new(None, usize::MAX, Arc::new(true.into())), explode), Err(Stop::Interrupt));
     let nested = meter::run(&Limits::none(), || meter::attempt(1_000, || meter::attempt(u64::MAX, explode)));
     assert_eq!(nested, Ok(Err(Stop::Budget)), "an outer budget is not swallowed by an inner attempt");
+}
+
+#[test]
+fn division_rounds_down_for_every_small_dividend_and_divisor() {
+    for (low, width, divisor) in
+        (-12..=12).flat_map(|low| (0..=4).flat_map(move |width| (1..=9).map(move |divisor| (low, width, divisor))))
+    {
+        let (quotient, remainder) = Word::from_vars(low, 0..width).div_rem(divisor);
+        for row in 0..1i128 << width {
+            for (word, value) in
+                [(&quotient, (low + row).div_euclid(divisor)), (&remainder, (low + row).rem_euclid(divisor))]
+            {
+                assert!(
+                    word.equals(&Word::constant(value)).eval(|var| row >> var & 1 == 1),
+                    "{low} + {row}, {divisor}"
+                );
+                // A factor is only linear if it is known to be a constant.
+                assert!(width > 0 || word.as_constant() == Some(value), "{low}, {divisor}");
+            }
+        }
+    }
 }

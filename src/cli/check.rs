@@ -4,9 +4,9 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use caloris_encodings::meter::{self, Stop};
 use caloris_language::Program;
 use caloris_language::model::Model;
+use caloris_limits::meter::{self, Stop};
 use caloris_report::check::Checked;
 use caloris_report::html::Caption;
 use caloris_report::{diagnostics, json, printable, story};

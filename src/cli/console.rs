@@ -4,8 +4,8 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 use std::sync::Arc;
 
-use caloris_encodings::meter::Stop;
 use caloris_language::Program;
+use caloris_limits::meter::Stop;
 use caloris_report::{diagnostics, json, printable};
 use caloris_strategy::Job;
 use caloris_syntax::{Diagnostic, Rejection};

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
-use caloris_encodings::meter::{self, Limits, Stop};
+use caloris_limits::meter::{self, Limits, Stop};
 use caloris_strategy::{Monitor, resources};
 use signal_hook::consts::SIGINT;
 use signal_hook::flag;

@@ -19,7 +19,7 @@ mod trace;
 
 use std::process::ExitCode;
 
-use caloris_encodings::meter::{self, Stop};
+use caloris_limits::meter::{self, Stop};
 use clap::{CommandFactory, Parser, Subcommand, ValueEnum};
 use console::Console;
 

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use caloris_encodings::meter::Stop;
+use caloris_limits::meter::Stop;
 use caloris_report::reach::{self as report, Row};
 use caloris_report::{plot, set};
 use caloris_strategy::{Reach, Reacher};

@@ -4,9 +4,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Instant;
 
-use caloris_encodings::meter::Stop;
 use caloris_language::Program;
 use caloris_language::interpret::{State, Step, breach, random_initial, random_step};
+use caloris_limits::meter::Stop;
 use caloris_report::html::Caption;
 use caloris_report::story::{self, Mail, Paragraph, extent, population};
 use caloris_report::{counted, printable};

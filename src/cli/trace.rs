@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use caloris_encodings::meter;
 use caloris_language::interpret::{State, Step, Trace};
 use caloris_language::model::Model;
+use caloris_limits::meter;
 use caloris_report::html::{self, Caption};
 use caloris_report::itf;
 use caloris_syntax::Diagnostic;

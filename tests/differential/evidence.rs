@@ -5,8 +5,8 @@ pub mod tools;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use caloris_encodings::meter::{self, Limits};
 use caloris_evidence::murphi;
+use caloris_limits::meter::{self, Limits};
 use caloris_strategy::domain_sizes;
 
 use crate::explicit::Instance;

@@ -86,12 +86,9 @@ impl Instance<'_> {
                 .is_none_or(|own| value.as_int() <= Some(own.value(own.size(self.domain) - 1)))
         };
         step.parts.iter().map(|part| &part.outcome).all(|outcome| {
-            let held = outcome
-                .local
-                .values
-                .iter_enumerated()
-                .chain(outcome.shared.iter_enumerated())
-                .map(|(id, value)| (Carrier::Var(id), value));
+            let own =
+                outcome.local.values.iter_enumerated().filter(|own| model.role_at(outcome.local.location).has(own.0));
+            let held = own.chain(outcome.shared.iter_enumerated()).map(|(id, value)| (Carrier::Var(id), value));
             let sent = outcome
                 .sent
                 .iter()

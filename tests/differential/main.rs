@@ -223,7 +223,7 @@ fn the_generator_covers_every_construct() {
         r"int v\d := -2",
         r"K % 4 \* count",
         r"count\(b\d[^\n]*exists",
-        r"assume \(\([^\n]*forall",
+        r"assume \([^\n]*forall",
         r"where \(agree",
     ];
     for construct in constructs {

@@ -2,8 +2,8 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use caloris_encodings::meter;
 use caloris_language::model::Plant;
+use caloris_limits::meter;
 use caloris_strategy::Job;
 
 use crate::evidence::tools;

@@ -11,10 +11,10 @@ use caloris_analysis::abstraction::{Abstraction, Sizing};
 use caloris_bdd::blast::Blaster;
 use caloris_bdd::space::{Encoding, Fixpoint};
 use caloris_encodings::bdd::VarSet;
-use caloris_encodings::meter::{self, Limits};
 use caloris_language::interpret::Trace;
 use caloris_language::model::Plant;
 use caloris_language::{Overrides, Program};
+use caloris_limits::meter::{self, Limits};
 use caloris_report::itf;
 use caloris_strategy::{Cause, Confirm, Job, Monitor, Reacher, Report, Shows, TABLE, Verdict, check};
 
@@ -214,6 +214,18 @@ impl Trial<'_> {
         if !method.ends_with("search") {
             let alone = answers(&self.program, Job { only: Some(method), max_processes: Some(1), ..Job::default() });
             self.compare_every_n(&alone, &generous, method);
+            // Clauses sample up to four processes, so a wrong proof of theirs needs more to show. Each run is replayed.
+            if method == "clauses" && alone.contains(&Some(Answer::Holds)) && self.program.model.fewest_processes() > 0
+            {
+                let (_, crowd) =
+                    checked(&self.program, Job { only: Some("explicit search"), processes: Some(6), ..Job::default() });
+                for (answer, found) in alone.iter().zip(crowd.answers) {
+                    assert!(
+                        *answer != Some(Answer::Holds) || !matches!(found.verdict, Verdict::Violated(_)),
+                        "clauses at n = 6"
+                    );
+                }
+            }
         }
         for (processes, explored) in self.sizes(4).zip(&generous).filter(|_| method != "flows") {
             let alone =
@@ -315,6 +327,9 @@ impl Trial<'_> {
         ];
         self.run_alone("explicit search");
         self.run_with_copies();
+        if text.starts_with("system Wild") {
+            self.run_alone("clauses");
+        }
         if program.model.has_thresholds() {
             self.run_alone("flows");
         }

@@ -1,9 +1,9 @@
 use std::sync::Arc;
 
 use caloris_encodings::bdd::{Bdd, VarSet};
-use caloris_encodings::meter::Limits;
 use caloris_evidence::Invariant;
 use caloris_language::{Overrides, Program};
+use caloris_limits::meter::Limits;
 use caloris_strategy::{Job, Report, Verdict, check};
 use itertools::Itertools;
 

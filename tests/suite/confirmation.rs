@@ -59,7 +59,7 @@ fn the_second_solver_is_asked_where_the_first_fails_or_gives_up() {
 #[test]
 fn a_refusal_withdraws_the_proof() {
     // The second reads all of its input before it answers.
-    for z3 in [answering("echo sat"), "yes sat | head -n \"$(grep -c check-sat)\"".to_owned()] {
+    for z3 in [answering("echo sat"), "count=$(grep -c check-sat); yes sat | head -n $count".to_owned()] {
         let output = check(&[("z3", &z3), ("cvc5", &answering("echo unsat"))], "--max-processes 3");
         assert!(!output.exits(3).says("z3 refused its proof by").says("please report this model").out.contains('✓'));
     }
@@ -71,7 +71,7 @@ fn another_method_can_decide_what_was_withdrawn() {
     let z3 = "echo sat; answer=; while read -r line; do case $line in '(push 1)') answer=unsat;; \
               '(define-fun invariant'*) answer=sat;; '(check-sat)') echo $answer;; esac; done";
     let output = run(&mut with_solvers(&Scratch::new(), &[("z3", z3)], "check models/two_phase_commit.mcy"), b"");
-    output.exits(0).says("a proof by views was withdrawn").says("proved by clauses; confirmed by z3");
+    output.exits(0).says("was withdrawn, since a solver refused").says("proved by clauses; confirmed by z3");
 }
 
 #[test]

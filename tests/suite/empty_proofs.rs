@@ -53,7 +53,8 @@ fn a_premise_that_is_never_met_makes_any_property_vacuous() {
 fn warnings_speak_of_the_instance_that_was_asked_for() {
     let model = read("tests/faults/quorum_never_met.mcy");
     assert_eq!(warnings("-n 3", &model), json!([]));
-    for flags in ["-n 4", "-n 4 --encoding counter", "-n 1000"] {
+    assert_eq!(warnings("-n 1000", &model), json!([["unreached-location", 8], ["vacuous-property", 9]]));
+    for flags in ["-n 4", "-n 4 --encoding counter"] {
         assert_eq!(
             warnings(flags, &model),
             json!([["unreached-location", 8], ["unused-handler", 7], ["vacuous-property", 9]]),
@@ -68,7 +69,7 @@ fn warnings_speak_of_the_instance_that_was_asked_for() {
 #[test]
 fn a_bound_is_blamed_only_for_what_it_cuts_off() {
     let model = read("tests/faults/bound_starves_the_model.mcy");
-    assert!(warnings("-n 4 --domain 3", &model).as_array().unwrap().contains(&json!(["cut-off", 29])));
+    assert!(warnings("-n 4 --domain 3", &model).as_array().unwrap().contains(&json!(["cut-off", 28])));
     let copies = "events once msg m\nsingle process S variables int[0, 2] got\n\
                   initial location A on _ do send(m, self); send(m, self); goto B\n\
                   location B on recv(m) where got < 2 do got := got + 1\n on _ where got == 2 do goto C\n\

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use caloris_encodings::meter::Limits;
 use caloris_language::model::Plant;
 use caloris_language::{Overrides, Program};
+use caloris_limits::meter::Limits;
 use caloris_strategy::{Confirm, Job, Report, Shows, TABLE, check};
 use serde_json::Value as Json;
 

@@ -12,8 +12,14 @@ fn check_session(session: &str, scratch: &Scratch) -> usize {
     exchanges.clone().for_each(|exchange| {
         let (arguments, expected) = exchange.split_once('\n').unwrap_or((exchange, ""));
         let output = run(command(arguments).current_dir(scratch.path("")), b"");
-        let tidy =
-            |text: &str| without_times(text).lines().map(|line| line.trim_end().to_owned() + "\n").collect::<String>();
+        // Whether a proof is confirmed depends on the machine's solvers.
+        let confirmation = regex::Regex::new("; (not )?confirmed.*").unwrap();
+        let tidy = |text: &str| {
+            without_times(text)
+                .lines()
+                .map(|line| confirmation.replace(line.trim_end(), "").into_owned() + "\n")
+                .collect::<String>()
+        };
         let pattern: String = tidy(expected)
             .lines()
             .map(|line| if line.trim() == "…" { "(?:.*\n)*".to_owned() } else { regex::escape(line) + "\n" })
@@ -94,14 +100,22 @@ fn every_command_has_an_example_and_completions() {
 }
 
 #[test]
-fn the_architecture_page_lists_every_source_file() {
-    let (page, mut folders) =
-        (read("docs/architecture.md"), vec![std::path::PathBuf::from("src"), "encodings/src".into()]);
-    while let Some(folder) = folders.pop() {
-        for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
-            let name = path.file_name().unwrap().to_str().unwrap();
-            assert!(name == "mod.rs" || page.contains(name), "{}", path.display());
-            folders.extend(path.is_dir().then_some(path));
-        }
+fn the_architecture_page_maps_every_crate() {
+    let page = read("docs/architecture.md");
+    listed("crates", "")
+        .iter()
+        .for_each(|path| assert!(page.contains(&format!("`{}`", &path["crates/".len()..])), "{path}"));
+    for path in regex::Regex::new(r"`((?:crates|src|tests|encodings)/[\w/.]*)`").unwrap().captures_iter(&page) {
+        assert!(std::path::Path::new(&path[1]).exists(), "{}", &path[1]);
+    }
+}
+
+#[test]
+fn the_trusted_crates_depend_on_no_prover() {
+    let trusted = ["limits", "syntax", "language", "smt", "certificate"];
+    for name in trusted {
+        let manifest = read(format!("crates/{name}/Cargo.toml"));
+        let mut used = manifest.lines().filter_map(|line| line.strip_prefix("caloris-")?.split('.').next());
+        assert!(used.all(|own| trusted.contains(&own)), "{name}");
     }
 }

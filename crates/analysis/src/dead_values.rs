@@ -4,11 +4,11 @@
 //! is overwritten, so resetting it changes no run.
 
 use bitvec::vec::BitVec;
-use caloris_encodings::meter;
 use caloris_language::model::{
     ArgumentId, EventId, Expr, ExprKind, Handler, Holder, LocationId, Model, Statement, Trigger, Type, VarId,
 };
 use caloris_language::remote::observed;
+use caloris_limits::meter;
 use index_vec::{IndexVec, index_vec};
 
 /// A set of variables.

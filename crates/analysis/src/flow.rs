@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use caloris_encodings::meter;
 use caloris_language::domains::{Carrier, Domain};
 use caloris_language::model::{
     AgreementId, ArgumentId, EventKind, Expr, ExprKind, LocationId, Model, Start, Statement, Trigger, VarId,
 };
+use caloris_limits::meter;
 use index_vec::{IndexVec, define_index_type};
 
 define_index_type! { pub struct PairId = u32; }

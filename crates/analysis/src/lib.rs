@@ -12,5 +12,6 @@ mod scope;
 pub mod sizes;
 mod slice;
 
-pub use scope::{Coverage, Scope};
+pub use caloris_language::Coverage;
+pub use scope::Scope;
 pub use slice::{Slice, Targets};

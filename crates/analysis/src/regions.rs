@@ -5,10 +5,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use caloris_encodings::meter;
 use caloris_language::domains::Domain;
 use caloris_language::model::{AgreementId, LocationId, Model, Start};
 use caloris_language::remote::observed;
+use caloris_limits::meter;
 use index_vec::{IndexVec, index_vec};
 
 use crate::flow::{Flow, PairId, Source};

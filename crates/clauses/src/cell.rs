@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use caloris_encodings::meter;
 use caloris_explicit::narrow;
 use caloris_language::Program;
 use caloris_language::domains::{Carrier, ClusterId};
 use caloris_language::model::{ArgumentId, EventId, LocationId, Model, Role, Type, VarId};
+use caloris_limits::meter;
 use index_vec::IndexVec;
 
 /// A set of small values. For an id, bit 0 is `none`, the single processes follow, and then those of the cube. All

@@ -3,10 +3,10 @@
 use std::cell::RefCell;
 
 use ahash::AHashMap;
-use caloris_encodings::meter::{self, Charge};
 use caloris_explicit::{Frame, Kind, Machine, Message};
 use caloris_language::domains::Carrier;
 use caloris_language::model::VarId;
+use caloris_limits::meter::{self, Charge};
 use itertools::Itertools;
 
 use crate::cell::{Cell, Mask, Owner, Process, Slot, Vocabulary};

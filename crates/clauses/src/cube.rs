@@ -2,8 +2,8 @@
 //!
 //! It may miss that it is empty, which only makes the search consider more states.
 
-use caloris_encodings::meter;
 use caloris_language::model::EventId;
+use caloris_limits::meter;
 
 use crate::cell::{Cell, Mask, Process, Span, Vocabulary};
 use crate::pattern::{Literal, Pattern};
@@ -239,5 +239,67 @@ impl Cube {
         literals.sort_unstable();
         literals.dedup();
         Pattern { processes: self.processes, messages: self.messages.clone(), literals }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use caloris_language::{Overrides, Program};
+    use itertools::{Itertools, iproduct};
+
+    use super::*;
+    use crate::cell::Slot;
+
+    #[test]
+    fn any_three_difference_bounds_agree_with_their_solutions() {
+        let text = "shared int[0, 16] x int[0, 16] y\nprocess P on _ where x < y do x := x + 1";
+        let words = Vocabulary::new(&Arc::new(Program::load("", text.as_bytes(), &Overrides::default()).unwrap()));
+        let [x, y] = [0usize, 1].map(|id| Cell::of(0, Slot::Variable(id.into())));
+        let pairs = [x, y, Cell::ZERO].into_iter().tuple_combinations();
+        let forms = |((a, b), gap)| {
+            [
+                Literal::AtMost(a, b, gap),
+                Literal::AtMost(b, a, gap),
+                Literal::Equal(a, b, gap),
+                Literal::Differ(a, b, gap),
+            ]
+        };
+        let literals = iproduct!(pairs, -1..=2).flat_map(forms).collect_vec();
+        let holds = |literal: Literal, point: (i64, i64)| {
+            let value = |cell| {
+                if cell == x {
+                    point.0
+                } else if cell == y {
+                    point.1
+                } else {
+                    0
+                }
+            };
+            match literal {
+                Literal::AtMost(a, b, gap) => value(a) - value(b) <= gap,
+                Literal::Equal(a, b, gap) => value(a) - value(b) == gap,
+                Literal::Differ(a, b, gap) => value(a) - value(b) != gap,
+                Literal::Among(..) => unreachable!(),
+            }
+        };
+        for given in literals.iter().copied().combinations_with_replacement(3) {
+            let solutions =
+                iproduct!(0..=16, 0..=16).filter(|&point| given.iter().all(|&own| holds(own, point))).collect_vec();
+            let is_convex = !given.iter().any(|own| matches!(own, Literal::Differ(..)));
+            let mut cube = Cube::default();
+            if !given.iter().all(|&own| cube.assume(&words, own)) {
+                assert!(solutions.is_empty(), "{given:?}");
+                continue;
+            }
+            assert!(!is_convex || !solutions.is_empty(), "{given:?}");
+            let follows = |literal| solutions.iter().all(|&point| holds(literal, point));
+            assert!(cube.pattern(&words).literals.into_iter().all(follows), "{given:?}");
+            for &asked in &literals {
+                let is_entailed = cube.entails(&words, asked);
+                assert!(is_entailed == follows(asked) || (!is_convex && !is_entailed), "{given:?}, {asked:?}");
+            }
+        }
     }
 }

@@ -113,7 +113,7 @@ pub struct Oracles(RefCell<Vec<(Expr, Vec<Option<Formula>>)>>);
 impl Oracles {
     fn number(&self, comparison: &Expr, read: Vec<Option<Formula>>) -> u32 {
         let (mut known, address) = (self.0.borrow_mut(), |own: &Option<Formula>| own.as_ref().map(Arc::as_ptr));
-        caloris_encodings::meter::spend(known.len() as u64 / 4);
+        caloris_limits::meter::spend(known.len() as u64 / 4);
         let same =
             known.iter().position(|own| own.0 == *comparison && own.1.iter().map(address).eq(read.iter().map(address)));
         same.unwrap_or_else(|| {
@@ -174,7 +174,7 @@ impl<'a> Reading<'a> {
     }
 
     pub fn formula(&self, expr: &Expr) -> Formula {
-        caloris_encodings::meter::spend(2);
+        caloris_limits::meter::spend(2);
         let (model, of) = (self.words.model(), |inner: &Expr| self.formula(inner));
         match &expr.kind {
             ExprKind::Int(value) => constant(narrow(*value)),
@@ -248,7 +248,7 @@ impl<'a> Reading<'a> {
                 }
             }
             ExprKind::Arithmetic(_, rest) if rest.len() > 1_000 => {
-                caloris_encodings::meter::too_large("a sum is too long for cubes")
+                caloris_limits::meter::too_large("a sum is too long for cubes")
             }
             ExprKind::Arithmetic(first, rest) => rest.iter().fold(of(first), |a, (operator, b)| {
                 let b = of(b);

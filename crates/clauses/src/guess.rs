@@ -2,8 +2,8 @@
 //!
 //! Soundness does not rest on this: a guess is used only if it holds the cube, and is then proved like any other.
 
-use caloris_encodings::meter;
 use caloris_explicit::members;
+use caloris_limits::meter;
 use itertools::Itertools;
 
 use crate::cell::{Cell, OTHER, Slot, Span, Vocabulary};

@@ -1,6 +1,6 @@
 //! Finds the objects of a pattern among those of a cube, such that its literals hold of them.
 
-use caloris_encodings::meter;
+use caloris_limits::meter;
 
 use crate::cell::Vocabulary;
 use crate::cube::Cube;

@@ -143,7 +143,7 @@ impl Novelty {
         };
         let (stage, room, mut is_novel) = (stage(frame), u8::MAX - self.height(frame), false);
         for a in (0..self.features.len()).filter(|&index| is_changed(index)).map(|index| &self.features[index]) {
-            caloris_encodings::meter::spend(self.features.len() as u64 / 8);
+            caloris_limits::meter::spend(self.features.len() as u64 / 8);
             for b in &self.features {
                 let is_same = a.kind != Kind::Plain && a.kind == b.kind && a.value == b.value;
                 let alike = u64::from(a.holder == b.holder) + 2 * u64::from(is_same) + 4 * stage;

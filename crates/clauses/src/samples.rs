@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use ahash::AHashSet;
 use caloris_analysis::Slice;
-use caloris_encodings::meter;
 use caloris_explicit::{Frame, Instance, Machine, Walker};
 use caloris_language::domains::Domain;
+use caloris_limits::meter;
 
 use crate::cell::Vocabulary;
 use crate::columns::{Columns, Sighting};

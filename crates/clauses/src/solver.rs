@@ -5,9 +5,9 @@
 
 use std::rc::Rc;
 
-use caloris_encodings::meter;
 use caloris_explicit::members;
 use caloris_language::model::{Arithmetic, Comparison, Plant, Type};
+use caloris_limits::meter;
 use caloris_syntax::limits;
 use itertools::Itertools;
 

@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use caloris_encodings::meter::{self, Stop};
+use caloris_limits::meter::{self, Stop};
 use caloris_report::check::Checked;
 use caloris_strategy::{Job, resources};
 use caloris_syntax::Span;

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use ahash::AHashSet;
-use caloris_encodings::meter;
 use caloris_language::Program;
 use caloris_language::domains::Data;
 use caloris_language::model::{Additions, Model, Reference, Symbol, lower};
+use caloris_limits::meter;
 use caloris_syntax::tree::ItemKind;
 use caloris_syntax::{Code, Diagnostic, ITEM_WORDS, Source, Span, limits, parse_model, text};
 use itertools::Itertools;

@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use caloris_analysis::Scope;
-use caloris_encodings::meter::{self, Limits, Stop};
 use caloris_language::Program;
 use caloris_language::model::PropertyId;
+use caloris_limits::meter::{self, Limits, Stop};
 use caloris_smt::{Answer, Failure, Mode, Pool, Solver};
 
 use crate::certificate::{self, Section};

@@ -1,45 +1,11 @@
 //! What a proof consists of, and the model for other tools: SMT-LIB certificates, and Murphi.
 
 pub mod certificate;
+mod claims;
 mod confirm;
 pub mod murphi;
 mod proof;
 
+use caloris_certificate::{ascii, span_of_integers};
 pub use confirm::{Confirmer, Outcome};
 pub use proof::{Confirmation, Evidence, Invariant, Proof};
-
-use caloris_language::domains::Carrier;
-use caloris_language::model::{Arithmetic, Expr, ExprKind, Model, Range};
-
-/// A range that holds 0, every bounded declaration, every literal and every partial result, where no tally is
-/// above `tallies`.
-fn span_of_integers(model: &Model, tallies: i128) -> Range {
-    let mut span = Carrier::all(model).filter_map(|carrier| carrier.ty(model)?.range()).fold(Range::of(0), Range::join);
-    let mut include = |expr: &Expr| match &expr.kind {
-        ExprKind::Arithmetic(first, rest) => {
-            let partial = |left: &mut Option<Range>, (op, right): &(Arithmetic, Expr)| {
-                *left = op.bounds((*left)?, right.bounds_given(model, tallies)?);
-                *left
-            };
-            span = rest.iter().scan(first.bounds_given(model, tallies), partial).fold(span, Range::join);
-        }
-        _ => span = expr.bounds_given(model, tallies).into_iter().fold(span, Range::join),
-    };
-    model.expressions().for_each(|expr| expr.walk(&mut include));
-    span
-}
-
-/// A name in ASCII letters, digits and underscores. Different names may fall together.
-fn ascii(name: &str) -> String {
-    name.chars()
-        .map(|c| {
-            if c.is_ascii_alphanumeric() || c == '_' {
-                c.to_string()
-            } else if c == '.' {
-                "_".to_owned()
-            } else {
-                format!("u{:04x}", c as u32)
-            }
-        })
-        .collect()
-}

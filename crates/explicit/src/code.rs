@@ -1,10 +1,10 @@
 //! Compiled expressions and handlers, and running them.
 
-use caloris_encodings::meter;
 use caloris_language::model::{Arithmetic, Comparison, EventId, EventKind, FaultKind, Fold};
+use caloris_limits::meter;
 use caloris_syntax::limits;
 
-use crate::machine::{Machine, Message, Values};
+use crate::layout::{Layout, Message, Values};
 
 #[derive(Debug)]
 pub enum Code {
@@ -94,7 +94,7 @@ pub struct Outbox {
 
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
-    pub machine: &'a Machine,
+    pub machine: &'a Layout,
     pub now: &'a [i64],
     pub me: usize,
     pub sender: usize,
@@ -112,7 +112,7 @@ fn bit(id: i64) -> i64 {
 
 impl<'a> Context<'a> {
     /// For a condition that belongs to no handler.
-    pub fn of(machine: &'a Machine, now: &'a [i64]) -> Self {
+    pub fn of(machine: &'a Layout, now: &'a [i64]) -> Self {
         Self { machine, now, me: 0, sender: 0, arguments: &[], decided: &[], oracles: 0 }
     }
 

@@ -1,33 +1,33 @@
 //! The model's expressions and handlers → code for one instance.
 
-use caloris_encodings::meter;
 use caloris_language::domains::Carrier;
 use caloris_language::model::{Expr, ExprKind, Handler, Sort, Statement, Trigger, Type, VarId};
+use caloris_limits::meter;
 
 use crate::code::{Checked, Code, Instruction, Place, Routine};
-use crate::machine::{Kind, Machine, narrow};
+use crate::layout::{Kind, Layout, narrow};
 
 #[derive(Clone, Copy)]
 pub struct Compiler<'a> {
-    machine: &'a Machine,
+    layout: &'a Layout,
     /// Whether the handler at hand writes shared variables. Any other must not see what a partner writes.
     writes_shared: bool,
 }
 
 impl<'a> Compiler<'a> {
-    pub fn new(machine: &'a Machine) -> Self {
-        Self { machine, writes_shared: false }
+    pub fn new(layout: &'a Layout) -> Self {
+        Self { layout, writes_shared: false }
     }
 
     pub fn routine(&self, handler: &Handler) -> Routine {
-        let model = self.machine.model();
+        let model = self.layout.model();
         let own = Self { writes_shared: model.writes_shared(handler), ..*self };
         let chosen = match handler.trigger {
             Trigger::Receive(event) if model.events[event].kind.is_from_environment() => &model.events[event].fields,
             Trigger::Action | Trigger::Receive(_) | Trigger::Agreement(_) => &handler.parameters,
         };
         Routine {
-            choices: chosen.iter().map(|&id| self.machine.choices(Carrier::Argument(id))).collect(),
+            choices: chosen.iter().map(|&id| self.layout.choices(Carrier::Argument(id))).collect(),
             guard: handler.guard.as_ref().map_or(Code::Constant(1), |guard| self.code(guard, None)),
             bodies: handler.bodies.iter().map(|body| own.body(body)).collect(),
             proposal: handler.proposal.map(|id| self.variable(id)),
@@ -35,7 +35,7 @@ impl<'a> Compiler<'a> {
     }
 
     fn variable(&self, id: VarId) -> Code {
-        match (self.machine.model().is_shared(id), self.machine.offset(id)) {
+        match (self.layout.model().is_shared(id), self.layout.offset(id)) {
             (false, offset) => Code::Own(offset),
             (true, cell) if self.writes_shared => Code::Written(cell),
             (true, cell) => Code::Before(cell),
@@ -43,25 +43,25 @@ impl<'a> Compiler<'a> {
     }
 
     fn checked(&self, carrier: Carrier, expr: &Expr) -> Checked {
-        let (machine, ty) = (self.machine, carrier.ty(self.machine.model()));
-        let range = ty.filter(|&ty| expr.may_overflow(ty, machine.model())).and_then(Type::range);
-        let range = match (range, machine.values(carrier).kind, expr.as_int()) {
+        let (layout, ty) = (self.layout, carrier.ty(self.layout.model()));
+        let range = ty.filter(|&ty| expr.may_overflow(ty, layout.model())).and_then(Type::range);
+        let range = match (range, layout.values(carrier).kind, expr.as_int()) {
             (None, ..) => (i64::MIN, i64::MAX),
             (Some(_), Kind::Datum(..), Some(_)) => (1, 0),
             (Some(_), Kind::Datum(..), None) => meter::too_large("the ranges of a domain differ"),
             (Some(range), ..) => (narrow(range.low), narrow(range.high)),
         };
-        let is_ordered = machine.slice.program.data.domain(carrier).is_some_and(|domain| domain.is_ordered());
+        let is_ordered = layout.slice.program.data.domain(carrier).is_some_and(|domain| domain.is_ordered());
         Checked {
             code: self.code(expr, Some(carrier)),
             range,
-            last: if is_ordered { machine.values(carrier).high } else { i64::MAX },
+            last: if is_ordered { layout.values(carrier).high } else { i64::MAX },
         }
     }
 
     fn body(&self, body: &[Statement]) -> Vec<Instruction> {
-        let (machine, model) = (self.machine, self.machine.model());
-        let place = |id: VarId| Place { offset: machine.offset(id), is_shared: model.is_shared(id) };
+        let (layout, model) = (self.layout, self.layout.model());
+        let place = |id: VarId| Place { offset: layout.offset(id), is_shared: model.is_shared(id) };
         let instruction = |statement: &Statement| match statement {
             Statement::Assign(id, value) => Instruction::Assign(place(*id), self.checked(Carrier::Var(*id), value)),
             Statement::Change { set, insert, member } => {
@@ -96,25 +96,25 @@ impl<'a> Compiler<'a> {
     /// `meets` is what a literal is stored in or compared with.
     pub fn code(&self, expr: &Expr, meets: Option<Carrier>) -> Code {
         meter::spend(2);
-        let (machine, model) = (self.machine, self.machine.model());
+        let (layout, model) = (self.layout, self.layout.model());
         let (boxed, each) = (
             |inner: &Expr| Box::new(self.code(inner, None)),
             |parts: &[Expr]| parts.iter().map(|part| self.code(part, None)).collect(),
         );
         match &expr.kind {
-            ExprKind::Int(value) => Code::Constant(machine.literal(meets, *value)),
+            ExprKind::Int(value) => Code::Constant(layout.literal(meets, *value)),
             ExprKind::Bool(value) => Code::Constant((*value).into()),
             ExprKind::SelfId => Code::Me,
             ExprKind::NoId => Code::Constant(0),
             ExprKind::Single(id) => Code::Constant(*id as i64 + 1),
             ExprKind::Bound(level) => Code::Bound(*level),
             ExprKind::Var(id) => self.variable(*id),
-            ExprKind::Before(id) => Code::Before(machine.offset(*id)),
-            ExprKind::Of(process, id) => match (self.code(process, None), machine.resting(*id)) {
+            ExprKind::Before(id) => Code::Before(layout.offset(*id)),
+            ExprKind::Of(process, id) => match (self.code(process, None), layout.resting(*id)) {
                 (Code::Constant(single @ 1..), _) => {
-                    Code::Before(machine.base(single as usize - 1) + machine.offset(*id))
+                    Code::Before(layout.base(single as usize - 1) + layout.offset(*id))
                 }
-                (process, plain) => Code::Of(Box::new(process), machine.offset(*id), plain),
+                (process, plain) => Code::Of(Box::new(process), layout.offset(*id), plain),
             },
             ExprKind::In(process, places) => {
                 // Places with no condition are one table, however many they are.
@@ -134,7 +134,7 @@ impl<'a> Compiler<'a> {
             ExprKind::Decided(agreement, slot) => {
                 Code::Decided(model.decided_slots(*agreement).partition_point(|own| own < slot))
             }
-            ExprKind::Processes => Code::Constant(machine.instance.processes as i64),
+            ExprKind::Processes => Code::Constant(layout.instance.processes as i64),
             ExprKind::Parameter(id) => Code::Before(model.shared.len() + id.index()),
             ExprKind::Size(set) => Code::Size(boxed(set)),
             ExprKind::Fold(own) => Code::Fold(own.fold, own.level, boxed(&own.body)),
@@ -149,8 +149,8 @@ impl<'a> Compiler<'a> {
             },
             ExprKind::And(parts) => Code::And(each(parts)),
             ExprKind::Or(parts) => Code::Or(each(parts)),
-            ExprKind::Compare(..) if machine.instance.open.contains(&expr.span) => {
-                Code::Open(machine.instance.open.iter().position(|&own| own == expr.span).unwrap_or(0))
+            ExprKind::Compare(..) if layout.instance.open.contains(&expr.span) => {
+                Code::Open(layout.instance.open.iter().position(|&own| own == expr.span).unwrap_or(0))
             }
             ExprKind::Compare(comparison, left, right) => {
                 let is = *comparison == caloris_language::model::Comparison::Equal;
@@ -166,7 +166,7 @@ impl<'a> Compiler<'a> {
             }
             ExprKind::Arithmetic(first, rest) => {
                 // A result is kept in a word. One of an ordered domain is a sum of words that leave room for it.
-                let bounds = expr.bounds_given(model, machine.population as i128);
+                let bounds = expr.bounds_given(model, layout.population as i128);
                 bounds.into_iter().for_each(|range| _ = (narrow(range.low), narrow(range.high)));
                 if bounds.is_none() {
                     narrow(rest.iter().filter_map(|part| part.1.as_int()).map(i128::abs).sum::<i128>() << 9);

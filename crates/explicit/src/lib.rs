@@ -4,6 +4,7 @@
 
 mod code;
 mod compile;
+mod layout;
 mod machine;
 mod packing;
 mod run;
@@ -14,7 +15,8 @@ mod store;
 mod symmetry;
 mod walk;
 
-pub use machine::{Frame, Instance, Kind, Machine, Message, Values, narrow};
+pub use layout::{Frame, Instance, Kind, Message, Values, narrow};
+pub use machine::Machine;
 pub use run::Run;
 pub use search::{Held, Holding, Search};
 pub use steps::members;

@@ -8,7 +8,8 @@ use caloris_language::model::{ArgumentId, FaultKind, Start, StepKind, Trigger, T
 use index_vec::IndexVec;
 use itertools::Itertools;
 
-use crate::machine::{Frame, Machine};
+use crate::layout::Frame;
+use crate::machine::Machine;
 use crate::steps::{Move, Stepper, members};
 use crate::symmetry::{Canonizer, Renaming};
 

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use caloris_analysis::sizes::Holdings;
-use caloris_encodings::meter;
 use caloris_language::domains::DomainId;
 use caloris_language::model::{FaultKind, HandlerId, PropertyId};
+use caloris_limits::meter;
 use index_vec::IndexVec;
 
 use crate::code::Context;
-use crate::machine::{Frame, Kind, Machine};
+use crate::layout::{Frame, Kind};
+use crate::machine::Machine;
 use crate::run::Run;
 use crate::starts::Starts;
 use crate::steps::Stepper;

@@ -1,12 +1,13 @@
 //! The initial states: one of each kind up to symmetry, or random ones.
 
-use caloris_encodings::meter;
 use caloris_language::domains::{Carrier, DomainId};
 use caloris_language::model::{Plant, Role, Start, VarId};
+use caloris_limits::meter;
 use index_vec::IndexVec;
 
 use crate::code::Context;
-use crate::machine::{Frame, Kind, Machine, Values};
+use crate::layout::{Frame, Kind, Values};
+use crate::machine::Machine;
 
 /// Changes that are tried before a random state is given up.
 const REPAIRS: usize = 200;

@@ -2,13 +2,14 @@
 
 use std::ops::Range;
 
-use caloris_encodings::meter;
 use caloris_language::domains::DomainId;
 use caloris_language::model::{AgreementId, EventId, HandlerId, StepKind, Trigger};
+use caloris_limits::meter;
 use index_vec::IndexVec;
 
 use crate::code::{Context, End, Outbox};
-use crate::machine::{Frame, Kind, Machine, Message, Values};
+use crate::layout::{Frame, Kind, Message, Values};
+use crate::machine::Machine;
 
 /// Who does what in a step.
 #[derive(Clone, Debug)]

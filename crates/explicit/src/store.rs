@@ -1,10 +1,11 @@
 //! A set of states, packed into bits and numbered in the order of their arrival.
 
-use caloris_encodings::meter::{self, Charge};
 use caloris_language::model::Plant;
+use caloris_limits::meter::{self, Charge};
 use hashbrown::HashTable;
 
-use crate::machine::{Frame, Machine, Message, Values};
+use crate::layout::{Frame, Message, Values};
+use crate::machine::Machine;
 use crate::packing::{Packer, Slot, Unpacker};
 
 #[derive(Debug)]

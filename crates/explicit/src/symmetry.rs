@@ -7,7 +7,8 @@ use caloris_language::model::Plant;
 use index_vec::IndexVec;
 use itertools::Itertools;
 
-use crate::machine::{Frame, Kind, Machine};
+use crate::layout::{Frame, Kind};
+use crate::machine::Machine;
 use crate::steps::members;
 
 /// For each new name, the old one.
@@ -40,7 +41,7 @@ fn mix(a: u64, b: u64) -> u64 {
 
 impl<'a> Canonizer<'a> {
     pub fn new(machine: &'a Machine) -> Self {
-        let renamed = |values: &[super::machine::Values]| {
+        let renamed = |values: &[crate::layout::Values]| {
             values.iter().map(|own| own.kind).enumerate().filter(|own| own.1 != Kind::Plain).collect()
         };
         let (mut end, domains) = (machine.population, &machine.slice.program.data.domains);
@@ -72,7 +73,7 @@ impl<'a> Canonizer<'a> {
         let (machine, singles, mut linked) = (self.machine, self.machine.singles, 0);
         for process in singles..machine.population {
             let cells = &frame.cells[machine.base(process)..][..machine.width];
-            let seen = |(&value, own): (&i64, &super::machine::Values)| match own.kind {
+            let seen = |(&value, own): (&i64, &crate::layout::Values)| match own.kind {
                 Kind::Id if value == process as i64 + 1 => -1,
                 Kind::Id if value > singles as i64 => {
                     linked |= 1 << process | 1 << (value - 1);
@@ -217,5 +218,64 @@ impl<'a> Canonizer<'a> {
             }
         }
         frame.messages.sort_unstable();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use caloris_analysis::Slice;
+    use caloris_language::{Overrides, Program};
+
+    use super::*;
+    use crate::layout::{Instance, Message};
+
+    /// The state with process i called `names[i]`, and with the two values of the scalarset swapped or not.
+    fn renamed(machine: &Machine, frame: &Frame, names: &[usize], swaps: bool) -> (Vec<i64>, Vec<Message>) {
+        let mut cells = frame.cells.clone();
+        for (old, &new) in names.iter().enumerate() {
+            for (offset, own) in machine.own_values.iter().enumerate() {
+                let value = frame.cells[machine.base(old) + offset];
+                cells[machine.base(new) + offset] = match own.kind {
+                    Kind::Id if value > 0 => names[value as usize - 1] as i64 + 1,
+                    Kind::Set => members(value as u64).map(|member| 1 << names[member]).sum(),
+                    Kind::Datum(_, fixed) if swaps && value >= fixed => 2 * fixed + 1 - value,
+                    _ => value,
+                };
+            }
+        }
+        let name = |end: u8| names[usize::from(end)] as u8;
+        let messages =
+            frame.messages.iter().map(|own| Message { sender: name(own.sender), receiver: name(own.receiver), ..*own });
+        (cells, messages.sorted().collect())
+    }
+
+    #[test]
+    fn every_small_state_becomes_a_renaming_of_itself_and_few_orbits_are_split() {
+        for variables in ["id q bool b", "idset s", "int v := any id q"] {
+            let text = format!("events msg m\nprocess P variables {variables}\non _ do send(m)\non recv(m) do skip");
+            let program = Program::load("", text.as_bytes(), &Overrides::default()).unwrap().into();
+            let slice = Slice::whole(&program, true);
+            let values = slice.program.data.domains.iter().map(|own| own.fixed() + 2).collect();
+            let machine = Machine::new(&slice, Instance { processes: 3, values, copies: 1, open: Vec::new() });
+            let (mut canonizer, mut orbits, mut forms) = (Canonizer::new(&machine), BTreeSet::new(), BTreeSet::new());
+            let states =
+                (0..3).flat_map(|_| &machine.own_values).map(|own| own.low..=own.high).multi_cartesian_product();
+            let sent =
+                (0..9).map(|ends| vec![Message::new(0usize.into(), ends / 3, ends % 3, &[])]).chain([Vec::new()]);
+            for (cells, messages) in states.cartesian_product(sent) {
+                let mut frame = Frame { cells, messages };
+                let renamings = (0..3).permutations(3).cartesian_product([false, true]);
+                let orbit: BTreeSet<_> =
+                    renamings.map(|(names, swaps)| renamed(&machine, &frame, &names, swaps)).collect();
+                canonizer.canonize(&mut frame);
+                let form = (frame.cells, frame.messages);
+                assert!(orbit.contains(&form), "{variables}: {form:?}");
+                forms.insert(form);
+                orbits.extend(orbit.into_iter().next());
+            }
+            assert!(10 * forms.len() < 11 * orbits.len(), "{variables}: {} of {}", forms.len(), orbits.len());
+        }
     }
 }

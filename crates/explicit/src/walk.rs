@@ -1,11 +1,12 @@
 //! Seeded random walks, for first violations and for samples of what is reachable.
 
-use caloris_encodings::meter;
 use caloris_language::model::{HandlerId, PropertyId};
+use caloris_limits::meter;
 use index_vec::{IndexVec, index_vec};
 
 use crate::code::Context;
-use crate::machine::{Frame, Machine, Message};
+use crate::layout::{Frame, Message};
+use crate::machine::Machine;
 use crate::starts::Starts;
 use crate::steps::{Opening, Stepper};
 

@@ -5,11 +5,12 @@
 
 use std::collections::BTreeMap;
 
+use crate::arithmetic::{constraint, form};
 use caloris_bdd::blast::StepRole;
 use caloris_encodings::counters::{Constraint, Counter, Form};
-use caloris_encodings::meter;
 use caloris_language::model::{Plant, StepKind};
-use caloris_smt::{Arena, Sort, Term, all, any, constraint, form, sum};
+use caloris_limits::meter;
+use caloris_smt::{Arena, Sort, Term, all, any, sum};
 use index_vec::{IndexVec, index_vec};
 use itertools::{Itertools, izip};
 

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use caloris_bdd::blast::{Classes, Holders, Row, StepRole, Table};
 use caloris_encodings::bdd::Var;
 use caloris_encodings::counters::{Constraint, Counter, Form};
-use caloris_encodings::meter;
 use caloris_language::model::StepKind;
+use caloris_limits::meter;
 use index_vec::{IndexVec, define_index_type};
 use itertools::Itertools;
 

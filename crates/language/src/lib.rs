@@ -2,10 +2,13 @@
 //!
 //! Every engine depends on this crate, so the interpreter cannot use any of their code.
 
+mod coverage;
 pub mod domains;
 pub mod interpret;
 pub mod model;
 mod program;
+pub mod quorums;
 pub mod remote;
 
+pub use coverage::Coverage;
 pub use program::{Overrides, Program};

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use caloris_encodings::meter;
+use caloris_limits::meter;
 use caloris_syntax::{Diagnostic, Rejection, Source, Span, limits, parse_condition, parse_model, text};
 
 use crate::domains::{Carrier, Data};

@@ -4,7 +4,7 @@
 
 use std::collections::BTreeSet;
 
-use caloris_encodings::meter;
+use caloris_limits::meter;
 use index_vec::{IndexVec, index_vec};
 use itertools::Itertools;
 

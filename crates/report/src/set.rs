@@ -84,7 +84,7 @@ pub fn dot(reach: &Reach) -> String {
     let names = variable_names(reach);
     let mut lines = vec!["digraph bdd {".to_owned(), format!("  n{TRUE} [shape=box, label=\"1\"];")];
     for (id, node) in (2..).zip(reach.set.inner_nodes()) {
-        caloris_encodings::meter::spend(16);
+        caloris_limits::meter::spend(16);
         lines.push(format!(
             "  n{id} [label={}];",
             words::dot(&names[reach.variables.partition_point(|&var| var < node.var)])

@@ -1,9 +1,9 @@
 //! An `unknown` in the user's terms: what was covered, what grew, and what to try.
 
-use caloris_encodings::meter::Stop;
 use caloris_language::Program;
 use caloris_language::domains::Carrier;
 use caloris_language::model::{Type, VarId};
+use caloris_limits::meter::Stop;
 use caloris_smt::Failure;
 use caloris_strategy::{Activity, Bounded, Cause, Job, Undecided};
 use itertools::Itertools;

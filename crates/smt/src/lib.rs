@@ -1,13 +1,11 @@
 //! Terms and scripts of standard SMT-LIB, for certificates and for questions to a solver.
 
-mod arithmetic;
 mod pool;
 mod process;
 mod script;
 mod solver;
 mod term;
 
-pub use arithmetic::{constraint, form, magnitude};
 pub use pool::Pool;
 pub use script::{Naming, assertions};
 pub use solver::{Answer, Failure, Mode, Solver};

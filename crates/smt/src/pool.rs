@@ -8,9 +8,9 @@ use std::io;
 use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::time::{Duration, Instant};
 
-use caloris_encodings::meter::{self, Charge};
+use caloris_limits::meter::{self, Charge};
 
-use crate::process::Process;
+use crate::process::{Line, Process};
 use crate::solver::{Answer, Failure, Mode, Solver};
 
 /// The questions that a process holds at once: the one that it works on, and the next.
@@ -36,7 +36,7 @@ pub struct Pool {
     mode: Mode,
     most: usize,
     workers: Vec<Worker>,
-    lines: (SyncSender<(usize, Option<String>)>, Receiver<(usize, Option<String>)>),
+    lines: (SyncSender<Line>, Receiver<Line>),
     queue: VecDeque<(usize, String, Charge)>,
     /// For each group, its questions without an answer, and the weightiest answer so far.
     groups: BTreeMap<usize, (usize, Answer)>,

@@ -9,6 +9,9 @@ use std::thread;
 const LONGEST_LINE: u64 = 400;
 const STACK: usize = 64 << 10;
 
+/// The tag of a process, and a line that it has printed.
+pub type Line = (usize, Option<String>);
+
 /// Ends when this is dropped, or when Caloris ends in any way.
 pub struct Process {
     child: Child,
@@ -19,7 +22,7 @@ pub struct Process {
 
 impl Process {
     /// Each line that it prints goes to `output` with `tag`, and then `None`.
-    pub fn start(mut command: Command, tag: usize, output: SyncSender<(usize, Option<String>)>) -> io::Result<Self> {
+    pub fn start(mut command: Command, tag: usize, output: SyncSender<Line>) -> io::Result<Self> {
         let (reader, writer) = io::pipe()?;
         command.stdin(Stdio::piped()).stdout(writer.try_clone()?).stderr(writer);
         let mut keeper = keeper(&mut command);

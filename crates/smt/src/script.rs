@@ -1,10 +1,9 @@
 //! Writes terms as SMT-LIB. Each question declares all that it uses, so it can be asked alone.
 
-use std::fmt::{Display, Write};
+use std::fmt::Display;
 
 use ahash::{AHashMap, AHashSet};
-use caloris_encodings::bdd::{Bdd, NodeId};
-use caloris_encodings::meter::{self, Charge};
+use caloris_limits::meter::{self, Charge};
 use itertools::Itertools;
 
 use crate::{Arena, Function, Operator, Sort, Term};
@@ -16,26 +15,6 @@ impl Display for Sort {
             Self::Int | Self::Id => f.write_str("Int"),
             Self::Vector(width) => write!(f, "(_ BitVec {width})"),
         }
-    }
-}
-
-impl Arena {
-    /// The function of `set`, on the variables of its support in their order.
-    pub fn function_of(&self, name: &str, set: &Bdd) -> Function {
-        let (support, node_name) =
-            (set.support(), |id: NodeId| if id < 2 { (id == 1).to_string() } else { format!("n{id}") });
-        let levels = (2..).zip(set.inner_nodes()).sorted_by_key(|(_, node)| std::cmp::Reverse(node.var));
-        let mut body = String::new();
-        for (var, nodes) in &levels.chunk_by(|(_, node)| node.var) {
-            let rank = support.partition_point(|&own| own < var);
-            let nodes = nodes
-                .map(|(id, node)| format!("(n{id} (ite b{rank} {} {}))", node_name(node.high), node_name(node.low)))
-                .collect_vec();
-            meter::spend(16 * nodes.len() as u64);
-            _ = write!(body, "\n  (let ({})", nodes.join(" "));
-        }
-        _ = write!(body, "\n  {}{}", node_name(set.root()), ")".repeat(support.len()));
-        self.function(name, &vec![Sort::Bool; support.len()], Sort::Bool, Some(body))
     }
 }
 

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use ahash::AHashMap;
-use caloris_encodings::meter::{self, Charge};
+use caloris_limits::meter::{self, Charge};
 use index_vec::{IndexVec, define_index_type};
 use itertools::Itertools;
 
@@ -475,5 +475,17 @@ impl<'a> Term<'a> {
             next += 1;
         }
         parts
+    }
+
+    /// A bound on every number that this term computes from constants of at most `most`.
+    pub fn magnitude(self, most: u128) -> u128 {
+        let parts = self.arguments().into_iter().map(|own| own.magnitude(most));
+        match (self.as_int(), self.operator()) {
+            (Some(value), _) => value.unsigned_abs(),
+            (_, Some(Operator::Apply(_))) => most,
+            (_, Some(Operator::Multiply)) => parts.fold(1, |product, own| product.saturating_mul(own.max(1))),
+            (_, Some(Operator::Add | Operator::Divide | Operator::Remainder)) => parts.fold(0, u128::saturating_add),
+            _ => parts.max().unwrap_or(0),
+        }
     }
 }

@@ -2,12 +2,12 @@
 
 use caloris_analysis::sizes::{Cutoffs, Sufficiency};
 use caloris_bdd::space::Encoding;
-use caloris_encodings::meter::Stop;
 use caloris_evidence::{Proof, certificate};
 use caloris_language::Program;
 use caloris_language::domains::DomainId;
 use caloris_language::interpret::{Breach, Trace};
 use caloris_language::model::{Model, PropertyId};
+use caloris_limits::meter::Stop;
 use caloris_smt::{Failure, Solver};
 use caloris_syntax::Diagnostic;
 use caloris_warnings::Warning;

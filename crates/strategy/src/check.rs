@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use caloris_analysis::Slice;
 use caloris_analysis::sizes::Sizes;
-use caloris_encodings::meter::{self, Limits, Stop};
 use caloris_evidence::{Confirmer, Outcome};
 use caloris_language::Program;
+use caloris_limits::meter::{self, Limits, Stop};
 use caloris_smt::Solver;
 use caloris_warnings::{Subject, Warning};
 use itertools::Itertools;

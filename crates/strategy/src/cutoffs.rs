@@ -9,10 +9,10 @@ use caloris_analysis::sizes::{Cutoffs, default_size};
 use caloris_bdd::blast::Blaster;
 use caloris_bdd::space::Fixpoint;
 use caloris_encodings::bdd::VarSet;
-use caloris_encodings::meter;
 use caloris_language::Program;
 use caloris_language::domains::{Domain, DomainId};
 use caloris_language::model::LocationId;
+use caloris_limits::meter;
 use index_vec::{IndexVec, index_vec};
 
 /// For the occupancy table. Without it, any two locations are taken to be occupied together.

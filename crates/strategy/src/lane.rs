@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use caloris_encodings::meter::{self, Limits, Stop};
+use caloris_limits::meter::{self, Limits, Stop};
 
 use crate::board::{Board, Finding};
 use crate::methods::Method;
@@ -25,6 +25,8 @@ pub struct Lane {
     /// Its start, and all its work over its share. The lane of least rank is the furthest behind.
     pub rank: u64,
     pub spent: u64,
+    /// How far its last turn ran over, which the next is likely to do again.
+    pub excess: u64,
     /// Doubles each time that one unit of the method overruns its turn, so that it ends up fitting.
     overrun: u64,
     /// Whether its last turn was a long one that came to nothing.
@@ -41,7 +43,7 @@ impl Lane {
         let pace = *row.paces.iter().find(|pace| traits.has_all(row.accepts) && traits.has_all(pace.when))?;
         let start = pace.start + if row.shows == Shows::Proofs && traits.has(Trait::OneN) { PROOFS_WAIT } else { 0 };
         let (method, overrun) = ((row.new)(problem), OVERRUN[usize::from(!pace.is_strict)]);
-        Some(Self { row, pace, method, start, rank: start, spent: 0, overrun, has_stalled: false })
+        Some(Self { row, pace, method, start, rank: start, spent: 0, excess: 0, overrun, has_stalled: false })
     }
 
     /// As a fraction.
@@ -66,7 +68,7 @@ impl Lane {
             })
         });
         let (work, outcome) = (meter::work() - start, outcome.and_then(|attempt| attempt));
-        self.spent += work;
+        (self.spent, self.excess) = (self.spent + work, work.saturating_sub(length));
         let (share, divisor) = self.share();
         self.rank += work * divisor / share + 1;
         self.has_stalled = matches!(outcome, Err(Stop::Budget)) && work > STALL;

@@ -8,9 +8,9 @@ use caloris_analysis::sizes::{Cutoffs, Sizes};
 use caloris_analysis::{Scope, Slice};
 use caloris_bdd::blast::Blaster;
 use caloris_bdd::space::Encoding;
-use caloris_encodings::meter;
 use caloris_explicit::Machine;
 use caloris_language::model::{Formula, Model, PropertyId};
+use caloris_limits::meter;
 use caloris_smt::Solver;
 
 use crate::traits::{Trait, Traits};

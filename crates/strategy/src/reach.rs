@@ -9,10 +9,10 @@ use caloris_bdd::blast::Blaster;
 use caloris_bdd::space::{Chooser, Encoding, Growth, StateSet};
 use caloris_encodings::bdd::{Bdd, Var};
 use caloris_encodings::blocks::census;
-use caloris_encodings::meter;
 use caloris_language::Program;
 use caloris_language::domains::DomainId;
 use caloris_language::model::LocationId;
+use caloris_limits::meter;
 use index_vec::IndexVec;
 use num_bigint::BigUint;
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
-use caloris_encodings::meter::{self, Limits};
+use caloris_limits::meter::{self, Limits};
 
 pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 /// Any machine has this much to spare, and most checks end without needing to ask for more.

@@ -5,7 +5,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use caloris_encodings::meter::{Limits, Stop};
+use caloris_limits::meter::{Limits, Stop};
 use itertools::Itertools;
 
 use crate::Cause;
@@ -80,7 +80,16 @@ impl Scheduler {
             let work: u64 = started.iter().map(|&index| turn(index, rank)).sum();
             if work >= 2 * length { high = rank } else { low = rank + 1 }
         }
-        started.into_iter().map(|index| (index, turn(index, low))).filter(|own| own.1 > 0).collect()
+        // Lanes that run over wait for a later round, so that several of them cannot hold up the one that leads.
+        let turns = started.into_iter().map(|index| (index, turn(index, low))).filter(|own| own.1 > 0);
+        let mut planned = 0;
+        turns
+            .take_while(|&(index, own)| {
+                let before = planned;
+                planned += own + lanes[index].excess;
+                before < 2 * length
+            })
+            .collect()
     }
 
     /// The turns of the plan in its order, however many threads have taken them.

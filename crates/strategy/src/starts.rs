@@ -11,10 +11,10 @@ use caloris_bdd::blast::{Blaster, Class, Classes, Holders, World, census_blocks}
 use caloris_bdd::space::crowds_of;
 use caloris_encodings::bdd::{Bdd, Var, VarSet};
 use caloris_encodings::counters::{Arithmetic, Constraint, Counters, Form};
-use caloris_encodings::meter;
 use caloris_language::Program;
 use caloris_language::interpret::{State, is_initial, plain_initial};
 use caloris_language::model::{Assumption, Model, VarId};
+use caloris_limits::meter;
 use caloris_syntax::Diagnostic;
 use itertools::Itertools;
 

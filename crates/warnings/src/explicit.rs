@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use caloris_analysis::sizes::Sizes;
-use caloris_encodings::meter;
 use caloris_explicit::{Frame, Holding, Machine, Search, Walker};
 use caloris_language::model::{Expr, ExprKind, Fold, HandlerId};
+use caloris_limits::meter;
 use index_vec::IndexSlice;
 use itertools::Itertools;
 

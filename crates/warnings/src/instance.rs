@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use caloris_analysis::sizes::Sizes;
 use caloris_analysis::{Coverage, Scope};
 use caloris_bdd::space::{Growth, ProcessSpace, Space};
-use caloris_encodings::meter;
 use caloris_evidence::{Evidence, Invariant};
+use caloris_limits::meter;
 
 use crate::Subject;
 use crate::explicit::{search, walk};

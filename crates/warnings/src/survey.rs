@@ -8,9 +8,9 @@ use caloris_analysis::abstraction::Sizing;
 use caloris_analysis::sizes::Sizes;
 use caloris_bdd::space::{Alphabet, Among, CounterSpace, CounterSystem, Fixpoint, Growth, ProcessSpace, Space};
 use caloris_encodings::bdd::Bdd;
-use caloris_encodings::meter;
 use caloris_evidence::{Evidence, Invariant};
 use caloris_language::model::{EventKind, HandlerId, Trigger};
+use caloris_limits::meter;
 use itertools::Itertools;
 
 use crate::deadlock::{self, Deadlock, may_be_passive};

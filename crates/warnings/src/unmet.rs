@@ -1,5 +1,8 @@
 //! A goal that no run meets, as a warning.
 
+use caloris_language::model::Formula;
+use caloris_language::model::RoleId;
+use caloris_language::remote::known;
 use std::collections::{BTreeMap, BTreeSet};
 
 use caloris_analysis::Scope;
@@ -130,11 +133,25 @@ pub fn warnings(model: &Model, goals: &Goals<'_>, unmet: &BTreeMap<Goal, Unmet>,
         .collect()
 }
 
+/// No state with fewer ordinary processes than this breaks the formula.
+fn fewest_ordinary(model: &Model, formula: &Formula) -> u64 {
+    match formula {
+        Formula::AtMost(allowed, body) => {
+            let may_count =
+                |role: &&RoleId| model.roles[**role].locations.iter().any(|&at| known(body, 0, at) != Some(false));
+            allowed.saturating_add(1).saturating_sub(model.singles.iter().filter(may_count).count() as u64)
+        }
+        Formula::Forall { .. } => 0,
+        Formula::All(parts) => parts.iter().map(|part| fewest_ordinary(model, part)).min().unwrap_or(0),
+        Formula::Any(parts) => parts.iter().map(|part| fewest_ordinary(model, part)).max().unwrap_or(0),
+    }
+}
+
 /// The properties that no state of so few processes could break, whatever the model did.
 pub fn too_few(model: &Model, properties: &[PropertyId], processes: u64) -> Vec<Warning> {
     let warning = |&id: &PropertyId| {
         let property = &model.properties[id];
-        let fewest = property.formula()?.fewest_culprits().saturating_sub(model.singles.len() as u64);
+        let fewest = fewest_ordinary(model, property.formula()?);
         let message = format!(
             "{} says nothing with exactly {}, since it takes {fewest} to break it",
             property.name,

@@ -8,7 +8,7 @@ use std::cell::Cell;
 use super::cache::{Cache, KEEP, hash};
 use super::graph::Graph;
 use super::{Bdd, FALSE, MAX_VARIABLES, Node, NodeId, Op, TRUE, Var, VarSet};
-use crate::meter::{self, Charge};
+use caloris_limits::meter::{self, Charge};
 
 /// Steps between two reports to the meter.
 const BATCH: u32 = 1 << 10;

@@ -5,7 +5,7 @@
 //! further ones are scattered by a hash.
 
 use super::NodeId;
-use crate::meter::Charge;
+use caloris_limits::meter::Charge;
 
 /// Tables up to this many entries are kept for the thread's next operation, to spare page faults.
 pub const KEEP: usize = 1 << 20;

@@ -3,7 +3,7 @@
 use biodivine_lib_bdd::{Bdd, BddNode, BddPointer, BddVariable};
 
 use super::{MAX_VARIABLES, Node, NodeId, Op, Var, VarSet};
-use crate::meter::{self, Charge};
+use caloris_limits::meter::{self, Charge};
 
 /// A node array in which children come before their parents and the root is last.
 #[derive(Debug)]

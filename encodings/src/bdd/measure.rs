@@ -3,7 +3,7 @@
 use num_bigint::BigUint;
 
 use super::{Bdd, FALSE, NodeId, TRUE, Var};
-use crate::meter::{self, Charge};
+use caloris_limits::meter::{self, Charge};
 
 /// For ascending `vars`, how many of them lie above a given variable.
 pub(super) fn ranks(vars: &[Var]) -> impl Fn(Var) -> usize + use<> {

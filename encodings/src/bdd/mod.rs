@@ -10,7 +10,7 @@ use std::sync::{Arc, LazyLock};
 pub use arena::Arena;
 use graph::Graph;
 
-use crate::meter;
+use caloris_limits::meter;
 
 /// A BDD variable. Smaller ones are nearer the root.
 pub type Var = u32;

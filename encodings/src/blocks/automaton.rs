@@ -4,7 +4,7 @@
 //! counts roles, so the BDD of all accepted words is linear in the number of blocks.
 
 use crate::bdd::{Arena, Bdd, FALSE, NodeId};
-use crate::meter;
+use caloris_limits::meter;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Edge<L> {

@@ -2,7 +2,7 @@
 
 use super::{FieldId, Layout};
 use crate::bdd::{Bdd, NodeId, TRUE};
-use crate::meter::{self, Charge};
+use caloris_limits::meter::{self, Charge};
 
 /// The fewest and the most. Empty when the first exceeds the second.
 type Span = (i32, i32);

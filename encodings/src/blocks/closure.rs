@@ -1,7 +1,7 @@
 //! The reflexive-transitive closure of one block's moves, by repeated squaring.
 
 use crate::bdd::{Bdd, MAX_VARIABLES, Var, VarSet};
-use crate::meter;
+use caloris_limits::meter;
 
 /// A relation between `moves ∪ stay` and its transitive closure, and whether it is that. `current` lists the block's current
 /// variables; each one's successor is its next-state copy, and all other variables are constants.

@@ -6,7 +6,7 @@
 use index_vec::{IndexVec, define_index_type};
 
 use crate::bdd::{MAX_VARIABLES, Var};
-use crate::meter;
+use caloris_limits::meter;
 
 define_index_type! {
     /// Fields are numbered in the order of their groups.

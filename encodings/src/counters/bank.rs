@@ -10,8 +10,8 @@ use index_vec::{IndexVec, index_vec};
 
 use super::{Comparison, Configuration, Counter, Form, Occupied, linear};
 use crate::bdd::{Bdd, MAX_VARIABLES, Var, VarSet};
-use crate::meter;
 use crate::word::{read, width_of};
+use caloris_limits::meter;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Arithmetic {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::Counter;
-use crate::meter;
+use caloris_limits::meter;
 
 /// A factor times a 63-bit counter, summed over all counters, has to fit 128 bits.
 const LARGEST_FACTOR: i128 = 1 << 48;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use caloris_encodings::meter;
+use caloris_limits::meter;
 use itertools::Itertools;
 
 const MOST_INEQUALITIES: usize = 500;
@@ -79,4 +79,34 @@ pub fn is_impossible(sums: impl IntoIterator<Item = Sum>) -> bool {
         sums = joined.map(Sum::tightened).chain(with_sign(0).cloned()).unique().collect();
     }
     false
+}
+
+#[cfg(test)]
+mod tests {
+    use itertools::iproduct;
+
+    use super::*;
+
+    fn sum((a, b, constant): (i128, i128, i128)) -> Sum {
+        Sum::of(constant).plus(a, &Sum::unknown(0)).unwrap().plus(b, &Sum::unknown(1)).unwrap()
+    }
+
+    #[test]
+    fn no_small_system_with_a_solution_is_refuted() {
+        let (all, mut counts) = (iproduct!(-2..=2, -2..=2, -2..=1).collect_vec(), [0, 0]);
+        for system in all.iter().copied().combinations(3) {
+            let has_solution =
+                iproduct!(-13..=13, -13..=13).any(|(x, y)| system.iter().all(|(a, b, c)| a * x + b * y + c >= 0));
+            let is_refuted = is_impossible(system.iter().copied().map(sum));
+            assert!(!(has_solution && is_refuted), "{system:?}");
+            // Elimination is exact where every factor is 1, 0 or -1 and the signs in each sum differ.
+            assert!(
+                has_solution || is_refuted || system.iter().any(|(a, b, _)| a.abs().max(b.abs()) > 1 || a * b > 0),
+                "{system:?}"
+            );
+            counts[0] += usize::from(!has_solution);
+            counts[1] += usize::from(is_refuted);
+        }
+        assert!(20 * counts[1] > 19 * counts[0], "{counts:?}");
+    }
 }

@@ -10,34 +10,14 @@ mod quorums;
 mod thresholds;
 mod witnesses;
 
-pub use thresholds::{Overlap, is_open, is_static, members};
+pub use caloris_language::quorums::{Ghost, Meeting, Overlap, is_static, members};
+pub use thresholds::is_open;
 
 use std::sync::Arc;
 
 use caloris_language::Program;
-use caloris_language::model::{Assumption, Expr, ExprKind, Model, PropertyId, VarId};
+use caloris_language::model::{Assumption, Expr, ExprKind, Model, PropertyId};
 use caloris_syntax::Span;
-
-/// A set that has passed its test if the flag is set.
-#[derive(Clone, Debug)]
-pub struct Ghost {
-    pub flag: VarId,
-    pub set: VarId,
-    /// The test, of the set that the process of level 0 holds.
-    pub passes: Expr,
-}
-
-/// That two ghost sets, or one, have a member of some kind.
-#[derive(Clone, Debug)]
-pub struct Meeting {
-    pub ghosts: [Ghost; 2],
-    pub is_pair: bool,
-    /// Whether it needs no first holder, and no second.
-    pub is_shared: [bool; 2],
-    pub overlap: Overlap,
-    /// True of any holders, which are the processes of levels 0 and 1.
-    pub fact: Expr,
-}
 
 /// A model with ghosts, whose properties hold of it only if they hold of the original.
 #[derive(Debug)]

@@ -12,8 +12,9 @@ use itertools::Itertools;
 
 use super::build::{all, any, compare, has, held, is_at, new};
 use super::landmarks::{Choice, Landmarks};
-use super::thresholds::{self, Overlap, Test, members};
+use super::thresholds::{self, Test};
 use super::{Ghost, Meeting, Variant, open_comparisons, with_role_bounds};
+use super::{Overlap, members};
 
 /// With more tests than this, the ghosts would cost more than they tell.
 const MOST_TESTS: usize = 12;
@@ -24,28 +25,26 @@ fn raise(flag: VarId) -> Statement {
     Statement::Assign(flag, new(ExprKind::Bool(true)))
 }
 
-impl Overlap {
-    fn is_inside(&self, model: &Model, level: usize) -> Expr {
-        self.universe.as_ref().map_or_else(
-            || is_at(level, model.locations_of(|role| !role.is_single)),
-            |count| has(&members(count), level),
-        )
-    }
+fn is_inside(overlap: &Overlap, model: &Model, level: usize) -> Expr {
+    overlap
+        .universe
+        .as_ref()
+        .map_or_else(|| is_at(level, model.locations_of(|role| !role.is_single)), |count| has(&members(count), level))
+}
 
-    /// That the sets share a member that is not excluded.
-    fn member(&self, sets: &[Expr], level: usize) -> Expr {
-        let is_allowed = self.excluded.iter().map(|count| has(&members(count), level).negation());
-        Expr::fold(Fold::Exists, level, all(sets.iter().map(|set| has(set, level)).chain(is_allowed)))
-    }
+/// That the sets share a member that is not excluded.
+fn common_member(overlap: &Overlap, sets: &[Expr], level: usize) -> Expr {
+    let is_allowed = overlap.excluded.iter().map(|count| has(&members(count), level).negation());
+    Expr::fold(Fold::Exists, level, all(sets.iter().map(|set| has(set, level)).chain(is_allowed)))
+}
 
-    /// That one of them has a member outside the universe.
-    fn stray(&self, model: &Model, sets: &[Expr], level: usize) -> Expr {
-        Expr::fold(
-            Fold::Exists,
-            level,
-            all([self.is_inside(model, level).negation(), any(sets.iter().map(|set| has(set, level)))]),
-        )
-    }
+/// That one of them has a member outside the universe.
+fn stray(overlap: &Overlap, model: &Model, sets: &[Expr], level: usize) -> Expr {
+    Expr::fold(
+        Fold::Exists,
+        level,
+        all([is_inside(overlap, model, level).negation(), any(sets.iter().map(|set| has(set, level)))]),
+    )
 }
 
 fn passed(test: &Test) -> Expr {
@@ -115,8 +114,8 @@ fn meeting(model: &Model, ghosts: [&Ghost; 2], overlap: Overlap, is_pair: bool) 
     let (sets, flags): (Vec<_>, Vec<_>) = (0..count)
         .map(|level| (held(model, level, ghosts[level].set), held(model, level, ghosts[level].flag).negation()))
         .unzip();
-    let strays = is_pair.then(|| overlap.stray(model, &sets, 2));
-    let fact = any(flags.into_iter().chain([overlap.member(&sets, 2)]).chain(strays));
+    let strays = is_pair.then(|| stray(&overlap, model, &sets, 2));
+    let fact = any(flags.into_iter().chain([common_member(&overlap, &sets, 2)]).chain(strays));
     Meeting {
         ghosts: ghosts.map(Ghost::clone),
         is_shared: [model.is_shared(ghosts[0].set), !is_pair || model.is_shared(ghosts[1].set)],
@@ -134,11 +133,11 @@ fn relax(model: &mut Model, tests: &[Test]) -> Vec<Overlap> {
             ([members(&test.tally)], thresholds::member(&original, test), thresholds::whole(&original, test));
         let is_all = whole.iter().map(|own| {
             any([
-                Expr::fold(Fold::Forall, 0, any([own.is_inside(&original, 0).negation(), has(&set[0], 0)])),
-                own.stray(&original, &set, 0),
+                Expr::fold(Fold::Forall, 0, any([is_inside(own, &original, 0).negation(), has(&set[0], 0)])),
+                stray(own, &original, &set, 0),
             ])
         });
-        let follows = all([member.member(&set, 0)].into_iter().chain(is_all));
+        let follows = all([common_member(&member, &set, 0)].into_iter().chain(is_all));
         model.rewrite_handlers(&mut |part| {
             if test.is(part) {
                 *part = if test.passes_if {

@@ -2,9 +2,11 @@
 //!
 //! Two sets within a universe U share at least |A| + |B| − |U| members, of which all but |X| lie outside X.
 
+use caloris_language::quorums::Overlap;
+use caloris_language::quorums::is_static;
 use std::collections::BTreeMap;
 
-use caloris_language::model::{Arithmetic, Comparison, Expr, ExprKind, Fold, Handler, Model, Plant, Quantified, Role};
+use caloris_language::model::{Arithmetic, Comparison, Expr, ExprKind, Fold, Handler, Model, Plant, Role};
 use caloris_language::remote::roles_meeting;
 use itertools::Itertools;
 
@@ -40,13 +42,6 @@ impl Test {
     }
 }
 
-/// Both are `count`s that never change. With no universe it is the ordinary processes.
-#[derive(Clone, Debug)]
-pub struct Overlap {
-    pub universe: Option<Expr>,
-    pub excluded: Option<Expr>,
-}
-
 /// Whether this is a `count` or a `size`.
 fn counts_a_set(expr: &Expr) -> bool {
     expr.is_tally_term() && matches!(expr.kind, ExprKind::Size(_) | ExprKind::Fold(_))
@@ -57,28 +52,6 @@ pub fn is_open(expr: &Expr) -> bool {
     let ExprKind::Compare(_, a, b) = &expr.kind else { return false };
     let is_plain = |tally: &Expr, bound: &Expr| counts_a_set(tally) && bound.as_int().is_some();
     (a.is_tally() || b.is_tally()) && !is_plain(a, b) && !is_plain(b, a)
-}
-
-/// Whether it reads only what no step changes: n, parameters, roles, and variables that are never written.
-pub fn is_static(model: &Model, expr: &Expr) -> bool {
-    let is_written = |id| !model.is_fixed(id);
-    !expr.any(&|part| match &part.kind {
-        ExprKind::In(_, places) => places.iter().any(|place| !model.are_whole_roles(&place.locations)),
-        ExprKind::Var(id) => !model.is_shared(*id) || is_written(*id),
-        ExprKind::SelfId | ExprKind::Argument(_) | ExprKind::Sender(_) | ExprKind::Decided(..) => true,
-        _ => part.variable().is_some_and(is_written),
-    })
-}
-
-/// The members that a `count` or a `size` counts.
-pub fn members(tally: &Expr) -> Expr {
-    match &tally.kind {
-        ExprKind::Fold(own) => {
-            Expr::new(ExprKind::Fold(Box::new(Quantified { fold: Fold::Set, ..(**own).clone() })), tally.span)
-        }
-        ExprKind::Size(set) => (**set).clone(),
-        _ => tally.clone(),
-    }
 }
 
 /// The `count`s and `size`s that are terms of a comparison or a sum.
@@ -261,7 +234,8 @@ fn static_counts<'a>(model: &'a Model, expressions: impl Iterator<Item = &'a Exp
     let counts = expressions
         .flat_map(tallies)
         .filter(|own| matches!(&own.kind, ExprKind::Fold(fold) if fold.fold == Fold::Count) && is_static(model, own));
-    counts.map(Some).chain([None]).collect()
+    let text = |own: &Expr| model.has_planted(Plant::CountsByText).then(|| model.source.text(own.span));
+    counts.enumerate().unique_by(|(index, own)| text(own).ok_or(*index)).map(|own| Some(own.1)).chain([None]).collect()
 }
 
 fn exclusions(model: &Model) -> Vec<Option<&Expr>> {

@@ -5,8 +5,8 @@ use std::sync::{Arc, OnceLock};
 
 use caloris_encodings::bdd::{Arena, Bdd, FALSE, NodeId, Var, VarSet};
 use caloris_encodings::blocks::{Automaton, Kind, Layout};
-use caloris_encodings::meter;
 use caloris_language::model::{FaultKind, HandlerId, Model, StepKind};
+use caloris_limits::meter;
 
 use super::blaster::SharedTemplates;
 use super::protocol::{automaton, writer_of};
@@ -104,7 +104,7 @@ impl Blocks {
     }
 
     fn behaviour(&self, kind: StepKind, role: StepRole, extension: Extension, block: usize) -> Option<&Behaviour> {
-        let is_allowed = block < extension.kept || role.is_witness(kind);
+        let is_allowed = block < extension.kept || super::protocol::is_witness(role, kind);
         Some(&self.templates(extension.blocks(), block).get(kind, role).filter(|_| is_allowed)?.whole)
     }
 

@@ -7,9 +7,9 @@ use std::collections::BTreeMap;
 
 use caloris_encodings::bdd::{Bdd, Var};
 use caloris_encodings::counters::{Constraint, Counter, Form};
-use caloris_encodings::meter;
 use caloris_language::domains::Carrier;
 use caloris_language::model::{Arithmetic, Comparison, Expr, ExprKind, Fold, Model, Sort, VarId};
+use caloris_limits::meter;
 use index_vec::IndexVec;
 use itertools::Itertools;
 

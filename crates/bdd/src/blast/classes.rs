@@ -2,6 +2,7 @@
 //!
 //! A class forgets the ids that name other processes, so it is a whole state only in anonymous models.
 
+use crate::blast::Holders;
 use std::sync::Arc;
 
 use caloris_encodings::bdd::{Bdd, Var};
@@ -12,15 +13,6 @@ use index_vec::IndexVec;
 use itertools::Itertools;
 
 use super::{Blocks, is_set};
-
-/// Who is in a class.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Holders {
-    Ordinary,
-    Single(usize),
-    /// The shared variables, as if they were one more process.
-    Shared,
-}
 
 #[derive(Clone, Debug)]
 pub struct Class {

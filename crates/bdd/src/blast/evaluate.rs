@@ -4,10 +4,10 @@
 //! either way. A `forall` is false if one in sight breaks it, and else open; an `exists` is the mirror image.
 
 use caloris_encodings::bdd::Bdd;
-use caloris_encodings::meter;
 use caloris_encodings::word::Word;
 use caloris_language::domains::Carrier;
 use caloris_language::model::{Arithmetic, Comparison, Expr, ExprKind, Fold, Place, Plant, Quantified, VarId};
+use caloris_limits::meter;
 use index_vec::IndexSlice;
 
 use super::{Frame, Term, World};

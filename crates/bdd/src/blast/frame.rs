@@ -5,10 +5,10 @@ use std::cell::{Cell, RefCell};
 use caloris_analysis::abstraction::Coding;
 use caloris_encodings::bdd::{Bdd, MAX_VARIABLES, Var, VarSet};
 use caloris_encodings::blocks::{FieldId, Layout};
-use caloris_encodings::meter;
 use caloris_encodings::word::{Word, spell};
 use caloris_language::domains::Carrier;
 use caloris_language::model::{LocationId, RoleId, Type, VarId};
+use caloris_limits::meter;
 
 use super::census::Query;
 use super::{Shape, Storage, Term, World};

@@ -22,11 +22,12 @@ mod term;
 
 pub use blaster::Blaster;
 pub use blocks::{Blocks, Extension};
+pub use caloris_language::model::{Holders, StepRole};
 pub use census::census_blocks;
-pub use classes::{Class, Classes, Holders};
+pub use classes::{Class, Classes};
 pub use decode::{Part, is_set};
 pub use frame::Frame;
-pub use protocol::{StepRole, witnesses_of, writer_of};
+pub use protocol::{witnesses_of, writer_of};
 pub use rules::TableRule;
 pub use shape::{Shape, Storage, World};
 pub use table::{Row, RowKey, Table};

@@ -5,10 +5,10 @@ use std::ops::Range;
 use caloris_analysis::abstraction::Coding;
 use caloris_encodings::bdd::{Bdd, MAX_VARIABLES, Var};
 use caloris_encodings::blocks::FieldId;
-use caloris_encodings::meter;
 use caloris_encodings::word::{Word, width_of};
 use caloris_language::domains::Carrier;
 use caloris_language::model::{EventId, Trigger};
+use caloris_limits::meter;
 use itertools::Itertools;
 
 use super::{Frame, Shape, Term};

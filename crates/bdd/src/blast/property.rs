@@ -6,10 +6,10 @@
 use caloris_analysis::property::{pointers, subjects, witnesses};
 use caloris_encodings::bdd::{Bdd, TRUE, Var};
 use caloris_encodings::blocks::Automaton;
-use caloris_encodings::meter;
 use caloris_encodings::word::{Word, spell};
 use caloris_language::domains::{Carrier, DomainId};
 use caloris_language::model::{Expr, ExprKind, Formula, Place, Role, Start, Type, VarId};
+use caloris_limits::meter;
 
 use super::evaluate::Valuation;
 use super::outbox::Slot;

@@ -1,23 +1,12 @@
 //! The roles that make up each kind of step, as automata over the processes.
 
+use crate::blast::StepRole;
 use caloris_encodings::blocks::Automaton;
-use caloris_encodings::meter;
 use caloris_language::model::{AgreementId, Model, Plant, StepKind};
+use caloris_limits::meter;
 
 /// A consensus's automaton has a state for each subset of the decided values that handlers read.
 const MOST_SLOTS: usize = 8;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum StepRole {
-    /// Stays as it is. In an agreement, it is outside the group.
-    Bystander,
-    /// Moves alone, takes a message, sends, or wins.
-    Lead,
-    /// Receives, loses, or takes part in a consensus.
-    Follow,
-    /// Takes part in a consensus, and proposes the decided values in this mask.
-    Propose(u32),
-}
 
 /// The number of decided values that need a proposer. Those that nobody reads can repeat another.
 pub fn proposed_slots(model: &Model, agreement: AgreementId) -> usize {
@@ -54,14 +43,12 @@ pub fn witnesses_of(model: &Model, kind: StepKind) -> u64 {
     }
 }
 
-impl StepRole {
-    /// Whether the step could not happen without the process in this role.
-    pub fn is_witness(self, kind: StepKind) -> bool {
-        match self {
-            Self::Bystander => false,
-            Self::Follow => matches!(kind, StepKind::Rendezvous(_)),
-            Self::Lead | Self::Propose(_) => true,
-        }
+/// Whether the step could not happen without the process in this role.
+pub fn is_witness(role: StepRole, kind: StepKind) -> bool {
+    match role {
+        StepRole::Bystander => false,
+        StepRole::Follow => matches!(kind, StepKind::Rendezvous(_)),
+        StepRole::Lead | StepRole::Propose(_) => true,
     }
 }
 

@@ -2,9 +2,9 @@
 
 use caloris_encodings::bdd::Var;
 use caloris_encodings::counters::{Constraint, Counter, Form, Move, Rule, Sync};
-use caloris_encodings::meter;
 use caloris_encodings::word::read;
 use caloris_language::model::{FaultKind, StepKind};
+use caloris_limits::meter;
 use itertools::Itertools;
 
 use super::protocol::proposed_slots;

@@ -7,9 +7,9 @@ use caloris_analysis::Targets;
 use caloris_encodings::bdd::{Bdd, Var, VarSet};
 use caloris_encodings::blocks::{Kind, Width};
 use caloris_encodings::counters::{Constraint, Counter, Move};
-use caloris_encodings::meter::{self, Charge};
 use caloris_language::domains::Carrier;
 use caloris_language::model::StepKind;
+use caloris_limits::meter::{self, Charge};
 use itertools::Itertools;
 
 use super::census::Query;

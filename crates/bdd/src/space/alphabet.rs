@@ -8,7 +8,7 @@ use std::sync::{Arc, OnceLock};
 use caloris_analysis::Coverage;
 use caloris_encodings::bdd::{Bdd, Var, VarSet};
 use caloris_encodings::counters::Counter;
-use caloris_encodings::meter;
+use caloris_limits::meter;
 use index_vec::IndexVec;
 use itertools::Itertools;
 

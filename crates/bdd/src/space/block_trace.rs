@@ -1,9 +1,9 @@
 //! From layers of process blocks to a run of the interpreter.
 
 use caloris_encodings::bdd::{Bdd, Var};
-use caloris_encodings::meter;
 use caloris_language::interpret::{Fault, Outcome, ProcessId, Trace};
 use caloris_language::model::{FaultKind, StepKind};
+use caloris_limits::meter;
 
 use super::cast::Cast;
 use crate::blast::{Blocks, Extension, Part, StepRole, is_set};

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use caloris_analysis::abstraction::Abstraction;
 use caloris_encodings::blocks::Layout;
-use caloris_encodings::meter::{self, Stop};
+use caloris_limits::meter::{self, Stop};
 
 use super::{Alphabet, CounterSpace, CounterSystem, Fixpoint, ProcessSpace, Space};
 use crate::blast::{Blaster, Shape, World};

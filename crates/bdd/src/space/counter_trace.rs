@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use caloris_encodings::bdd::Bdd;
 use caloris_encodings::counters::{Configuration, Counter, Firing, Move, Pace, Rule};
-use caloris_encodings::meter;
 use caloris_language::interpret::{Action, Crowd, Local, ProcessId, State, Trace, plain_initial};
 use caloris_language::model::{FaultKind, StepKind};
+use caloris_limits::meter;
 
 use super::cast::Cast;
 use super::{CounterSystem, DISAGREEMENT};

@@ -13,9 +13,9 @@ use std::sync::Arc;
 
 use caloris_analysis::Slice;
 use caloris_analysis::ghosts::Variant;
-use caloris_encodings::meter::{self, Charge};
 use caloris_explicit::Instance;
 use caloris_language::model::PropertyId;
+use caloris_limits::meter::{self, Charge};
 use index_vec::{IndexVec, define_index_type, index_vec};
 use itertools::Itertools;
 

@@ -2,7 +2,7 @@
 //!
 //! Soundness rests on this only so far: a task gets a new cover only from a standing lemma that holds it.
 
-use caloris_encodings::meter;
+use caloris_limits::meter;
 use index_vec::index_vec;
 use itertools::Itertools;
 

@@ -2,30 +2,32 @@
 //!
 //! The invariants come from the provers. The steps, the violations and the list of obligations come from the model.
 
-mod ground;
 mod header;
-mod invariants;
-mod theory;
-mod writer;
 
+use caloris_encodings::bdd::Bdd;
+use caloris_language::Program;
+use caloris_language::model::PropertyId;
+use caloris_limits::meter::Charge;
+use itertools::Itertools;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use caloris_analysis::sizes::Sufficiency;
 use caloris_bdd::blast::Blaster;
-use caloris_bdd::space::Fixpoint;
-use caloris_encodings::meter::Charge;
-use caloris_language::Program;
-use caloris_language::model::PropertyId;
-use caloris_smt::{Arena, Term, any};
-use invariants::bits::Bits;
-use invariants::blocks::BlockInvariant;
-use invariants::clauses::ClauseInvariant;
-use invariants::counters::CounterInvariant;
-use itertools::Itertools;
-use theory::{Scope, Theory};
-use writer::Writer;
+use caloris_bdd::space::{CounterSystem, Fixpoint};
+use caloris_certificate::Writer;
+use caloris_certificate::obligations::blocks::BlockInvariant;
+use caloris_certificate::obligations::clauses::ClauseInvariant;
+use caloris_certificate::obligations::counters::CounterInvariant;
+use caloris_certificate::obligations::flows;
+use caloris_certificate::theory::{Scope, Theory};
+use caloris_flows::Network;
+use caloris_smt::{Arena, Term};
 
+use crate::claims::blocks::BlockSet;
+use crate::claims::clauses;
+use crate::claims::counters::{Abstraction, CounterSet, counter};
+use crate::claims::flows::Flows;
 use crate::{Evidence, Invariant, Proof};
 
 /// An invariant, and the properties that it rules out.
@@ -46,32 +48,53 @@ fn scope(program: &Program, asked: &caloris_analysis::Scope, evidence: &Evidence
     Scope { values: values.collect(), copies: asked.copies }
 }
 
+/// Gives `then` the invariant over counters that `set` is claimed to be.
+fn with_counters<'a>(
+    theory: &Theory<'a>,
+    system: &CounterSystem,
+    set: &Bdd,
+    then: impl FnOnce(CounterInvariant<'_, 'a>),
+) {
+    let (abstraction, processes) = (Abstraction::new(theory, &system.alphabet), system.processes);
+    let apart = system.exclusions.iter_enumerated().flat_map(|(a, others)| others.iter().map(move |&b| (a, b)));
+    let census = &abstraction.census(processes.map_or((2, false), |count| (count, true)), apart);
+    then(CounterInvariant { census, processes, set: &CounterSet::new(theory, system, set) });
+}
+
 fn obligations(writer: &mut Writer<'_, '_>, evidence: &Evidence) {
-    let theory = writer.theory;
+    let (theory, coverage, always) = (writer.theory, evidence.coverage, &|_| Term::Bool(true));
     match (&evidence.invariant, &evidence.presence) {
-        (Invariant::Blocks(blocks, set), None) => BlockInvariant::new(Bits { theory, blocks }, set, evidence.coverage)
-            .obligations(writer, &|_| Term::Bool(true)),
+        (Invariant::Blocks(blocks, set), None) => {
+            BlockInvariant { theory, states: &BlockSet::new(theory, blocks, set), coverage }.obligations(writer, always)
+        }
         (Invariant::Blocks(blocks, set), Some(presence)) => {
-            let counters = CounterInvariant::new(theory, &presence.system, &presence.reached);
-            counters.obligations(&mut Writer { theory, sink: writer.sink, properties: &[] }, &presence.present);
-            let among = |classes: &std::collections::BTreeSet<_>| {
-                theory.for_each(any(classes.iter().map(|&class| counters.census.members[class])))
-            };
-            let allows =
-                |kind| theory.n.below(Term::Int(2)) | presence.present.get(&kind).map_or(Term::Bool(true), among);
-            BlockInvariant::new(Bits { theory, blocks }, set, evidence.coverage).obligations(writer, &allows);
+            with_counters(theory, &presence.system, &presence.reached, |counters| {
+                let present = presence
+                    .present
+                    .iter()
+                    .map(|(&kind, classes)| (kind, classes.iter().copied().map(counter).collect()));
+                let views = BlockInvariant { theory, states: &BlockSet::new(theory, blocks, set), coverage };
+                counters.obligations_with_views(writer, &present.collect(), &views);
+            })
         }
         // The solver could not follow the renamings, so it gets the same states without them.
         (Invariant::Searched(slice, abstraction), _) => {
-            let mut states = Fixpoint::exact(&Blaster::new(slice), abstraction, evidence.coverage.least());
-            let set = states.finish().clone();
-            BlockInvariant::new(Bits { theory, blocks: &states.blocks }, &set, evidence.coverage)
-                .obligations(writer, &|_| Term::Bool(true));
+            let mut reached = Fixpoint::exact(&Blaster::new(slice), abstraction, coverage.least());
+            let set = reached.finish().clone();
+            BlockInvariant { theory, states: &BlockSet::new(theory, &reached.blocks, &set), coverage }
+                .obligations(writer, always);
         }
-        (Invariant::Clauses(clauses), _) => ClauseInvariant::new(theory, clauses).obligations(writer),
-        (Invariant::Flows(alphabet), _) => invariants::flows::obligations(writer, alphabet),
+        (Invariant::Clauses(own), _) => ClauseInvariant::new(theory, &clauses::claim(theory, own)).obligations(writer),
+        (Invariant::Flows(alphabet), _) => {
+            let (abstraction, fewest) = (Abstraction::new(theory, alphabet), alphabet.source.2.least());
+            let groups = alphabet.exclusions();
+            let census = abstraction
+                .census((fewest, false), groups.iter().flat_map(|group| group.iter().copied().tuple_combinations()));
+            let network = &Network::new(&alphabet.table);
+            flows::obligations(writer, &census, &Flows { theory, network, rows: &abstraction.rows, fewest });
+        }
         (Invariant::Counters(system, set), _) => {
-            CounterInvariant::new(theory, system, set).obligations(writer, &BTreeMap::new())
+            with_counters(theory, system, set, |own| own.obligations(writer, &BTreeMap::new()))
         }
     }
 }

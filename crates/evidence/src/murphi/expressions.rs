@@ -1,8 +1,8 @@
 //! Expressions in Murphi. What it has no expression for becomes a function of all that is in scope.
 
-use caloris_encodings::meter;
 use caloris_language::domains::Carrier;
 use caloris_language::model::{Arithmetic, Comparison, Expr, ExprKind, Fold, Sort};
+use caloris_limits::meter;
 use itertools::Itertools;
 
 use super::function;

@@ -2,12 +2,12 @@
 //!
 //! For each family, `can_…` says whether a process's `choice`-th handler is enabled, and `run_…` gives its outcome.
 
-use caloris_encodings::meter;
 use caloris_language::domains::Carrier;
 use caloris_language::model::{
     AgreementKind, ArgumentId, EventKind, Expr, Handler, HandlerId, LocationId, Sort, Statement, StepKind, Trigger,
     Type,
 };
+use caloris_limits::meter;
 use itertools::Itertools;
 
 use super::expressions::Environment;

@@ -299,7 +299,7 @@ fn partition(terms: &Terms<'_>, rule: &mut Rule, id: AgreementId) -> String {
     let (count, in_group) = (terms.model.agreements[id].count, |process: &str| format!("group[{process}]"));
     let winners =
         (1..=if count < terms.population() { count } else { 0 }).map(|index| format!("winner{index}")).collect_vec();
-    caloris_encodings::meter::spend(64 * winners.len() as u64);
+    caloris_limits::meter::spend(64 * winners.len() as u64);
     winners.iter().for_each(|winner| rule.parameter(winner, "Process"));
     rule.locals.extend(["winners: IdSet".to_owned(), "losers: IdSet".to_owned()]);
     let wins = if winners.is_empty() {

@@ -1,8 +1,8 @@
 //! The initial states: one for each split into roles, `any` value and parameter that meets the assumptions.
 
-use caloris_encodings::meter;
 use caloris_language::domains::Carrier;
 use caloris_language::model::{Role, Start, VarId};
+use caloris_limits::meter;
 use itertools::Itertools;
 
 use super::expressions::Environment;

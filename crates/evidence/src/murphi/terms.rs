@@ -3,12 +3,12 @@
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 
-use caloris_encodings::meter;
 use caloris_language::Program;
 use caloris_language::domains::{Carrier, DomainId, DomainKind};
 use caloris_language::model::{
     AgreementId, ArgumentId, EventId, LocationId, Model, ParameterId, Range, Role, Type, VarId,
 };
+use caloris_limits::meter;
 use index_vec::{Idx, IndexVec};
 use itertools::Itertools;
 

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use caloris_encodings::meter;
+use caloris_limits::meter;
 use index_vec::IndexVec;
 
 use super::{IdSet, ProcessId, State, Value};

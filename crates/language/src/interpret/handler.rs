@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use caloris_encodings::meter;
+use caloris_limits::meter;
 use caloris_syntax::Span;
 use index_vec::IndexVec;
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use caloris_encodings::meter;
+use caloris_limits::meter;
 use index_vec::IndexVec;
 
 use super::{Crowd, Local, ProcessId, State, Value, candidates, holds_in};

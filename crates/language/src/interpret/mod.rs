@@ -14,6 +14,7 @@ mod repeats;
 mod simulate;
 mod state;
 mod step;
+mod take;
 mod trace;
 mod value;
 
@@ -28,6 +29,7 @@ pub use pad::padded;
 pub use property::{Breach, breach};
 pub use simulate::random_step;
 pub use state::{Crowd, Local, Message, State};
-pub use step::{Step, take};
+pub use step::Step;
+pub use take::take;
 pub use trace::{Account, Trace, replay};
 pub use value::{IdSet, ProcessId, Value};

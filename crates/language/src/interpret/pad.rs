@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use caloris_encodings::meter;
+use caloris_limits::meter;
 use itertools::Itertools;
 
 use super::{Action, Crowd, Outcome, Step, Trace};

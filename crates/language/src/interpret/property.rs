@@ -1,7 +1,7 @@
 //! Properties on one concrete state, and who and what breaks them.
 
 use ahash::{AHashMap, AHashSet};
-use caloris_encodings::meter;
+use caloris_limits::meter;
 use caloris_syntax::Span;
 use itertools::Itertools;
 

@@ -1,6 +1,6 @@
 //! Seeded random steps.
 
-use caloris_encodings::meter;
+use caloris_limits::meter;
 
 use super::{Breadth, State, Step, Value, actions, candidates, openings, take};
 use crate::model::{ArgumentId, Model, Type};

@@ -1,14 +1,7 @@
-//! Taking a step: one outcome for each participant, and the state that they make together.
+//! A step that has been taken.
 
-use std::sync::Arc;
-
-use itertools::Itertools;
-
-use super::action::require;
-use super::options::{Before, Options};
-use super::repeats::repeats;
-use super::{Action, Fault, Outcome, Refusal, State, Value};
-use crate::model::{EventId, FaultKind, Model};
+use super::{Action, Fault, Outcome, State};
+use crate::model::{FaultKind, Model};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Part {
@@ -44,90 +37,4 @@ impl Step {
     pub fn name<'a>(&self, model: &'a Model) -> Option<&'a str> {
         model.handlers[self.parts.first()?.outcome.handler?].name.as_deref()
     }
-}
-
-/// Takes `action`, each participant with the first of its outcomes that `accept` leaves in place.
-pub fn take(
-    model: &Model,
-    state: &State,
-    action: Action,
-    mut accept: impl FnMut(usize, &mut Vec<Outcome>),
-) -> Result<Step, Refusal> {
-    let before = Before { model, state, log: None };
-    let mut options = before.options(&action)?;
-    for (crowd, outcomes) in &mut options {
-        accept(*crowd, outcomes);
-        if outcomes.is_empty() {
-            return Err(Refusal::OtherOutcome(*crowd));
-        }
-    }
-    let chosen = match &action {
-        Action::Consensus { decided, .. } => proposers(before, &options, decided).ok_or(Refusal::Unproposed)?,
-        _ => vec![0; options.len()],
-    };
-    let part = |((crowd, mut outcomes), chosen): ((usize, Vec<Outcome>), usize)| Part {
-        crowd,
-        outcome: outcomes.swap_remove(chosen),
-    };
-    let parts: Vec<Part> = std::iter::zip(options, chosen).map(part).collect();
-    let mut step = Step { after: after(model, state, &action, &parts), action, parts, times: 1 };
-    step.times = repeats(before, &mut step)?;
-    require(step.times == 1 || !step.is_last(), "a step that faults cannot be repeated")?;
-    require(state.is_uniform() && step.after.is_uniform(), "an id tells the members of a group apart")?;
-    Ok(step)
-}
-
-fn after(model: &Model, state: &State, action: &Action, parts: &[Part]) -> State {
-    let (mut after, is_once) = (state.clone(), |event: EventId| model.events[event].kind.is_once());
-    if let Action::Delivery(message) = action
-        && is_once(message.event)
-    {
-        after.network.entry(message.clone()).and_modify(|copies| *copies -= 1);
-        after.network.retain(|_, copies| *copies > 0);
-    }
-    for Part { crowd, outcome } in parts {
-        after.crowds[*crowd].local = Arc::clone(&outcome.local);
-        // At most one participant writes them.
-        if outcome.shared != state.shared {
-            after.shared.clone_from(&outcome.shared);
-        }
-        for message in &outcome.posted {
-            let copies = after.network.entry(message.clone()).or_default();
-            *copies = if is_once(message.event) { *copies + 1 } else { 1 };
-        }
-    }
-    after
-}
-
-/// An outcome for each member of a consensus, such that every decided value is proposed.
-fn proposers(before: Before<'_>, options: &Options, decided: &[Value]) -> Option<Vec<usize>> {
-    let proposes = |part: usize, value: &Value| {
-        let (crowd, outcomes) = &options[part];
-        outcomes.iter().position(|outcome| before.proposal(*crowd, outcome.handler) == Some(value))
-    };
-    let mut chosen = vec![None; options.len()];
-    let is_matched = decided
-        .iter()
-        .unique()
-        .all(|value| find_proposer(value, &proposes, &mut chosen, &mut vec![false; options.len()]));
-    is_matched.then(|| chosen.into_iter().map(|own| own.map_or(0, |own| own.0)).collect())
-}
-
-/// Matches `value` to a participant of its own, moving earlier matches where needed (Kuhn's algorithm).
-fn find_proposer<'a>(
-    value: &'a Value,
-    proposes: &impl Fn(usize, &Value) -> Option<usize>,
-    chosen: &mut [Option<(usize, &'a Value)>],
-    visited: &mut [bool],
-) -> bool {
-    for part in 0..chosen.len() {
-        if let (Some(outcome), false) = (proposes(part, value), visited[part]) {
-            visited[part] = true;
-            if chosen[part].is_none_or(|(_, earlier)| find_proposer(earlier, proposes, chosen, visited)) {
-                chosen[part] = Some((outcome, value));
-                return true;
-            }
-        }
-    }
-    false
 }

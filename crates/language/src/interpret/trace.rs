@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use caloris_encodings::meter::Charge;
+use caloris_limits::meter::Charge;
 use itertools::Itertools;
 
 use super::action::require;

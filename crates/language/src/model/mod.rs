@@ -15,7 +15,7 @@ pub use formula::Formula;
 pub use lower::{Additions, lower};
 pub use planted::Plant;
 pub use statement::{Body, Statement};
-pub use step::StepKind;
+pub use step::{Holders, StepKind, StepRole};
 pub use symbols::{Reference, Symbol};
 pub use types::{Range, Type};
 

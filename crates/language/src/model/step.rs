@@ -84,3 +84,25 @@ impl Model {
         self.handlers.iter().any(|handler| handler.trigger == Trigger::Receive(event) && self.writes_shared(handler))
     }
 }
+
+/// The part that a process takes in a step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum StepRole {
+    /// Stays as it is. In an agreement, it is outside the group.
+    Bystander,
+    /// Moves alone, takes a message, sends, or wins.
+    Lead,
+    /// Receives, loses, or takes part in a consensus.
+    Follow,
+    /// Takes part in a consensus, and proposes the decided values in this mask.
+    Propose(u32),
+}
+
+/// Who is in a class of local states.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Holders {
+    Ordinary,
+    Single(usize),
+    /// The shared variables, as if they were one more process.
+    Shared,
+}

@@ -4,9 +4,9 @@ use std::cell::RefCell;
 use std::fmt;
 use std::io::{self, BufReader, Cursor, Read as _};
 
-use caloris_encodings::meter::{self, Charge};
 use caloris_language::interpret::{self, State, Step, is_initial};
 use caloris_language::model::Model;
+use caloris_limits::meter::{self, Charge};
 use caloris_syntax::{Code, Diagnostic, text};
 use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::Value as Json;

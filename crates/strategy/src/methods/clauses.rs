@@ -6,10 +6,10 @@ use std::sync::Arc;
 use caloris_analysis::Coverage;
 use caloris_analysis::ghosts::{Variant, variants};
 use caloris_clauses::{Progress, Search};
-use caloris_encodings::meter;
 use caloris_evidence::{Evidence, Invariant};
 use caloris_explicit::Instance;
 use caloris_language::domains::Domain;
+use caloris_limits::meter;
 use itertools::Itertools;
 
 use super::Method;

@@ -10,9 +10,9 @@ use caloris_analysis::sizes::Sizes;
 use caloris_bdd::space::{Among, Chooser, Encoding, Growth, Layers, Space};
 use caloris_encodings::bdd::Bdd;
 use caloris_encodings::counters::Pace;
-use caloris_encodings::meter;
 use caloris_evidence::Evidence;
 use caloris_language::model::PropertyId;
+use caloris_limits::meter;
 
 use super::Method;
 use super::instance_order::InstanceOrder;

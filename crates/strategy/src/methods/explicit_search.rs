@@ -7,9 +7,9 @@ use std::sync::Arc;
 use caloris_analysis::Coverage;
 use caloris_analysis::sizes::Sizes;
 use caloris_bdd::space::{DISAGREEMENT, Encoding};
-use caloris_encodings::meter;
 use caloris_evidence::{Evidence, Invariant};
 use caloris_explicit::{Holding, Search};
+use caloris_limits::meter;
 
 use super::Method;
 use super::instance_order::InstanceOrder;

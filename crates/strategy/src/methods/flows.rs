@@ -7,11 +7,12 @@ use std::sync::Arc;
 use caloris_analysis::abstraction::{Abstraction, Erasure};
 use caloris_bdd::blast::Blaster;
 use caloris_bdd::space::{Alphabet, Fixpoint};
-use caloris_encodings::meter::{self, Stop};
 use caloris_evidence::{Evidence, Invariant};
+use caloris_flows::constraint;
 use caloris_flows::{Ledger, Network, errors, occupancy};
 use caloris_language::model::PropertyId;
-use caloris_smt::{Answer, Arena, Failure, Mode, Naming, Pool, Solver, Sort, any, assertions, constraint};
+use caloris_limits::meter::{self, Stop};
+use caloris_smt::{Answer, Arena, Failure, Mode, Naming, Pool, Solver, Sort, any, assertions};
 
 use super::Method;
 use crate::Activity;

@@ -3,9 +3,9 @@
 
 use std::sync::Arc;
 
-use caloris_encodings::meter;
 use caloris_explicit::Search;
 use caloris_language::interpret::padded;
+use caloris_limits::meter;
 
 use super::Method;
 use crate::board::{Board, Finding};

@@ -44,7 +44,7 @@ impl Method for RandomWalks {
         wanted.retain(|&property| !board.is_broken(property));
         if wanted.is_empty() {
             // The searches have been through this instance. Costing nothing, it would keep the turn.
-            caloris_encodings::meter::spend(IDLE);
+            caloris_limits::meter::spend(IDLE);
             return !board.unproved().is_empty();
         }
         let (machine, mut next) = (&self.machines[index], Frame::default());

@@ -5,7 +5,7 @@ mod lines;
 mod marks;
 mod spacing;
 
-use caloris_encodings::meter;
+use caloris_limits::meter;
 
 use crate::token::{self, Token};
 use crate::tree::Tree;

@@ -171,6 +171,7 @@ impl Wild<'_> {
         match self.choices.below(7) {
             0 | 1 => format!("never({})", self.places(outside, 1)),
             2 => format!("atmost(1, {})", self.places(outside, 1)),
+            3 if self.choices.one_in(2) => format!("atmost(2, {}) || atmost(2, L0)", self.places(outside, 0)),
             3 => format!("never({}) || never({})", self.places(outside, 0), self.places(outside, 0)),
             4 => format!(
                 "forall b0 in {}: {}",

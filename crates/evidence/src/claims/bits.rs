@@ -9,7 +9,7 @@ use caloris_language::model::VarId;
 use caloris_smt::{Sort, Term, all, any};
 use itertools::Itertools;
 
-use crate::certificate::theory::{State, Theory};
+use caloris_certificate::theory::{State, Theory};
 
 #[derive(Clone, Copy)]
 pub struct Bits<'r, 'a> {

@@ -3,11 +3,14 @@
 //! A clause is assumed of the processes and the messages that an obligation names. The prover only hints at which
 //! clauses will be needed, and a wrong hint can only make an obligation fail.
 
+use caloris_language::model::HandlerId;
+use caloris_language::model::PropertyId;
+use caloris_language::quorums::Meeting;
+use caloris_language::quorums::Overlap;
+use std::collections::BTreeMap;
 use std::collections::BTreeSet;
 
 use ahash::AHashSet;
-use caloris_clauses::{Cell, CellSpan, Clauses, Literal, MOST_COUNTED, Owner, Pattern, Slot};
-use caloris_explicit::members;
 use caloris_language::domains::Carrier;
 use caloris_language::model::{EventId, StepKind, Trigger};
 use caloris_smt::{Operator, Sort, Term, all, any, number_of};
@@ -15,23 +18,50 @@ use itertools::Itertools;
 
 use super::counting::Counting;
 use crate::ascii;
-use crate::certificate::ground::Population;
-use crate::certificate::theory::{State, Step, Theory};
-use crate::certificate::writer::{Writer, violation};
+use crate::ground::Population;
+use crate::theory::{State, Step, Theory};
+use crate::writer::{Writer, violation};
 
 /// A message that may be in flight: its event, and its sender, its receiver and its fields.
-type Message<'a> = (EventId, Vec<Term<'a>>);
+pub type Message<'a> = (EventId, Vec<Term<'a>>);
+
+/// What a pattern says of a state, given its ordinary processes and its messages.
+pub type Literals<'r, 'a> = dyn Fn(&State<'a>, &[Term<'a>], &[&Message<'a>]) -> Term<'a> + 'r;
+
+/// That there are this many distinct ordinary processes, and such messages in flight, of which something holds.
+pub struct Pattern<'r, 'a> {
+    pub processes: usize,
+    pub messages: Vec<EventId>,
+    pub holds: Box<Literals<'r, 'a>>,
+}
+
+/// The patterns that a step calls on, and whether the senders and the receivers of their messages need names.
+pub type StepHint = (BTreeSet<usize>, [bool; 2]);
+
+/// A prover's patterns, with its hints.
+pub struct Clauses<'r, 'a> {
+    pub patterns: Vec<Pattern<'r, 'a>>,
+    /// The one number of ordinary processes that they are about, if they are not about all.
+    pub most: Option<u64>,
+    /// How many members of a counted set are worth a name.
+    pub most_counted: u64,
+    pub overlaps: &'r [Overlap],
+    pub meetings: &'r [Meeting],
+    pub by_step: BTreeMap<(StepKind, Option<HandlerId>), StepHint>,
+    /// The patterns and the meetings that each property calls on.
+    pub by_property: &'r BTreeMap<PropertyId, (BTreeSet<usize>, BTreeSet<usize>)>,
+}
 
 pub struct ClauseInvariant<'r, 'a> {
     theory: &'r Theory<'a>,
-    clauses: &'r Clauses,
+    clauses: &'r Clauses<'r, 'a>,
     /// The objects of any pattern that a state is supposed to have.
     processes: Vec<Term<'a>>,
     messages: Vec<Message<'a>>,
 }
 
 impl<'r, 'a> ClauseInvariant<'r, 'a> {
-    pub fn new(theory: &'r Theory<'a>, clauses: &'r Clauses) -> Self {
+    pub fn new(theory: &'r Theory<'a>, clauses: &'r Clauses<'r, 'a>) -> Self {
         let processes = (0..clauses.patterns.iter().map(|own| own.processes).max().unwrap_or(0))
             .map(|_| theory.someone("x"))
             .collect();
@@ -56,56 +86,18 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
     }
 
     /// That these ordinary processes and these messages are the objects of the pattern in `state`.
-    fn has(&self, state: &State<'a>, pattern: &Pattern, ordinary: &[Term<'a>], messages: &[&Message<'a>]) -> Term<'a> {
-        let (theory, model, words) = (self.theory, self.theory.model, &self.clauses.words);
-        let process = |own: u8| {
-            own.checked_sub(words.singles + 1).map_or(Term::Int(own.into()), |index| ordinary[usize::from(index)])
-        };
-        let value = |cell: Cell| {
-            let held = |id| match cell.owner {
-                Owner::Process(own) => theory.has_variable(&theory.now, process(own), id).ite(
-                    theory.value_of(state, process(own), id),
-                    theory.literal(Carrier::Var(id), words.program.data.resting[id]),
-                ),
-                Owner::Shared | Owner::Message(_) => state.values[id],
-            };
-            match (cell.owner, cell.slot) {
-                (Owner::Process(own), Slot::Location) => theory.location_of(state, process(own)),
-                (_, Slot::Variable(id)) => held(id),
-                (_, Slot::Member(id, member)) => theory.contains(held(id), process(member)),
-                (Owner::Message(own), Slot::Argument(id)) => {
-                    messages[usize::from(own)].1[2 + model.arguments[id].position]
-                }
-                (Owner::Message(own), end) => messages[usize::from(own)].1[usize::from(end == Slot::Receiver)],
-                _ => Term::Int(0),
-            }
-        };
-        let literal = |literal: &Literal| match *literal {
-            Literal::Among(cell, mask) => match (words.span(cell), value(cell)) {
-                (CellSpan::Id(_), id) => {
-                    let has_others = mask >> 63 == 1;
-                    any((0..=words.singles + pattern.processes)
-                        .filter(|own| (mask >> own & 1 == 1) != has_others)
-                        .map(|own| id.is(process(own))))
-                    .is(Term::Bool(!has_others))
-                }
-                (_, truth) if truth.sort() == Sort::Bool => {
-                    any(members(mask).map(|bit| truth.is(Term::Bool(bit == 1))))
-                }
-                (span, number) => {
-                    any(members(mask).map(|bit| number.is(Term::Int(i128::from(span.low()) + bit as i128))))
-                }
-            },
-            Literal::AtMost(a, b, gap) => {
-                Self::difference(theory, value(a), value(b), gap).at_most(Term::Int(gap.into()))
-            }
-            Literal::Equal(a, b, gap) => Self::difference(theory, value(a), value(b), gap).is(Term::Int(gap.into())),
-            Literal::Differ(a, b, gap) => !Self::difference(theory, value(a), value(b), gap).is(Term::Int(gap.into())),
-        };
+    fn has(
+        &self,
+        state: &State<'a>,
+        pattern: &Pattern<'r, 'a>,
+        ordinary: &[Term<'a>],
+        messages: &[&Message<'a>],
+    ) -> Term<'a> {
+        let theory = self.theory;
         let in_flight = messages.iter().enumerate().map(|(index, (event, own))| {
             let earlier = messages[..index]
                 .iter()
-                .filter(|other| other.0 == *event && words.is_once(*event))
+                .filter(|other| other.0 == *event && theory.model.events[*event].kind.is_once())
                 .map(|other| all(own.iter().zip(&other.1).map(|(a, b)| a.is(*b))));
             number_of(earlier).below(theory.copies(state, *event, [own[0], own[1]], &own[2..]))
         });
@@ -115,20 +107,12 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
             .map(|&own| theory.is_ordinary(own))
             .chain(differ)
             .chain(in_flight)
-            .chain(pattern.literals.iter().map(literal)))
-    }
-
-    /// In a sort that also holds the gap.
-    fn difference(theory: &Theory<'a>, a: Term<'a>, b: Term<'a>, gap: i64) -> Term<'a> {
-        let fits = [a, b]
-            .iter()
-            .all(|own| !matches!(own.sort(), Sort::Vector(width) if u128::from(gap.unsigned_abs()) >> (width - 1) > 0));
-        if fits { a.minus(b) } else { a.to_sort(theory.arena, Sort::Int).minus(b.to_sort(theory.arena, Sort::Int)) }
+            .chain([(pattern.holds)(state, ordinary, messages)]))
     }
 
     /// For each pattern, that its own names are its objects in `state`.
     fn shown(&self, state: &State<'a>) -> Vec<Term<'a>> {
-        let own = |pattern: &Pattern| {
+        let own = |pattern: &Pattern<'r, 'a>| {
             let nth = |(index, event): (usize, &EventId)| {
                 self.messages
                     .iter()
@@ -138,7 +122,7 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
             self.has(
                 state,
                 pattern,
-                &self.processes[..pattern.processes.into()],
+                &self.processes[..pattern.processes],
                 &pattern.messages.iter().enumerate().filter_map(nth).collect_vec(),
             )
         };
@@ -156,7 +140,7 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
             names
                 .iter()
                 .copied()
-                .permutations(pattern.processes.into())
+                .permutations(pattern.processes)
                 .cartesian_product(choices)
                 .map(|(ordinary, own)| !self.has(&self.theory.now, pattern, &ordinary, &own))
         });
@@ -187,11 +171,11 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
                 Some(Operator::Forall) => {}
                 Some(Operator::Count) => {
                     let known = names.len();
-                    facts.push(Counting { theory }.of_one(term, &self.clauses.variant.overlaps, names));
+                    facts.push(Counting { theory }.of_one(term, self.clauses.overlaps, names));
                     pending.extend(names[known..].iter().map(|&member| (term.instance(member), Some(true))));
                 }
                 operator => {
-                    if let Some((count, least)) = Self::least_count(term, sign) {
+                    if let Some((count, least)) = self.least_count(term, sign) {
                         let witnesses = (0..least).map(|_| theory.someone("counted")).collect_vec();
                         let is_new = |index: usize| !any(witnesses[..index].iter().map(|own| own.is(witnesses[index])));
                         facts.extend(witnesses.iter().enumerate().map(|(index, &own)| {
@@ -218,7 +202,7 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
     }
 
     /// For a count against a literal, how many members it can be said to have.
-    fn least_count(term: Term<'a>, sign: Option<bool>) -> Option<(Term<'a>, u64)> {
+    fn least_count(&self, term: Term<'a>, sign: Option<bool>) -> Option<(Term<'a>, u64)> {
         let (is_equal, [a, b]) = (term.operator() == Some(Operator::Equal), term.arguments().try_into().ok()?);
         let is_count = |own: Term<'a>| {
             own.operator() == Some(Operator::Count) && (is_equal || term.operator() == Some(Operator::AtMost))
@@ -231,7 +215,7 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
             (_, bound) => (a, if sign == Some(true) { 0 } else { bound? + 1 }),
         };
         (is_count(count) && a.as_int().or(b.as_int()).is_some())
-            .then(|| (count, least.clamp(0, MOST_COUNTED.into()) as u64))
+            .then(|| (count, least.clamp(0, self.clauses.most_counted.into()) as u64))
     }
 
     /// Writes that `denial` cannot hold where the `patterns` do not, given the facts on quorums in `meetings`.
@@ -251,7 +235,7 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
             .map(|own| theory.exists(own).implies(duty.with(&[(theory.process, own)]))));
         let mut facts = vec![denial, self.name_deciders(denial & duties, &mut names)];
         let holders = singles.clone().chain(names.iter().copied()).collect_vec();
-        for meeting in hints.1.iter().map(|&index| &self.clauses.variant.meetings[index]) {
+        for meeting in hints.1.iter().map(|&index| &self.clauses.meetings[index]) {
             let [first, second] =
                 meeting.is_shared.map(|is_shared| if is_shared { vec![Term::Int(0)] } else { holders.clone() });
             facts.extend(
@@ -349,21 +333,14 @@ impl<'r, 'a> ClauseInvariant<'r, 'a> {
                     StepKind::Partition(_) => known = self.name_winners(&step, &mut names),
                     _ => {}
                 }
-                let (patterns, ends) = self
-                    .clauses
-                    .by_step
-                    .get(&(step.kind, only))
-                    .map_or((&none, &[][..]), |own| (&own.0, own.1.slots()));
+                let (patterns, ends) =
+                    self.clauses.by_step.get(&(step.kind, only)).map_or((&none, [false; 2]), |own| (&own.0, own.1));
                 // What a sender asks of all processes holds of those that it sends to.
 
                 let surveys = only.is_some_and(|id| !model.handlers[id].sends().is_empty())
                     && (transition.holds & appears).parts(false).into_iter().any(Term::is_fold);
-                for (index, is_named) in [
-                    step.kind.involves_all() || ends.contains(&Slot::Sender),
-                    surveys || ends.contains(&Slot::Receiver),
-                ]
-                .into_iter()
-                .enumerate()
+                for (index, is_named) in
+                    [step.kind.involves_all() || ends[0], surveys || ends[1]].into_iter().enumerate()
                 {
                     names.extend(
                         messages

@@ -3,40 +3,40 @@
 //! Renaming ordinary processes changes nothing. So the view in question is the first one, and the processes that a
 //! step or a violation names come next. The invariant is assumed of every view among those.
 
-use caloris_analysis::Coverage;
-use caloris_encodings::bdd::Bdd;
+use caloris_language::Coverage;
 use caloris_language::domains::Carrier;
 use caloris_language::model::{EventId, StepKind};
-use caloris_smt::{Function, Operator, Sort, Term, all, any, number_of};
+use caloris_smt::{Operator, Sort, Term, all, any, number_of};
 use itertools::Itertools;
 
-use super::bits::Bits;
-use crate::certificate::ground::Population;
-use crate::certificate::theory::{State, Step, Theory};
-use crate::certificate::writer::{Writer, violation};
-
-pub struct BlockInvariant<'r, 'a> {
-    bits: Bits<'r, 'a>,
-    set: &'r Bdd,
-    function: Function,
-    coverage: Coverage,
-}
+use crate::ground::Population;
+use crate::theory::{State, Step, Theory};
+use crate::writer::{Writer, violation};
 
 /// A message in flight, or none: its event, its two ends and its fields.
-type Message<'a> = (EventId, [Term<'a>; 2], Vec<Term<'a>>);
+pub type Message<'a> = (EventId, [Term<'a>; 2], Vec<Term<'a>>);
 
-impl<'r, 'a> BlockInvariant<'r, 'a> {
-    pub fn new(bits: Bits<'r, 'a>, set: &'r Bdd, coverage: Coverage) -> Self {
-        Self { bits, set, function: bits.theory.arena.function_of("invariant", set), coverage }
-    }
+/// A prover's set of states, or of views.
+pub trait States<'a> {
+    fn holds_of(&self, state: &State<'a>, view: &[Term<'a>]) -> Term<'a>;
+    /// That a message, if it is in flight, is one that the set can speak of.
+    fn has_slot(&self, state: &State<'a>, message: &Message<'a>) -> Term<'a>;
+}
 
+pub struct BlockInvariant<'r, 'a> {
+    pub theory: &'r Theory<'a>,
+    pub states: &'r dyn States<'a>,
+    pub coverage: Coverage,
+}
+
+impl<'a> BlockInvariant<'_, 'a> {
     fn is_exact(&self) -> bool {
         matches!(self.coverage, Coverage::Exactly(_))
     }
 
     /// The single processes, those of one view, and this many more where there are any.
     fn sight(&self, further: usize) -> Vec<Term<'a>> {
-        (1..=self.bits.theory.singles()
+        (1..=self.theory.singles()
             + i128::from(self.coverage.least())
             + if self.is_exact() { 0 } else { further as i128 })
             .map(Term::Int)
@@ -47,31 +47,13 @@ impl<'r, 'a> BlockInvariant<'r, 'a> {
         if self.is_exact() { Population::Exactly(self.sight(0)) } else { Population::Named(self.sight(further)) }
     }
 
-    fn holds_of(&self, state: &State<'a>, view: &[Term<'a>]) -> Term<'a> {
-        let arguments = self.set.support().into_iter().map(|var| self.bits.of_state(state, var, view)).collect_vec();
-        let fits = view.iter().copied().map(Some).chain([None]).map(|process| self.bits.fits(state, process));
-        all(fits) & self.bits.theory.arena.apply(self.function, &arguments)
-    }
-
-    /// That a message, if it is in flight, is one that the invariant has bits for.
-    fn has_slot(&self, state: &State<'a>, (event, ends, values): &Message<'a>) -> Term<'a> {
-        let Some(outbox) = &self.bits.blocks.shape.outbox else { return Term::Bool(true) };
-        let (theory, most) =
-            (self.bits.theory, outbox.slots.iter().find(|slot| slot.event == *event).map_or(0, |slot| slot.most));
-        let (copies, fields) =
-            (theory.copies(state, *event, *ends, values), theory.model.events[*event].fields.iter().zip(values));
-        copies.is(Term::Int(0))
-            | (copies.at_most(Term::Int(most.into()))
-                & all(fields.map(|(&id, &value)| self.bits.spells(Carrier::Argument(id), value))))
-    }
-
     /// The invariant, of every view in sight. The `named` processes are in sight, which has room for `further`.
     pub fn assumed(&self, named: &[Term<'a>], further: usize) -> Term<'a> {
-        let (theory, sight) = (self.bits.theory, self.sight(further));
+        let (theory, sight) = (self.theory, self.sight(further));
         let (singles, ordinary) = sight.split_at(theory.model.singles.len());
         let views = ordinary.iter().copied().combinations(self.coverage.least() as usize).map(|view| {
             all(view.last().map(|&id| theory.exists(id)))
-                .implies(self.holds_of(&theory.now, &[singles, &view].concat()))
+                .implies(self.states.holds_of(&theory.now, &[singles, &view].concat()))
         });
         all(views.chain(named.iter().map(|id| id.at_most(Term::Int(sight.len() as i128)))))
     }
@@ -89,7 +71,7 @@ impl<'r, 'a> BlockInvariant<'r, 'a> {
         writer.obligation(
             "the invariant holds initially.",
             &self.population(0),
-            &[sized, is_initial, !self.holds_of(&initial, &view)],
+            &[sized, is_initial, !self.states.holds_of(&initial, &view)],
         );
         let any_message = |event: EventId| {
             let values = theory.model.events[event]
@@ -108,9 +90,10 @@ impl<'r, 'a> BlockInvariant<'r, 'a> {
             } else {
                 None
             };
-            let have_slots = all(messages.iter().chain(&taken).map(|message| self.has_slot(&theory.now, message)));
-            let keeps = self.holds_of(&transition.next, &view)
-                & all(messages.iter().map(|message| self.has_slot(&transition.next, message)));
+            let have_slots =
+                all(messages.iter().chain(&taken).map(|message| self.states.has_slot(&theory.now, message)));
+            let keeps = self.states.holds_of(&transition.next, &view)
+                & all(messages.iter().map(|message| self.states.has_slot(&transition.next, message)));
             let faults = writer
                 .faults()
                 .into_iter()

@@ -249,7 +249,7 @@ pub fn poll() {
     }
 }
 
-pub(crate) fn note_nodes(nodes: usize) {
+pub fn note_nodes(nodes: usize) {
     PEAK_NODES.set(PEAK_NODES.get().max(nodes));
 }
 

@@ -3,7 +3,7 @@
 use caloris_encodings::counters::{Constraint, Counter, Form, Quantity};
 use index_vec::IndexSlice;
 
-use crate::{Term, all, any, sum};
+use caloris_smt::{Term, all, any, sum};
 
 type Counts<'a> = IndexSlice<Counter, [Term<'a>]>;
 
@@ -26,20 +26,4 @@ pub fn constraint<'a>(own: &Constraint, counts: &Counts<'a>) -> Term<'a> {
         Constraint::All(parts) => all(parts.iter().map(|part| constraint(part, counts))),
         Constraint::Any(parts) => any(parts.iter().map(|part| constraint(part, counts))),
     }
-}
-
-/// A bound on every number that the constraint computes from counters of at most `most`.
-pub fn magnitude(own: &Constraint, most: u128) -> u128 {
-    fn of_form(own: &Form, most: u128) -> u128 {
-        let of = |quantity: &Quantity| match quantity {
-            Quantity::Counter(_) => most,
-            Quantity::Quotient(dividend, divisor) => of_form(dividend, most).saturating_add(divisor.unsigned_abs()),
-            Quantity::When(condition, inner) => of_form(inner, most).max(magnitude(condition, most)),
-        };
-        own.terms
-            .iter()
-            .map(|(quantity, factor)| of(quantity).max(1).saturating_mul(factor.unsigned_abs()))
-            .fold(own.constant.unsigned_abs(), u128::saturating_add)
-    }
-    own.atoms().into_iter().map(|atom| of_form(atom, most)).max().unwrap_or(0)
 }

@@ -11,12 +11,12 @@ pub use expressions::Reading;
 
 pub use steps::{Part, Step};
 
+use crate::width_of;
 use ahash::AHashMap;
-use caloris_encodings::meter;
-use caloris_encodings::word::width_of;
 use caloris_language::Program;
 use caloris_language::domains::{Carrier, DomainId};
 use caloris_language::model::{ArgumentId, EventId, Holder, LocationId, Model, ParameterId, Role, Start, Type, VarId};
+use caloris_limits::meter;
 use caloris_smt::{Arena, Function, Operator, Sort, Term, all, any};
 use index_vec::IndexVec;
 use itertools::Itertools;

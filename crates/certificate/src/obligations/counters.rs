@@ -1,100 +1,63 @@
 //! The last layer of a proof by counters: the invariant is kept by every flow of processes that the table allows.
 
+use super::abstraction::Counter;
+use crate::obligations::blocks::BlockInvariant;
+use caloris_language::model::Holders;
 use std::collections::{BTreeMap, BTreeSet};
 
-use caloris_bdd::blast::Holders;
-use caloris_bdd::space::CounterSystem;
-use caloris_encodings::bdd::Bdd;
-use caloris_encodings::counters::{Arithmetic, Counter};
-use caloris_encodings::meter;
-use caloris_encodings::word::width_of;
+use crate::width_of;
 use caloris_language::model::StepKind;
-use caloris_smt::{Function, Sort, Term, all, any, magnitude, sum};
+use caloris_limits::meter;
+use caloris_smt::{Sort, Term, all, any, sum};
 use index_vec::IndexVec;
-use itertools::Itertools;
 
 use super::classes::Census;
 use super::table;
 use super::transfers::{Transfers, transfers};
-use crate::certificate::ground::Population;
-use crate::certificate::theory::Step;
-use crate::certificate::writer::{Writer, violation};
+use crate::ground::Population;
+use crate::theory::Step;
+use crate::writer::{Writer, violation};
 
-type Counts<'a> = IndexVec<Counter, Term<'a>>;
+pub type Counts<'a> = IndexVec<Counter, Term<'a>>;
 
-pub struct CounterInvariant<'r, 'a> {
-    pub census: Census<'r, 'a>,
-    system: &'r CounterSystem,
-    set: &'r Bdd,
-    function: Function,
+/// A prover's set of counts.
+pub trait CountSet<'a> {
+    /// `bit` gives a bit of an exact counter.
+    fn holds(&self, counts: &Counts<'a>, bit: &dyn Fn(Counter, usize) -> Term<'a>) -> Term<'a>;
 }
 
-impl<'r, 'a> CounterInvariant<'r, 'a> {
-    pub fn new(theory: &'r crate::certificate::theory::Theory<'a>, system: &'r CounterSystem, set: &'r Bdd) -> Self {
-        let census = Census::new(
-            theory,
-            &system.alphabet,
-            system.processes.map_or((2, false), |count| (count, true)),
-            &system.exclusions,
-        );
-        Self { census, system, set, function: theory.arena.function_of("invariant", set) }
-    }
+pub struct CounterInvariant<'r, 'a> {
+    pub census: &'r Census<'r, 'a>,
+    /// `None` is every number from 2 on.
+    pub processes: Option<u64>,
+    pub set: &'r dyn CountSet<'a>,
+}
 
-    /// `bit` gives a bit of an exact counter.
-    fn holds_given(&self, counts: &Counts<'a>, bit: &dyn Fn(Counter, usize) -> Term<'a>) -> Term<'a> {
-        let counters = &self.system.counters;
-        let places: BTreeMap<_, _> = counters
-            .counters()
-            .flat_map(|own| counters.vars(own).iter().enumerate().map(move |(index, &var)| (var, (own, index))))
-            .collect();
-        let meaning = |(counter, index): (Counter, usize)| match counters.arithmetic() {
-            Arithmetic::Exact => bit(counter, index),
-            Arithmetic::Saturating(top) => {
-                let is = |value: u64| {
-                    if value == top {
-                        Term::Int(top.into()).at_most(counts[counter])
-                    } else {
-                        counts[counter].is(Term::Int(value.into()))
-                    }
-                };
-                any((0..=top).filter(|value| value >> index & 1 == 1).map(is))
-            }
-        };
-        self.census
-            .bits
-            .theory
-            .arena
-            .apply(self.function, &self.set.support().iter().map(|var| meaning(places[var])).collect_vec())
-    }
-
+impl<'a> CounterInvariant<'_, 'a> {
     fn holds(&self, counts: &Counts<'a>) -> Term<'a> {
-        self.holds_given(counts, &|counter, index| counts[counter].bit(index))
+        self.set.holds(counts, &|counter, index| counts[counter].bit(index))
     }
 
     /// For integer counters: the invariant, and what ties them to its bits.
     fn holds_of_integers(&self, counts: &Counts<'a>) -> (Term<'a>, Term<'a>) {
-        let (arena, width) =
-            (self.census.bits.theory.arena, self.system.processes.map_or(0, |most| width_of(most.max(1).into())));
+        let (arena, width) = (self.census.theory.arena, self.processes.map_or(0, |most| width_of(most.max(1).into())));
         let bits: IndexVec<Counter, Vec<_>> =
             counts.iter().map(|_| (0..width).map(|_| arena.constant("bit", Sort::Bool)).collect()).collect();
         let spelled = |(count, bits): (&Term<'a>, &Vec<Term<'a>>)| {
             count.is(sum((0..).zip(bits).map(|(index, bit)| bit.ite(Term::Int(1 << index), Term::Int(0)))))
         };
         let ties = all(counts.iter().zip(&bits).filter(|_| width > 0).map(spelled));
-        (
-            self.holds_given(counts, &|counter, index| bits[counter].get(index).copied().unwrap_or(Term::Bool(false))),
-            ties,
-        )
+        (self.set.holds(counts, &|counter, index| bits[counter].get(index).copied().unwrap_or(Term::Bool(false))), ties)
     }
 
     /// At one n, a vector that is wide enough for every sum of flows and for every guard.
     fn sort(&self) -> Sort {
-        let Some(processes) = self.system.processes else { return Sort::Int };
-        let (most, table) =
-            (u128::from(processes) + self.census.bits.theory.singles() as u128 + 1, &self.system.alphabet.table);
-        let all_rows = || table.rows.values().flat_map(BTreeMap::values).flatten();
+        let Some(processes) = self.processes else { return Sort::Int };
+        let (most, table) = (u128::from(processes) + self.census.theory.singles() as u128 + 1, self.census.table);
+        let (all_rows, counts) =
+            (|| table.rows.iter().flat_map(|own| own.1.values()).flatten(), self.census.counts(Sort::Int));
         let largest = all_rows()
-            .map(|row| magnitude(&row.guard, most))
+            .map(|row| self.census.spelling.guard(row.id, &counts.raw).magnitude(most))
             .fold(most * (8 * all_rows().count() + table.classes.all.len() + 16) as u128, u128::max);
         if largest >= 1 << 120 {
             meter::too_large("the tallies are too large for a certificate");
@@ -102,10 +65,26 @@ impl<'r, 'a> CounterInvariant<'r, 'a> {
         Sort::Vector(width_of(largest) + 2)
     }
 
+    /// Those of the counters, and then those of views that may rely on what the counters show of `present`.
+    pub fn obligations_with_views(
+        &self,
+        writer: &mut Writer<'_, 'a>,
+        present: &BTreeMap<StepKind, BTreeSet<Counter>>,
+        views: &BlockInvariant<'_, 'a>,
+    ) {
+        let theory = writer.theory;
+        self.obligations(&mut Writer { theory, sink: writer.sink, properties: &[] }, present);
+        let among =
+            |classes: &BTreeSet<Counter>| theory.for_each(any(classes.iter().map(|&class| self.census.members[class])));
+        views.obligations(writer, &|kind| {
+            theory.n.below(Term::Int(2)) | present.get(&kind).map_or(Term::Bool(true), among)
+        });
+    }
+
     /// `present` has, for some steps, the classes that can be occupied when they happen.
     pub fn obligations(&self, writer: &mut Writer<'_, 'a>, present: &BTreeMap<StepKind, BTreeSet<Counter>>) {
-        let (theory, census, table) = (writer.theory, &self.census, &self.system.alphabet.table);
-        census.obligations(writer, &self.system.alphabet);
+        let (theory, census, table) = (writer.theory, self.census, self.census.table);
+        census.obligations(writer);
         table::obligations(writer, census, table);
         let integers = census.counts(Sort::Int);
         let ((population, start), (holds, has_bits)) = (census.initially(&integers), self.holds_of_integers(&integers));
@@ -113,7 +92,7 @@ impl<'r, 'a> CounterInvariant<'r, 'a> {
 
         let (counts, zero) = (census.counts(self.sort()), Term::Int(0));
         let n = census.total(&counts, Holders::Ordinary);
-        let sized = self.system.processes.map_or(Term::Int(2).at_most(n), |most| {
+        let sized = self.processes.map_or(Term::Int(2).at_most(n), |most| {
             n.is(Term::Int(most.into())) & all(counts.iter().map(|own| own.at_most(Term::Int(most.max(1).into()))))
         });
         let known = all([
@@ -123,8 +102,7 @@ impl<'r, 'a> CounterInvariant<'r, 'a> {
             self.holds(&counts),
         ]);
         for step in Step::all(theory) {
-            let Transfers { are_made, next, sinks, .. } =
-                transfers(census, table, self.system.processes, step.kind, &counts);
+            let Transfers { are_made, next, sinks, .. } = transfers(census, table, self.processes, step.kind, &counts);
             let absent = present.get(&step.kind).map(|classes| {
                 any(table.classes.local().filter(|own| !classes.contains(own)).map(|own| !counts[own].is(zero)))
             });

@@ -1,9 +1,9 @@
 //! One step as numbers of processes that make each move of the table.
 
-use caloris_bdd::blast::{Holders, Row, StepRole, Table};
-use caloris_encodings::counters::{Constraint, Counter, Move};
+use super::abstraction::{Counter, Row, Table};
 use caloris_language::model::StepKind;
-use caloris_smt::{Term, all, any, constraint, sum};
+use caloris_language::model::{Holders, StepRole};
+use caloris_smt::{Term, all, any, sum};
 use index_vec::IndexVec;
 use itertools::Itertools;
 
@@ -16,7 +16,7 @@ pub struct Transfers<'t, 'a> {
     /// That the numbers below are those of a step.
     pub are_made: Term<'a>,
     pub next: Counts<'a>,
-    /// How many processes go to each of [`caloris_bdd::blast::Classes::sinks`].
+    /// How many processes go to each of [`super::abstraction::Classes::sinks`].
     pub sinks: [Term<'a>; 3],
     /// How many make each move. A row may be listed more than once.
     pub flows: Vec<(&'t Row, Term<'a>)>,
@@ -33,7 +33,7 @@ pub fn transfers<'t, 'a>(
     let sort = counts.first().map_or(caloris_smt::Sort::Int, |count| count.sort());
     let mut next = census.counts(sort);
     table.classes.parameters().for_each(|own| next[own] = counts[own]);
-    let sinks = table.classes.sinks().map(|_| census.bits.theory.arena.constant("sink", sort));
+    let sinks = table.classes.sinks().map(|_| census.theory.arena.constant("sink", sort));
     let targets = next.iter().take(table.classes.all.len()).copied().chain(sinks).collect();
     let (mut cases, mut flows) = (Vec::new(), Vec::new());
     for page in pages(table, kind) {
@@ -55,7 +55,7 @@ fn of_page<'t, 'a>(
     counts: &Counts<'a>,
     next: &Counts<'a>,
 ) -> (Term<'a>, Vec<(&'t Row, Term<'a>)>) {
-    let (theory, key, zero, one) = (census.bits.theory, page.0, Term::Int(0), Term::Int(1));
+    let (theory, key, zero, one) = (census.theory, page.0, Term::Int(0), Term::Int(1));
     let mut leads: Vec<Vec<&Row>> = match key.kind {
         StepKind::EnvBroadcast(_) | StepKind::Consensus(_) => Vec::new(),
         StepKind::Rendezvous(_) => [StepRole::Lead, StepRole::Follow].map(|role| rows(page, role).collect()).into(),
@@ -65,14 +65,11 @@ fn of_page<'t, 'a>(
     };
     if let StepKind::Consensus(_) = key.kind {
         // Values that are spelled differently have different proposers.
-        let spellings = table
-            .channels(key.kind)
-            .into_iter()
-            .map(|(_, position, vars)| (position, vars.iter().map(|var| key.parameters.contains(var)).collect_vec()));
-        let positions = spellings.unique_by(|own| own.1.clone()).map(|own| own.0).pad_using(1, |_| 0);
+        let spellings = key.values.iter().map(|(_, position, bits)| (*position, bits));
+        let positions = spellings.unique_by(|own| own.1).map(|own| own.0).pad_using(1, |_| 0);
         leads.extend(positions.map(|position| proposing(page, position).collect()));
     }
-    let stay = |class| Row { change: Move { from: class, to: class }, shared: None, guard: Constraint::TRUE };
+    let stay = |class| Row { id: None, from: class, to: class, shared: None };
     let stays = if key.kind.involves_all() { table.bystanders(key.kind) } else { table.classes.local().collect() }
         .into_iter()
         .map(stay)
@@ -86,10 +83,14 @@ fn of_page<'t, 'a>(
             let flow = theory.arena.constant("flow", next.raw[next.len() - 1].sort());
             facts.push(
                 flow.is(zero)
-                    | all([zero.below(flow), flow.at_most(counts[row.change.from]), constraint(&row.guard, counts)]),
+                    | all([
+                        zero.below(flow),
+                        flow.at_most(counts[row.from]),
+                        census.spelling.guard(row.id, &counts.raw),
+                    ]),
             );
-            leaving[row.change.from].push(flow);
-            arriving[row.change.to].push(flow);
+            leaving[row.from].push(flow);
+            arriving[row.to].push(flow);
             if let Some((from, to)) = key.shared.zip(row.shared) {
                 arriving[from].push(flow.times(Term::Int(-1)));
                 arriving[to].push(flow);

@@ -1,19 +1,18 @@
 //! The second layer of a proof by counters: the table lists every move of every role, under a guard that holds.
 
+use super::abstraction::{Counter, Row, RowKey, Table};
+use caloris_language::model::StepRole;
 use std::collections::BTreeMap;
 
-use caloris_bdd::blast::{Row, RowKey, StepRole, Table};
-use caloris_encodings::bdd::Var;
-use caloris_encodings::counters::Counter;
 use caloris_language::domains::Carrier;
 use caloris_language::model::StepKind;
-use caloris_smt::{Sort, Term, all, any, constraint};
+use caloris_smt::{Sort, Term, all, any};
 use index_vec::IndexVec;
 use itertools::Itertools;
 
 use super::classes::Census;
-use crate::certificate::theory::{Part, State, Step};
-use crate::certificate::writer::Writer;
+use crate::theory::{Part, State, Step};
+use crate::writer::Writer;
 
 /// The rows of one kind of step under one key. The keys of a kind exclude each other.
 pub type Page<'t> = (&'t RowKey, &'t BTreeMap<StepRole, Vec<Row>>);
@@ -22,6 +21,7 @@ pub fn pages(table: &Table, kind: StepKind) -> Vec<Page<'_>> {
     let own = table
         .rows
         .iter()
+        .map(|(key, roles)| (key, roles))
         .filter(|(key, roles)| key.kind == kind && roles.keys().any(|&role| role != StepRole::Bystander))
         .collect_vec();
     let reads_shared = own.iter().any(|page| page.0.shared.is_some());
@@ -51,33 +51,32 @@ struct Check<'r, 'a> {
 impl<'a> Check<'_, 'a> {
     /// That the participants have in common what `key` says.
     fn matches(&self, key: &RowKey, now: &IndexVec<Counter, Term<'a>>) -> Term<'a> {
-        let (bits, context, theory) = (self.census.bits, &self.step.context, self.census.bits.theory);
-        let spelled = |vars: &[Var], bit: &dyn Fn(usize) -> Term<'a>| {
-            all(vars.iter().enumerate().map(|(index, var)| bit(index).is(Term::Bool(key.parameters.contains(var)))))
+        let (bits, context, theory) = (self.census.spelling, &self.step.context, self.census.theory);
+        let spelled = |wanted: &[bool], bit: &dyn Fn(usize) -> Term<'a>| {
+            all(wanted.iter().enumerate().map(|(index, &is_set)| bit(index).is(Term::Bool(is_set))))
         };
-        let values = self.table.channels(key.kind).into_iter().map(|(carrier, position, vars)| {
+        let values = key.values.iter().map(|&(carrier, position, ref wanted)| {
             let value = if let Carrier::Argument(id) = carrier {
                 context.arguments[id]
             } else {
                 context.decided.get(position).map_or(Term::Int(0), |own| own.1)
             };
-            spelled(&vars, &|index| bits.of_value(carrier, value, index))
+            spelled(wanted, &|index| bits.of_value(carrier, value, index))
         });
         let (singles, partner) = (theory.singles(), self.step.partner);
         let is_number = |number: i128| {
             if number == singles { theory.is_ordinary(partner) } else { partner.is(Term::Int(number + 1)) }
         };
-        let address = spelled(self.table.address(key.kind), &|index| {
-            any((0..=singles).filter(|number| number >> index & 1 == 1).map(is_number))
-        });
+        let address =
+            spelled(&key.address, &|index| any((0..=singles).filter(|number| number >> index & 1 == 1).map(is_number)));
         all(values.chain([address]).chain(key.shared.map(|class| now[class])))
     }
 
     /// That what the step carries has a spelling. Those that send or propose it show that, and the others assume it.
     fn is_spelled(&self) -> Term<'a> {
-        let (bits, context) = (self.census.bits, &self.step.context);
+        let (theory, bits, context) = (self.census.theory, self.census.spelling, &self.step.context);
         match self.step.kind {
-            StepKind::Rendezvous(event) | StepKind::Broadcast(event) => all(bits.theory.model.events[event]
+            StepKind::Rendezvous(event) | StepKind::Broadcast(event) => all(theory.model.events[event]
                 .fields
                 .iter()
                 .map(|&id| bits.spells(Carrier::Argument(id), context.arguments[id]))),
@@ -95,11 +94,11 @@ impl<'a> Check<'_, 'a> {
         pages: &[Page<'t>],
         listed: &dyn Fn(Page<'t>) -> Vec<&'t Row>,
     ) -> Term<'a> {
-        let (census, theory, classes) = (self.census, self.census.bits.theory, self.census.classes);
+        let (census, theory, classes) = (self.census, self.census.theory, self.census.classes);
         let after =
             State { location: part.outcome.location, values: part.outcome.values.clone(), network: IndexVec::new() };
         let (now, mut next) = (census.membership(&theory.now, self.me), census.membership(&after, self.me));
-        let shared = classes.held_by(caloris_bdd::blast::Holders::Shared).collect_vec();
+        let shared = classes.held_by(caloris_language::model::Holders::Shared).collect_vec();
         let stays = all(shared.iter().map(|&class| now[class].is(next[class])));
         let is_listed = any(classes.local().map(|class| next[class]))
             & (Term::Bool(shared.is_empty()) | any(shared.iter().map(|&class| next[class])));
@@ -107,15 +106,14 @@ impl<'a> Check<'_, 'a> {
         next.iter_mut().for_each(|class| *class = *class & is_whole);
         next.extend(part.outcome.faults.into_iter().chain([is_whole & !is_listed]));
         let row = |own: &Row| {
-            let shared = own.shared.map_or(stays | Term::Bool(own.change.to >= classes.all.next_idx()), |to| next[to]);
-            all([now[own.change.from], next[own.change.to], shared, constraint(&own.guard, self.counts)])
+            let shared = own.shared.map_or(stays | Term::Bool(own.to >= classes.all.next_idx()), |to| next[to]);
+            all([now[own.from], next[own.to], shared, census.spelling.guard(own.id, &self.counts.raw)])
         };
         any(pages.iter().map(|&page| self.matches(page.0, &now) & any(listed(page).into_iter().map(row))))
     }
 
     fn denial(&self) -> Term<'a> {
-        let (step, me, theory, pages) =
-            (self.step, self.me, self.census.bits.theory, pages(self.table, self.step.kind));
+        let (step, me, theory, pages) = (self.step, self.me, self.census.theory, pages(self.table, self.step.kind));
         let unlisted =
             |part: &Part<'a>, role| part.holds & !self.is_listed(part, &pages, &|page| rows(page, role).collect());
         let mut denials = Vec::from_iter(
@@ -128,7 +126,7 @@ impl<'a> Check<'_, 'a> {
                     .context
                     .decided
                     .get(position)
-                    .map(|own| self.census.bits.spells(Carrier::Decided(id), own.1)));
+                    .map(|own| self.census.spelling.spells(Carrier::Decided(id), own.1)));
                 let is_listed = self
                     .is_spelled()
                     .implies(self.is_listed(part, &pages, &|page| proposing(page, position).collect()));

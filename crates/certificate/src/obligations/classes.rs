@@ -1,21 +1,23 @@
 //! The first layer of a proof by counters: every process is in one listed class, and some classes exclude each other.
 
-use caloris_bdd::blast::{Classes, Holders};
-use caloris_bdd::space::Alphabet;
-use caloris_encodings::counters::Counter;
-use caloris_encodings::meter;
+use super::abstraction::{Class, Classes, Counter, Spelling, Table};
+use caloris_language::model::Holders;
+use caloris_limits::meter;
 use caloris_smt::{Sort, Term, all, any, number_of, sum};
 use index_vec::IndexVec;
 use itertools::Itertools;
 
-use super::bits::Bits;
 use super::blocks::BlockInvariant;
-use crate::certificate::ground::Population;
-use crate::certificate::theory::{State, Theory};
-use crate::certificate::writer::Writer;
+use crate::ground::Population;
+use crate::theory::{State, Theory};
+use crate::writer::Writer;
 
 pub struct Census<'r, 'a> {
-    pub bits: Bits<'r, 'a>,
+    pub theory: &'r Theory<'a>,
+    pub spelling: &'r dyn Spelling<'a>,
+    pub table: &'r Table,
+    /// The invariant that the classes were read from.
+    source: BlockInvariant<'r, 'a>,
     pub classes: &'r Classes,
     /// What is known of n and the parameters.
     pub sized: Term<'a>,
@@ -28,24 +30,20 @@ pub struct Census<'r, 'a> {
 impl<'r, 'a> Census<'r, 'a> {
     /// `processes` is their number, or with `false` their least.
     pub fn new(
-        theory: &'r Theory<'a>,
-        alphabet: &'r Alphabet,
+        source: BlockInvariant<'r, 'a>,
+        (table, spelling): (&'r Table, &'r dyn Spelling<'a>),
         processes: (u64, bool),
-        exclusions: &IndexVec<Counter, Vec<Counter>>,
+        exclusions: Vec<(Counter, Counter)>,
     ) -> Self {
-        let classes = &alphabet.table.classes;
-        if !classes.all.iter().map(|class| (class.holders == Holders::Shared, &class.ones)).all_unique() {
+        let (theory, classes) = (source.theory, &table.classes);
+        if !classes.all.iter().map(|class| (class.holders == Holders::Shared, &class.bits)).all_unique() {
             meter::too_large("internal error: two counters stand for one class; please report this model");
         }
-        let alone = classes
-            .held_by(Holders::Ordinary)
-            .filter(|&class| !alphabet.together(class, class))
-            .map(|class| (class, class));
-        let exclusions = alone
-            .chain(exclusions.iter_enumerated().flat_map(|(a, others)| others.iter().map(move |&b| (a, b))))
-            .collect();
         let mut census = Self {
-            bits: Bits { theory, blocks: &classes.blocks },
+            theory,
+            spelling,
+            table,
+            source,
             classes,
             sized: theory.sized(processes.0, processes.1),
             members: IndexVec::new(),
@@ -57,29 +55,20 @@ impl<'r, 'a> Census<'r, 'a> {
 
     /// For each class, that `process` is in it in `state`, or the shared variables are.
     pub fn membership(&self, state: &State<'a>, process: Term<'a>) -> IndexVec<Counter, Term<'a>> {
-        let spelling = |vars: &'r [u32], holder| {
-            (
-                vars,
-                vars.iter().map(|&var| self.bits.of_state(state, var, &[process])).collect_vec(),
-                self.bits.fits(state, holder),
-            )
-        };
-        let (own, shared) = (spelling(&self.classes.own, Some(process)), spelling(&self.classes.global, None));
-        let member = |class: &caloris_bdd::blast::Class| {
-            let (vars, bits, fits) = if class.holders == Holders::Shared { &shared } else { &own };
-            all(vars.iter().zip(bits).map(|(var, bit)| bit.is(Term::Bool(class.ones.contains(var)))).chain([*fits]))
+        let [own, shared] = [false, true].map(|is_shared| self.spelling.of_state(state, process, is_shared));
+        let member = |class: &Class| {
+            let (bits, fits) = if class.holders == Holders::Shared { &shared } else { &own };
+            all(bits.iter().zip_eq(&class.bits).map(|(bit, &is_set)| bit.is(Term::Bool(is_set))).chain([*fits]))
         };
         self.classes.all.iter().map(member).collect()
     }
 
     pub fn has_shared(&self) -> bool {
-        !self.classes.global.is_empty()
+        self.classes.has_shared
     }
 
-    /// `alphabet` has the invariant that the classes were read from.
-    pub fn obligations(&self, writer: &mut Writer<'_, 'a>, alphabet: &Alphabet) {
-        let (theory, (blocks, set, coverage)) = (writer.theory, &alphabet.source);
-        let source = BlockInvariant::new(Bits { theory, blocks }, set, *coverage);
+    pub fn obligations(&self, writer: &mut Writer<'_, 'a>) {
+        let (theory, source, coverage) = (writer.theory, &self.source, self.source.coverage);
         source.obligations(&mut Writer { theory, sink: writer.sink, properties: &[] }, &|_| Term::Bool(true));
         let named = [theory.someone("one"), theory.someone("another")];
         let [first, second] = named.map(|id| self.membership(&theory.now, id));
@@ -93,7 +82,7 @@ impl<'r, 'a> Census<'r, 'a> {
             & (Term::Bool(!self.has_shared()) | any(shared));
         let clashes =
             self.exclusions.iter().map(|&(a, b)| first[a] & second[b] & (Term::Bool(a != b) | !named[0].is(named[1])));
-        let is_covered = theory.sized(coverage.least(), matches!(coverage, caloris_analysis::Coverage::Exactly(_)));
+        let is_covered = theory.sized(coverage.least(), matches!(coverage, caloris_language::Coverage::Exactly(_)));
         let further = source.room_for(2);
         let denial = [self.sized, !is_covered | (source.assumed(&named, further) & (!is_listed | any(clashes)))];
         writer.obligation(
@@ -105,10 +94,9 @@ impl<'r, 'a> Census<'r, 'a> {
 
     /// Constants for the counters of the classes, followed by three zeros for the sinks, and the parameters.
     pub fn counts(&self, sort: Sort) -> IndexVec<Counter, Term<'a>> {
-        let arena = self.bits.theory.arena;
+        let arena = self.theory.arena;
         let counts = self.classes.all.indices().map(|class| arena.constant(&format!("c{}", class.index()), sort));
         let parameters = self
-            .bits
             .theory
             .parameters
             .iter()
@@ -123,7 +111,7 @@ impl<'r, 'a> Census<'r, 'a> {
     /// What this layer shows of the counters of any reachable state.
     pub fn possible(&self, counts: &IndexVec<Counter, Term<'a>>) -> Term<'a> {
         let (zero, one) = (Term::Int(0), Term::Int(1));
-        let unique = (0..self.bits.theory.model.singles.len())
+        let unique = (0..self.theory.model.singles.len())
             .map(Holders::Single)
             .chain(self.has_shared().then_some(Holders::Shared));
         let apart = self
@@ -139,7 +127,7 @@ impl<'r, 'a> Census<'r, 'a> {
 
     /// Likewise for an initial state, of which the terms also say that it is one.
     pub fn initially(&self, counts: &IndexVec<Counter, Term<'a>>) -> (Population<'a>, Term<'a>) {
-        let theory = self.bits.theory;
+        let theory = self.theory;
         let (initial, is_initial) = theory.initial();
         let ((population, ties), members) = (self.counted(&initial, counts), self.membership(&initial, theory.process));
         // A class that is occupied has a member, and so is one of the initial state.
@@ -154,7 +142,7 @@ impl<'r, 'a> Census<'r, 'a> {
 
     /// The population that `counts` describes in `state`, and what ties them to it.
     pub fn counted(&self, state: &State<'a>, counts: &IndexVec<Counter, Term<'a>>) -> (Population<'a>, Term<'a>) {
-        let theory = self.bits.theory;
+        let theory = self.theory;
         let members = self.membership(state, theory.process);
         let is_exact = |class: Counter| match self.classes.all[class].holders {
             Holders::Ordinary => Term::Bool(true),

@@ -1,12 +1,12 @@
 //! Facts about the sizes of sets, with a name for each member that they promise. All are true of any sets.
 
-use caloris_analysis::ghosts::{Meeting, Overlap, is_static, members};
 use caloris_language::model::{Expr, ExprKind, Fold};
+use caloris_language::quorums::{Meeting, Overlap, is_static, members};
 use caloris_language::remote::roles_meeting;
 use caloris_smt::{Operator, Sort, Term, all, any, sum};
 use itertools::Itertools;
 
-use crate::certificate::theory::{Reading, Theory};
+use crate::theory::{Reading, Theory};
 
 /// A set, with the theory's hole for a member, and its size.
 type Sized<'a> = (Term<'a>, Term<'a>);
