@@ -7,6 +7,6 @@ rounds=${1:-20}
 
 tests=$(cargo test --release --test differential --no-run 2>&1 | sed -n 's/^ *Executable.*(\(.*\))$/\1/p')
 [ -x "$tests" ] || cargo test --release --test differential --no-run
-seq 101 $((100 + rounds)) | xargs -P "${JOBS:-$(getconf _NPROCESSORS_ONLN)}" -I SEED sh -c "
-  CALORIS_SEED=SEED CALORIS_MODELS=1000 $tests --quiet --nocapture --test-threads 1 all_methods &&
-  CALORIS_SEED=SEED CALORIS_MODELS=200 $tests --quiet --nocapture --ignored z3_accepts"
+seq 101 $((100 + rounds)) | xargs -P "${JOBS:-$(getconf _NPROCESSORS_ONLN)}" -I {} sh -c "
+  CALORIS_SEED={} CALORIS_MODELS=1000 $tests --quiet --nocapture --test-threads 1 all_methods &&
+  CALORIS_SEED={} CALORIS_MODELS=200 $tests --quiet --nocapture --ignored z3_accepts"

@@ -1,5 +1,6 @@
 //! `caloris check`.
 
+use caloris_language::Overrides;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -27,9 +28,8 @@ pub struct Arguments {
     /// Check exactly this many processes [default: every number]
     #[arg(short = 'n', long, value_name = "N", value_parser = numbers::population)]
     processes: Option<u64>,
-    /// Give each domain this many values [default: every value]
-    #[arg(long, value_name = "D", value_parser = numbers::domain)]
-    domain: Option<u128>,
+    #[command(flatten)]
+    bounds: super::bounds::Arguments,
     /// Keep at most this many copies of a `once` message in flight [default: any number]
     #[arg(long, value_name = "C", value_parser = numbers::copies)]
     copies: Option<u64>,
@@ -97,7 +97,8 @@ impl Arguments {
 
     fn check(&self, path: &Path, console: &mut Console) -> Exit {
         let start = Instant::now();
-        let (processes, domain, copies, max_processes) = (self.processes, self.domain, self.copies, self.max_processes);
+        let (processes, domain, copies, max_processes) =
+            (self.processes, self.bounds.domain(), self.copies, self.max_processes);
 
         let confirm = match (self.confirm, self.no_confirm) {
             (true, _) => Confirm::Insist,
@@ -118,8 +119,9 @@ impl Arguments {
             }
             console.reject(&rejection)
         };
-        let loaded =
-            files::vet(&self.outputs(), path).map_err(whole_file).and_then(|()| self.input.open(path, &self.safety));
+        let loaded = files::vet(&self.outputs(), path).map_err(whole_file).and_then(|()| {
+            self.input.open(path, Overrides { properties: self.safety.clone(), ..self.bounds.overrides() })
+        });
         let select = |model: &Model| input::select(model, &self.property, self.safety.len()).map_err(whole_file);
         let (properties, program) = match loaded.and_then(|program| Ok((select(&program.model)?, program))) {
             Ok(selected) => selected,

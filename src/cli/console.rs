@@ -1,5 +1,6 @@
 //! Standard output and standard error, where a closed pipe or a full disk is no panic.
 
+use caloris_language::Overrides;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 use std::sync::Arc;
@@ -101,8 +102,14 @@ impl Console {
     }
 
     /// Loads the one model of a command, or reports why not.
-    pub fn load(&mut self, path: &Path, input: &input::Arguments, as_json: bool) -> Result<Arc<Program>, Exit> {
-        input.open(path, &[]).map_err(|rejection| {
+    pub fn load(
+        &mut self,
+        path: &Path,
+        input: &input::Arguments,
+        others: Overrides,
+        as_json: bool,
+    ) -> Result<Arc<Program>, Exit> {
+        input.open(path, others).map_err(|rejection| {
             if as_json {
                 self.print_json(json::rejected(&rejection.source, &rejection.errors, &Job::default(), 0.0));
             }

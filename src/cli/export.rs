@@ -1,5 +1,6 @@
 //! `caloris export`.
 
+use caloris_strategy::{Job, finite_instance, first_state};
 use std::path::PathBuf;
 use std::time::Instant;
 
@@ -19,9 +20,8 @@ pub struct Arguments {
     /// The number of processes
     #[arg(short = 'n', long, value_name = "N", value_parser = numbers::population)]
     processes: Option<u64>,
-    /// Give each domain this many values [default: its cutoff, or its constants plus two]
-    #[arg(long, value_name = "D", value_parser = numbers::domain)]
-    domain: Option<u128>,
+    #[command(flatten)]
+    bounds: super::bounds::Arguments,
     /// Keep at most this many copies of a `once` message in flight
     #[arg(long, value_name = "C", default_value = "1", value_parser = numbers::copies)]
     copies: u64,
@@ -38,16 +38,20 @@ enum Language {
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
     let start = Instant::now();
-    let program = console.load(&arguments.model, &arguments.input, false)?;
+    let program = console.load(&arguments.model, &arguments.input, arguments.bounds.overrides(), false)?;
     let processes = input::instance(&program.model, arguments.processes).map_err(|problem| console.refuse(problem))?;
-    let text = arguments.limits.begin(start).run(|| match (initial_state(&program, processes), arguments.to) {
-        (Start::None, _) => None,
-        (_, Language::Murphi) => {
-            Some(murphi::export(&program, processes, &domain_sizes(&program, arguments.domain), arguments.copies))
+    let job = Job { domain: arguments.bounds.domain(), copies: Some(arguments.copies), ..Job::default() };
+    let text = arguments.limits.begin(start).run(|| match arguments.to {
+        Language::Murphi if program.is_rich() => {
+            let (instance, _) = finite_instance(&program, &job, processes);
+            Some(murphi::export_rich(&program, &instance, &first_state(&program, &instance)?))
+        }
+        Language::Murphi if matches!(initial_state(&program, processes), Start::None) => None,
+        Language::Murphi => {
+            Some(murphi::export(&program, processes, &domain_sizes(&program, job.domain), arguments.copies))
         }
     });
     let text = text.map_err(|stop| console.stopped(&stop))?;
-    console
-        .print(&text.ok_or_else(|| console.blame(&program, input::no_start(&program, processes, arguments.domain)))?);
+    console.print(&text.ok_or_else(|| console.blame(&program, input::no_start(&program, processes, job.domain)))?);
     Ok(Exit::Done)
 }

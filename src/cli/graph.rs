@@ -1,5 +1,6 @@
 //! `caloris graph`.
 
+use caloris_language::Overrides;
 use std::path::PathBuf;
 
 use caloris_report::graph;
@@ -26,7 +27,7 @@ enum Format {
 }
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
-    let program = console.load(&arguments.model, &arguments.input, false)?;
+    let program = console.load(&arguments.model, &arguments.input, Overrides::default(), false)?;
     console.print(&match arguments.format {
         Format::Dot => graph::dot(&program.model),
         Format::Mermaid => graph::mermaid(&program.model),

@@ -23,13 +23,9 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    /// `properties` are added to the model's.
-    pub fn open(&self, path: &Path, properties: &[String]) -> Result<Arc<Program>, Rejection> {
-        let overrides = Overrides {
-            properties: properties.to_vec(),
-            assumptions: self.assumptions.clone(),
-            settings: self.settings.clone(),
-        };
+    /// `others` is what the command's other flags add to the model.
+    pub fn open(&self, path: &Path, others: Overrides) -> Result<Arc<Program>, Rejection> {
+        let overrides = Overrides { assumptions: self.assumptions.clone(), settings: self.settings.clone(), ..others };
         Program::open(path, &overrides).map(Arc::new)
     }
 }

@@ -1,5 +1,6 @@
 //! The `caloris` command: arguments and exit codes, with a file for each command.
 
+mod bounds;
 mod check;
 mod console;
 mod export;

@@ -1,5 +1,6 @@
 //! `caloris reach`.
 
+use caloris_strategy::{Job, reach_rich};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -19,9 +20,8 @@ pub struct Arguments {
     /// The numbers of processes: N, A..B or A,B,C
     #[arg(short = 'n', long, value_name = "N", value_parser = numbers::sweep)]
     processes: Option<Sweep>,
-    /// Give each domain this many values [default: its cutoff, or its constants plus two]
-    #[arg(long, value_name = "D", value_parser = numbers::domain)]
-    domain: Option<u128>,
+    #[command(flatten)]
+    bounds: super::bounds::Arguments,
     /// Keep at most this many copies of a `once` message in flight
     #[arg(long, value_name = "C", default_value = "1", value_parser = numbers::copies)]
     copies: u64,
@@ -75,7 +75,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
         .collect();
     files::vet(&outputs, &arguments.model).map_err(|error| console.fail(&arguments.model, error))?;
     console.is_displaced = outputs.iter().any(|path| files::is_dash(path));
-    let program = console.load(&arguments.model, &arguments.input, arguments.json)?;
+    let program = console.load(&arguments.model, &arguments.input, arguments.bounds.overrides(), arguments.json)?;
     let asked = arguments.processes.iter().flat_map(|sweep| &sweep.0);
     let sweep = match input::instance(&program.model, asked.clone().map(|range| *range.start()).min())
         .map_err(|problem| console.refuse(problem))?
@@ -90,17 +90,25 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
     let is_one_instance = instances.clone().nth(1).is_none();
     while let Some(processes) = instances.next().filter(|_| !console.is_closed() || !outputs.is_empty()) {
         let reached = bounds.run(|| {
-            let reacher = reacher
-                .get_or_insert_with(|| Reacher::new(&program, arguments.domain, arguments.copies, arguments.keep_dead));
-            let reach = reacher.reach(processes, arguments.encoding.into(), &bounds.monitor);
+            let (domain, copies, encoding) = (arguments.bounds.domain(), arguments.copies, arguments.encoding.into());
+            let reach = match program.is_rich() {
+                true => reach_rich(
+                    &program,
+                    &Job { domain, copies: Some(copies), encoding, monitor: bounds.monitor.clone(), ..Job::default() },
+                    processes,
+                ),
+                false => reacher
+                    .get_or_insert_with(|| Reacher::new(&program, domain, copies, arguments.keep_dead))
+                    .reach(processes, encoding, &bounds.monitor),
+            };
             if instances.peek().is_none() {
                 saved = arguments.drawings(names.as_deref(), &reach);
             }
-            Row::new(&reach, arguments.domain)
+            Row::new(&reach, arguments.bounds.domain())
         });
         let Ok(row) = reached.map_err(|limit| stop = Some((processes, limit))) else { break };
         if is_one_instance && row.states == "0" {
-            let error = input::no_start(&program, processes, arguments.domain);
+            let error = input::no_start(&program, processes, arguments.bounds.domain());
             if arguments.json {
                 console.print_json(caloris_report::json::rejected(
                     &model.source,

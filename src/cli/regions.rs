@@ -1,5 +1,6 @@
 //! `caloris regions`.
 
+use caloris_language::Overrides;
 use std::path::PathBuf;
 use std::time::Instant;
 
@@ -29,7 +30,7 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
     let start = Instant::now();
-    let program = console.load(&arguments.model, &arguments.input, arguments.json)?;
+    let program = console.load(&arguments.model, &arguments.input, Overrides::default(), arguments.json)?;
     let analyses = arguments.limits.begin(start).run(|| regions(&program)).map_err(|stop| {
         if arguments.json {
             console.print_json(

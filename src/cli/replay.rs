@@ -1,5 +1,6 @@
 //! `caloris replay`.
 
+use caloris_language::Overrides;
 use std::path::PathBuf;
 use std::time::Instant;
 
@@ -26,7 +27,7 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
     let start = Instant::now();
-    let program = console.load(&arguments.model, &arguments.input, false)?;
+    let program = console.load(&arguments.model, &arguments.input, Overrides::default(), false)?;
     let model = &program.model;
     let file = text::open(&arguments.trace).map_err(|error| console.fail(&arguments.trace, error))?;
     let replayed = arguments.limits.begin(start).ended_by_interrupt().run(|| {

@@ -44,6 +44,8 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(TraceFile::parse))]
     trace: Option<TraceFile>,
     #[command(flatten)]
+    bounds: super::bounds::Arguments,
+    #[command(flatten)]
     input: input::Arguments,
     #[command(flatten)]
     limits: limits::Arguments,
@@ -85,7 +87,8 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
     let (began, path) = (Instant::now(), &arguments.model);
     let outputs: Vec<_> = arguments.trace.iter().map(|file| &*file.path).collect();
     files::vet(&outputs, path).map_err(|error| console.fail(path, error))?;
-    let program = console.load(path, &arguments.input, false)?;
+    let program = console.load(path, &arguments.input, arguments.bounds.overrides(), false)?;
+    let program = arguments.bounds.domain().map_or(Arc::clone(&program), |size| Arc::new(program.bounded(Some(size))));
     let processes = input::instance(&program.model, arguments.processes).map_err(|problem| console.refuse(problem))?;
     let properties =
         input::select(&program.model, &arguments.property, 0).map_err(|error| console.fail(path, error))?;

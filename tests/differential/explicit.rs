@@ -32,7 +32,7 @@ impl Instance<'_> {
     fn values(&self, state: &State, carrier: Carrier) -> Vec<Value> {
         match self.program.data.domain(carrier) {
             Some(own) => (0..own.size(self.domain)).map(|code| Value::Int(own.value(code))).collect(),
-            None => candidates(&self.program.model, state, carrier.ty(&self.program.model).unwrap(), None),
+            None => candidates(&self.program.model, state, carrier),
         }
     }
 

@@ -67,10 +67,9 @@ fn alone(name: &str, planted: Option<Plant>, method: &'static str, confirm: Conf
     check(&Arc::new(program), &job, &Limits::none())
 }
 
-const FAULTS: [(&str, Plant, &str); 5] = [
+const FAULTS: [(&str, Plant, &str); 4] = [
     ("term_starts_at_one", Plant::LackedInCubes, "clauses"),
     ("quantifiers_compared", Plant::QuantifierAsCount, "clauses"),
-    ("same_text_other_count", Plant::CountsByText, "clauses"),
     ("quorum_reads_its_partition", Plant::StaleOracle, "clauses"),
     ("remainder_as_factor", Plant::NegativeFactor, "views"),
 ];

@@ -3,6 +3,7 @@
 use caloris_encodings::word::width_of;
 use caloris_language::Program;
 use caloris_language::domains::{Carrier, Domain, DomainId, DomainKind};
+use caloris_language::model::decline;
 use caloris_language::model::{Range, Type};
 use index_vec::IndexVec;
 
@@ -90,6 +91,7 @@ impl Abstraction {
                 Some(ty @ (Type::Int(_) | Type::Enum { .. })) => ty.range().map_or(Coding::Erased, Coding::Number),
                 Some(Type::Id | Type::IdSet) => Coding::Columns,
                 Some(Type::Bool) | None => Coding::Bool,
+                Some(Type::Compound(_)) => decline(),
             };
         };
         let domain = &program.data.domains[id];

@@ -4,6 +4,7 @@
 //! is overwritten, so resetting it changes no run.
 
 use bitvec::vec::BitVec;
+use caloris_language::model::decline;
 use caloris_language::model::{
     ArgumentId, EventId, Expr, ExprKind, Handler, Holder, LocationId, Model, Statement, Trigger, Type, VarId,
 };
@@ -182,6 +183,7 @@ impl LiveValues {
                     let values = event.fields.iter().copied().zip(values).filter(matters).map(|own| own.1);
                     values.chain(target).for_each(|value| self.read(model, value, &mut live));
                 }
+                Statement::Rich(_) => decline(),
             }
         }
         live

@@ -1,5 +1,6 @@
 //! Where each variable of a domain, in each location, can get its value from: the paper's `getsFrom`.
 
+use caloris_language::model::decline;
 use std::collections::{BTreeMap, BTreeSet};
 
 use caloris_language::domains::{Carrier, Domain};
@@ -197,6 +198,7 @@ impl Tracer<'_> {
                     })?;
                 }
                 Statement::Assign(..) | Statement::Change { .. } | Statement::Assert(_) => {}
+                Statement::Rich(_) => decline(),
             }
         }
         Some(held)

@@ -1,5 +1,6 @@
 //! A program sliced to the properties at hand, and what that leaves of its use of ids.
 
+use caloris_language::model::decline;
 use std::sync::{Arc, OnceLock};
 
 use caloris_language::Program;
@@ -117,6 +118,7 @@ impl Slice {
                     || (live_values.relevant.has(id) && self.stores_others(id))
             }
             Type::Int(_) | Type::Enum { .. } | Type::Bool => false,
+            Type::Compound(_) => decline(),
         };
         let event = |id: Option<EventId>| id.map(|id| &model.events[id].name);
         let argument = model.arguments.iter().find(|argument| matches!(argument.ty, Type::Id | Type::IdSet));

@@ -149,6 +149,17 @@ impl<'a> Grounder<'_, 'a> {
                 } else {
                     others.is(Term::Int(0)).implies(rest)
                 });
+                // Even a process of which nothing is known cannot meet a body that none can, or fail one that all meet.
+                let outcomes = if is_count {
+                    vec![(Term::Int(0).below(rest), true), (rest.below(others), false)]
+                } else {
+                    vec![(!rest, false)]
+                };
+                for (has_one, value) in outcomes {
+                    let witness = arena.constant("witness", Sort::Id);
+                    let body = self.instance(fold, witness).is(Term::Bool(value));
+                    self.facts.push(has_one.implies(theory.exists(witness) & body));
+                }
                 unnamed.push(rest);
             }
             Population::Counted(classes) => {

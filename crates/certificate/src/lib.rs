@@ -2,6 +2,7 @@
 //!
 //! This crate depends on no prover. Whatever a prover has found comes in as a claim, which the obligations test.
 
+pub mod finite;
 mod ground;
 pub mod obligations;
 pub mod theory;
@@ -47,4 +48,9 @@ pub fn ascii(name: &str) -> String {
 /// The bits of the numbers from 0 to `most`.
 fn width_of(most: u128) -> usize {
     (u128::BITS - most.leading_zeros()) as usize
+}
+
+/// Text in printable ASCII.
+pub fn legible(text: &str) -> String {
+    text.chars().map(|c| if c == ' ' || c.is_ascii_graphic() { c.to_string() } else { ascii(&c.to_string()) }).collect()
 }

@@ -1,5 +1,6 @@
 //! What a literal can speak of, and which values that has.
 
+use caloris_language::model::decline;
 use std::sync::Arc;
 
 use caloris_explicit::narrow;
@@ -168,6 +169,7 @@ impl Vocabulary {
                 }
             }
             (Some(Type::Bool | Type::IdSet) | None, _) => Span::BOOL,
+            (Some(Type::Compound(_)), None) => decline(),
         };
         let ordinary = model.ordinary_roles().fold(0, |mask, role| mask | places(&role.locations));
         Self {

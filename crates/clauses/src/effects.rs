@@ -1,5 +1,6 @@
 //! What each handler demands and does, and what an initial state is, as formulas.
 
+use caloris_language::model::decline;
 use std::sync::Arc;
 
 use caloris_explicit::narrow;
@@ -138,6 +139,7 @@ impl Runner<'_> {
                         target,
                     });
                 }
+                Statement::Rich(_) => decline(),
             }
         }
     }
@@ -214,6 +216,7 @@ pub fn initial(words: &Vocabulary) -> Formula {
                 all((0..=words.singles).map(|own| compare(Comparison::Unequal, Arc::clone(&held), constant(own))))
             }
             (Start::Any, Type::Int(_) | Type::Enum { .. } | Type::Bool) => constant(true),
+            (Start::Value(_), Type::Compound(_)) | (Start::Any, Type::Compound(_)) => decline(),
         }
     };
     let me = Arc::new(Node::Bound(0));

@@ -1,5 +1,6 @@
 //! Expressions over the state before a step, in which a handler's variables have been replaced by what it stored.
 
+use caloris_language::model::decline;
 use std::cell::RefCell;
 use std::sync::Arc;
 
@@ -245,6 +246,7 @@ impl<'a> Reading<'a> {
                         .counted(*comparison, left, right)
                         .or_else(|| self.counted(comparison.mirrored(), right, left))
                         .unwrap_or_else(|| compare(*comparison, of(left), of(right))),
+                    Sort::Compound => decline(),
                 }
             }
             ExprKind::Arithmetic(_, rest) if rest.len() > 1_000 => {
@@ -262,6 +264,7 @@ impl<'a> Reading<'a> {
                     | Arithmetic::Remainder => Arc::new(Node::Arithmetic(*operator, a, b)),
                 }
             }),
+            ExprKind::Rich(_) => decline(),
         }
     }
 }

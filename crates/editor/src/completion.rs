@@ -1,5 +1,7 @@
 //! The names and keywords that can stand at the cursor. The line is unfinished, so only its tokens tell which.
 
+use caloris_language::domains::Carrier;
+use caloris_language::model::Compound;
 use caloris_language::model::{AgreementId, AgreementKind, EventKind, Model, RoleId, Symbol, Type};
 use caloris_syntax::token::{self, Token};
 use caloris_syntax::{ITEM_WORDS, Span};
@@ -9,12 +11,11 @@ use lsp_types::{CompletionItem, CompletionItemKind as Kind};
 use crate::draft::Draft;
 use crate::hover::declaration;
 
-const ITEMS: &str =
-    "system process single const enum param assume shared variables events initial location on passive safety";
-const TYPES: &str = "int bool id idset";
-const MEDIA: &str = "env br rz msg once";
-const VALUES: &str = "true false none n forall exists in count size max min atmost never agree default";
-const IN_HANDLERS: &str = "self where do if else goto skip assert send sendrz sendbr win lose";
+const ITEMS: &str = "system process single const enum param assume shared variables events initial location on passive safety lemma record def";
+const TYPES: &str = "int bool id idset set seq map";
+const MEDIA: &str = "env br rz msg once fifo";
+const VALUES: &str = "true false none n forall exists in count size max min atmost never agree default len keys sum next prev messages if then else";
+const IN_HANDLERS: &str = "self where do if else goto skip assert send sendrz sendbr win lose let for";
 
 struct Site<'d> {
     draft: &'d Draft,
@@ -34,7 +35,10 @@ pub fn completions(draft: &Draft, offset: usize) -> Vec<CompletionItem> {
     }
     lexed.tokens.pop_if(|(_, span)| span.end == offset && token::is_word(draft.text(*span)));
     let starts_item = |&(token, span): &token::Located<'_>| match token {
-        Token::Fixed(word) => matches!(word, "variables" | "events" | "location" | "on" | "passive" | "safety"),
+        Token::Fixed(word) => matches!(
+            word,
+            "variables" | "events" | "location" | "on" | "passive" | "safety" | "lemma" | "def" | "record"
+        ),
         // Such a word may be a variable, but seldom one that starts a line at its very left.
         Token::Word(word) => ITEM_WORDS.contains(&word) && model.source.line(span.start).start == span.start,
         Token::Number(_) => false,
@@ -83,12 +87,14 @@ impl Site<'_> {
             let kind = match own.symbol {
                 Symbol::System | Symbol::Role(_) => Kind::CLASS,
                 Symbol::Action(_) => Kind::METHOD,
+                Symbol::Definition(_) => Kind::FUNCTION,
+                Symbol::Record(_) => Kind::STRUCT,
                 Symbol::Variable(_) | Symbol::Parameter(_) | Symbol::Binder(_) => Kind::VARIABLE,
                 Symbol::Constant(_) | Symbol::Property(_) => Kind::CONSTANT,
                 Symbol::Enum(_) => Kind::ENUM,
                 Symbol::EnumValue(..) => Kind::ENUM_MEMBER,
                 Symbol::Event(_) | Symbol::Agreement(_) => Kind::EVENT,
-                Symbol::Argument(_) => Kind::FIELD,
+                Symbol::Argument(_) | Symbol::Field(_) => Kind::FIELD,
                 Symbol::Location(_) => Kind::MODULE,
             };
             let item = CompletionItem::new_simple(
@@ -106,7 +112,7 @@ impl Site<'_> {
 
     fn types(&mut self) {
         self.words(Kind::KEYWORD, TYPES);
-        self.declared(|symbol| matches!(symbol, Symbol::Enum(_)));
+        self.declared(|symbol| matches!(symbol, Symbol::Enum(_) | Symbol::Record(_)));
     }
 
     fn places(&mut self) {
@@ -116,7 +122,15 @@ impl Site<'_> {
     fn fill(&mut self) {
         let (model, role, tokens) = (self.model, self.role, self.tokens.clone());
         match tokens[..] {
-            [.., base, "."] => self.members(base),
+            [ref path @ .., base, "."] => match self.type_of(&[path, &[base]].concat()).and_then(|ty| Some((ty, model.compound(ty)?))) {
+    Some((_, Compound::Record(id))) => self.declared(|symbol| matches!(symbol, Symbol::Field(own) if model.records[id].fields.iter().any(|field| field.1 == Carrier::Part(own)))),
+    Some((_, Compound::Seq { .. })) => self.words(Kind::METHOD, "append contains"),
+    Some((_, Compound::Set(_))) => self.words(Kind::METHOD, "contains add remove"),
+    Some((_, Compound::Map { .. })) => self.words(Kind::METHOD, "remove"),
+    None => self.members(base),
+},
+["record", .., "{" | "," | "<"] | [.., "set" | "seq" | "map", "<"] => self.types(),
+["record" | "lemma", ..] if !tokens.contains(&":") => {}
             [.., "goto"] => {
                 self.declared(
                     |symbol| matches!(symbol, Symbol::Location(id) if Some(model.locations[id].role) == role),
@@ -156,13 +170,13 @@ impl Site<'_> {
             }
             _ if expects_place(&tokens) => {
                 self.places();
-                let is_set = |symbol| matches!(symbol, Symbol::Variable(id) if model.variables[id].ty == Type::IdSet);
+                let is_set = |symbol| matches!(symbol, Symbol::Variable(id) if model.item_type(model.variables[id].ty).is_some());
                 self.declared(|symbol| tokens.last() == Some(&"in") && is_set(symbol));
             }
-            ["on" | "safety" | "assume" | "const", ..] => {
+            ["on" | "safety" | "lemma" | "def" | "assume" | "const", ..] => {
                 self.values();
                 self.words(Kind::KEYWORD, VALUES);
-                self.words(Kind::KEYWORD, if tokens[0] == "on" { IN_HANDLERS } else { "" });
+                self.words(Kind::KEYWORD, if matches!(tokens[0], "on" | "def") { IN_HANDLERS } else { "" });
                 self.words(Kind::KEYWORD, ITEMS);
             }
             _ => self.words(Kind::KEYWORD, ITEMS),
@@ -178,8 +192,14 @@ impl Site<'_> {
             Symbol::Variable(id) => model.is_shared(id) || runner.is_none_or(|role| model.roles[role].has(id)),
             Symbol::Role(id) => model.roles[id].is_single,
             Symbol::Event(id) => matches!(tokens[..], ["on", "recv", "(", name, ..] if name == model.events[id].name),
-            Symbol::Constant(_) | Symbol::EnumValue(..) | Symbol::Parameter(_) | Symbol::Agreement(_) => true,
-            Symbol::System
+            Symbol::Constant(_)
+            | Symbol::EnumValue(..)
+            | Symbol::Parameter(_)
+            | Symbol::Agreement(_)
+            | Symbol::Record(_)
+            | Symbol::Definition(_) => true,
+            Symbol::Field(_)
+            | Symbol::System
             | Symbol::Action(_)
             | Symbol::Enum(_)
             | Symbol::Argument(_)
@@ -191,7 +211,7 @@ impl Site<'_> {
 
     /// The parameters of the action, and the binders so far.
     fn bound(&self) -> Vec<&str> {
-        let is_action = matches!(self.tokens[..], ["on", name, "(", ..] if name != "recv");
+        let is_action = matches!(self.tokens[..], ["on" | "def", name, "(", ..] if name != "recv");
         // Within the brackets of the action, and between a quantifier and its `:`.
         let (mut in_head, mut in_binders, mut depth, mut names) = (is_action, false, 0, Vec::new());
         for (&previous, &token, &next) in self.tokens.iter().tuple_windows() {
@@ -200,7 +220,7 @@ impl Site<'_> {
             in_binders = matches!(previous, "forall" | "exists") || (in_binders && previous != ":");
             let is_bound = match (previous, next) {
                 (_, "," | ")") if in_head => depth == 0,
-                ("forall" | "exists", _) | ("(" | "{", ":") => true,
+                ("forall" | "exists" | "let", _) | ("(" | "{", ":") => true,
                 ("(" | "{", "in") => token != "self",
                 (",", "," | ":" | "in") => in_binders,
                 _ => false,
@@ -209,6 +229,46 @@ impl Site<'_> {
             names.extend((is_bound && token::is_word(token) && !is_place()).then_some(token));
         }
         names
+    }
+
+    /// The type of the names, fields and indices that the tokens end with, as far as declarations tell it.
+    fn type_of(&self, tokens: &[&str]) -> Option<Type> {
+        let model = self.model;
+        let variable = |name: &str| model.variables.iter().find(|own| own.name == name).map(|own| own.ty);
+        match *tokens {
+            [ref inner @ .., "]"] => match model.compound(self.type_of(up_to_bracket(inner).split_last()?.1)?)? {
+                Compound::Seq { item: part, .. } | Compound::Map { value: part, .. } => Some(model.parts[part].ty),
+                Compound::Record(_) | Compound::Set(_) => None,
+            },
+            [ref before @ .., ".", name] if before.len() < 200 => match self
+                .type_of(before)
+                .and_then(|ty| model.compound(ty))
+            {
+                Some(Compound::Record(id)) => {
+                    model.records[id].fields.iter().find(|own| own.0 == name).map(|own| model.type_of(own.1))
+                }
+                _ => {
+                    let title = format!("{}.{name}", before.last()?);
+                    model.arguments.iter().find(|own| own.title == title).map(|own| own.ty).or_else(|| variable(name))
+                }
+            },
+            [ref before @ .., name] => {
+                // The line is unfinished, so a binder on it is known only by what it ranges over.
+                let source =
+                    before.windows(2).rposition(|pair| pair == [name, "in"]).map(|at| (at + 2, &before[at + 2..]));
+                let item = source.and_then(|(start, rest)| {
+                    model.item_type(
+                        self.type_of(&before[..start + rest.iter().position(|own| matches!(*own, ":" | "," | ")"))?])?,
+                    )
+                });
+                let parameter =
+                    || model.arguments.iter().find(|own| own.event.is_none() && own.name == name).map(|own| own.ty);
+                item.or_else(|| variable(name))
+                    .or_else(|| model.locals.iter().rfind(|own| own.name == name).map(|own| own.ty))
+                    .or_else(parameter)
+            }
+            [] => None,
+        }
     }
 
     /// After `base.`.
@@ -235,6 +295,7 @@ impl Site<'_> {
             self.declared(|symbol| match (symbol, role) {
                 (Symbol::Variable(id), Some(role)) => model.roles[role].is_single && model.roles[role].has(id),
                 (Symbol::Variable(id), None) => !model.is_shared(id),
+                (Symbol::Definition(_), _) => true,
                 (Symbol::Location(id), _) => Some(model.locations[id].role) == role,
                 _ => false,
             });

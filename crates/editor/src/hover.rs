@@ -88,6 +88,7 @@ pub fn declaration(draft: &Draft, symbol: Symbol, name: Span) -> String {
                 EventKind::Broadcast => "br",
                 EventKind::Input => "env rz",
                 EventKind::EnvBroadcast => "env br",
+                _ if model.events[id].is_fifo => "fifo msg",
                 EventKind::Message { once: false } => "msg",
                 EventKind::Message { once: true } => "once msg",
             };
@@ -108,8 +109,27 @@ pub fn declaration(draft: &Draft, symbol: Symbol, name: Span) -> String {
             let initial = if model.role_at(id).initial == id { "initial " } else { "" };
             format!("{initial}location {}", model.location_title(id))
         }
-        Symbol::Binder(_) => format!("id {name}"),
-        Symbol::Property(_) => format!("safety {name}"),
+        // A definition's parameter can have another type at each use.
+        Symbol::Binder(start) => format!(
+            "{} {name}",
+            model.binders.get(&start).map_or("id".to_owned(), |types| listed(types.iter().cloned()))
+        ),
+        Symbol::Property(_) => format!(
+            "{} {name}",
+            if model.properties.iter().any(|own| own.is_lemma && own.name == name) { "lemma" } else { "safety" }
+        ),
+        Symbol::Record(id) => {
+            let fields = model.records[id]
+                .fields
+                .iter()
+                .map(|(field, part)| format!("{} {field}", model.type_of(*part).name(model)));
+            format!("record {name} {{ {} }}", listed(fields))
+        }
+        Symbol::Field(id) => format!("{} {name}", model.parts[id].ty.name(model)),
+        Symbol::Definition(index) => match &model.definitions[index] {
+            (head, uses) if uses.is_empty() => model.source.condition_text(*head),
+            (_, uses) => uses.iter().map(|types| format!("def {name}{types}")).join("\n"),
+        },
     }
 }
 
@@ -127,6 +147,7 @@ fn facts(draft: &Draft, symbol: Symbol) -> Vec<String> {
             sentence("Written by", handlers(model, |handler| handler.writes().contains(&id))),
         ],
         Symbol::Event(id) => ends(model, id),
+        Symbol::Field(id) => vec![domain(draft, Carrier::Part(id))],
         Symbol::Argument(id) => vec![
             model.arguments[id].event.map(|event| format!("A field of {}.", model.events[event].name)),
             domain(draft, Carrier::Argument(id)),
@@ -152,6 +173,8 @@ fn facts(draft: &Draft, symbol: Symbol) -> Vec<String> {
         | Symbol::Enum(_)
         | Symbol::EnumValue(..)
         | Symbol::Binder(_)
+        | Symbol::Record(_)
+        | Symbol::Definition(_)
         | Symbol::Property(_) => {
             vec![]
         }
@@ -162,11 +185,9 @@ fn facts(draft: &Draft, symbol: Symbol) -> Vec<String> {
 fn start_text(model: &Model, variable: VarId, start: Start) -> String {
     match (start, model.variables[variable].ty) {
         (Start::Any, _) => "any value".to_owned(),
-        (Start::Value(value), Type::Int(_)) => value.to_string(),
-        (Start::Value(value), Type::Enum { id, .. }) => model.enums[id].values[value as usize].clone(),
-        (Start::Value(value), Type::Bool) => (value != 0).to_string(),
-        (Start::Value(_), Type::Id) => "none".to_owned(),
-        (Start::Value(_), Type::IdSet) => "{}".to_owned(),
+        (Start::Value(value), ty) => {
+            caloris_language::interpret::Value::of_start(model, ty, value).show(model, Some(ty))
+        }
     }
 }
 

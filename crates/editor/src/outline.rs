@@ -45,6 +45,9 @@ pub fn outline(document: &Document, is_nested: bool) -> DocumentSymbolResponse {
                 (Symbol::Variable(_) | Symbol::Parameter(_), _) => (&mut others, 0, SymbolKind::VARIABLE),
                 (Symbol::Constant(_), _) => (&mut others, 0, SymbolKind::CONSTANT),
                 (Symbol::Enum(_), _) => (&mut others, 0, SymbolKind::ENUM),
+                (Symbol::Record(_), _) => (&mut others, 0, SymbolKind::STRUCT),
+                (Symbol::Field(_), _) => (&mut others, 1, SymbolKind::FIELD),
+                (Symbol::Definition(_), _) => (&mut others, 0, SymbolKind::FUNCTION),
                 (Symbol::EnumValue(..), _) => (&mut others, 1, SymbolKind::ENUM_MEMBER),
                 (Symbol::Event(_), _) => (&mut others, 0, SymbolKind::EVENT),
                 (Symbol::Argument(_), ItemKind::Events) => (&mut others, 1, SymbolKind::FIELD),
@@ -61,11 +64,18 @@ pub fn outline(document: &Document, is_nested: bool) -> DocumentSymbolResponse {
             };
             let is_whole_item = matches!(
                 name.symbol,
-                Symbol::Role(_) | Symbol::Location(_) | Symbol::Constant(_) | Symbol::Enum(_) | Symbol::Property(_)
+                Symbol::Role(_)
+                    | Symbol::Location(_)
+                    | Symbol::Constant(_)
+                    | Symbol::Enum(_)
+                    | Symbol::Property(_)
+                    | Symbol::Record(_)
+                    | Symbol::Definition(_)
             );
             let whole = if is_whole_item { span } else { name.span };
             let own = entry(document, draft.text(name.span).to_owned(), kind, whole, name.span);
-            let is_typed = matches!(name.symbol, Symbol::Variable(_) | Symbol::Event(_) | Symbol::Constant(_));
+            let is_typed =
+                matches!(name.symbol, Symbol::Variable(_) | Symbol::Event(_) | Symbol::Constant(_) | Symbol::Field(_));
             let detail = is_typed.then(|| declaration(draft, name.symbol, name.span));
             nest(list, depth, DocumentSymbol { detail, ..own });
         }

@@ -1,6 +1,5 @@
 //! A check's report as the editor shows it: a label for each property, and a diagnostic for each that is not proved.
 
-use caloris_language::interpret::Fault;
 use caloris_language::model::{FaultKind, Model, Property, Statement};
 use caloris_report::check::Checked;
 use caloris_report::{printable, story, summary};
@@ -82,8 +81,7 @@ fn assertions(model: &Model) -> Vec<Span> {
 
 /// Where the last step breaks a built-in property.
 fn fault(property: &Property, found: &Counterexample) -> Option<Span> {
-    let (Fault::Range(.., span) | Fault::Assertion(span)) = found.trace.end().1?.fault(property.fault()?)?.1;
-    Some(*span)
+    Some(found.trace.end().1?.fault(property.fault()?)?.1.span())
 }
 
 fn violation(model: &Model, property: &Property, found: &Counterexample) -> String {

@@ -1,5 +1,6 @@
 //! The invariants that the engines find, and what each of them covers.
 
+use caloris_language::{Instance, Program};
 use std::sync::Arc;
 
 use caloris_analysis::abstraction::Abstraction;
@@ -32,6 +33,10 @@ pub enum Invariant {
     Clauses(Arc<Clauses>),
     /// The counters of these classes that a balanced ledger leads to.
     Flows(Arc<Alphabet>),
+    /// The reachable states of an instance of a rich model, which a search has visited and not kept.
+    Listed(Arc<Program>, Instance),
+    /// Evidence about the flat model that a rich one comes to.
+    Flattened(Arc<Program>, Arc<Evidence>),
 }
 
 /// An invariant that holds initially and that every step keeps, for all the data in scope.
@@ -53,6 +58,11 @@ impl Evidence {
         let is_exact = matches!(coverage, Coverage::Exactly(_));
         Self { coverage, invariant, presence: None, is_exact, domains: IndexVec::new() }
     }
+    /// The evidence itself, or what it wraps, with the flat model that this is then about.
+    pub fn unwrapped(&self) -> (&Self, Option<&Program>) {
+        if let Invariant::Flattened(flat, inner) = &self.invariant { (inner, Some(flat)) } else { (self, None) }
+    }
+
     pub fn method(&self) -> &'static str {
         match (&self.invariant, self.coverage) {
             (Invariant::Blocks(..), Coverage::Exactly(_)) => "process blocks",
@@ -60,7 +70,8 @@ impl Evidence {
             (Invariant::Blocks(..), Coverage::From(_)) => "views",
             (Invariant::Clauses(_), _) => "clauses",
             (Invariant::Flows(_), _) => "flows",
-            (Invariant::Searched(..), _) => "explicit search",
+            (Invariant::Searched(..) | Invariant::Listed(..), _) => "explicit search",
+            (Invariant::Flattened(_, inner), _) => inner.method(),
             (Invariant::Counters(..), Coverage::Exactly(_)) => "counters",
             (Invariant::Counters(..), Coverage::From(_)) => "saturating counters",
         }

@@ -1,6 +1,7 @@
 //! The model's expressions and handlers → code for one instance.
 
 use caloris_language::domains::Carrier;
+use caloris_language::model::decline;
 use caloris_language::model::{Expr, ExprKind, Handler, Sort, Statement, Trigger, Type, VarId};
 use caloris_limits::meter;
 
@@ -89,6 +90,7 @@ impl<'a> Compiler<'a> {
                 };
                 Instruction::Send(*event, model.events[*event].kind, fields.collect(), receivers)
             }
+            Statement::Rich(_) => decline(),
         };
         body.iter().map(instruction).collect()
     }
@@ -176,6 +178,7 @@ impl<'a> Compiler<'a> {
                     rest.iter().map(|(operator, operand)| (*operator, self.code(operand, None))).collect(),
                 )
             }
+            ExprKind::Rich(_) => decline(),
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Where each value of a state lies in its array, and the handlers by location.
 
+use caloris_language::model::decline;
 use std::sync::Arc;
 
 use caloris_analysis::Slice;
@@ -252,6 +253,7 @@ impl Layout {
                 ty.range().map_or(plain(0, 0), |range| plain(range.low, range.high))
             }
             (Some(Type::Bool) | None, _) => plain(0, 1),
+            (Some(Type::Compound(_)), None) => decline(),
         }
     }
 

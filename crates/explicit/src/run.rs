@@ -1,5 +1,6 @@
 //! From a path of renamed states to a run of the interpreter.
 
+use caloris_language::model::decline;
 use std::sync::Arc;
 
 use caloris_language::domains::{Carrier, DomainId};
@@ -53,6 +54,7 @@ impl Names<'_> {
                 Value::Set(IdSet::of(members(cell as u64).map(|process| self.processes[process] as u64)))
             }
             (Some(Type::Bool) | None, _) => Value::Bool(cell != 0),
+            (Some(Type::Compound(_)), None) => decline(),
         }
     }
 

@@ -4,6 +4,8 @@
 
 mod coverage;
 pub mod domains;
+pub mod flatten;
+mod instance;
 pub mod interpret;
 pub mod model;
 mod program;
@@ -11,4 +13,5 @@ pub mod quorums;
 pub mod remote;
 
 pub use coverage::Coverage;
+pub use instance::{Bound, Instance};
 pub use program::{Overrides, Program};

@@ -1,5 +1,6 @@
 //! The whole front end: from a file's bytes to a model with its integers classified.
 
+use crate::domains::Extents;
 use std::path::Path;
 
 use caloris_limits::meter;
@@ -21,6 +22,9 @@ pub struct Overrides {
     pub properties: Vec<String>,
     pub assumptions: Vec<String>,
     pub settings: Vec<(String, i128)>,
+    pub within: Vec<String>,
+    pub queue: Option<u64>,
+    pub domains: Vec<(String, u128)>,
 }
 
 impl Program {
@@ -28,7 +32,22 @@ impl Program {
         let floor = |carrier| data.domain(carrier).filter(|domain| domain.is_ordered()).map(|domain| domain.value(0));
         model.variables.iter_mut_enumerated().for_each(|(id, own)| own.floor = floor(Carrier::Var(id)));
         model.arguments.iter_mut_enumerated().for_each(|(id, own)| own.floor = floor(Carrier::Argument(id)));
-        Self { model, data }
+        let mut program = Self { model, data };
+        if program.is_rich() {
+            program.model.extents = Extents::new(&program.data, &program.data.asked_sizes(&program.model, None));
+        }
+        program
+    }
+
+    /// Whether only the engines of the rich core can take it, for its own sake or for that of its bounds.
+    pub fn is_rich(&self) -> bool {
+        self.data.feature.is_some() || !self.model.bounds.within.is_empty() || !self.model.bounds.domains.is_empty()
+    }
+
+    /// The same, with the interpreter held to the sizes of `--domain`.
+    pub fn bounded(&self, domain: Option<u128>) -> Self {
+        let extents = Extents::new(&self.data, &self.data.asked_sizes(&self.model, domain));
+        Self { model: Model { extents, ..self.model.clone() }, data: self.data.clone() }
     }
 
     /// For a model that was changed after it was lowered.
@@ -58,6 +77,7 @@ impl Program {
         };
         let (properties, assumptions) =
             (add("--safety", &overrides.properties), add("--assume", &overrides.assumptions));
+        let within = add("--within", &overrides.within);
         let analysed = meter::with_deep_stack(|| {
             let unless = |errors: Vec<Diagnostic>| if errors.is_empty() { Ok(()) } else { Err(errors) };
             let (tree, errors) = parse_model(&source, main);
@@ -67,12 +87,18 @@ impl Program {
             };
             let additions = Additions {
                 properties: parsed(&properties)?,
+                within: parsed(&within)?.into_iter().map(|own| own.condition).collect(),
                 assumptions: parsed(&assumptions)?.into_iter().map(|own| own.condition).collect(),
                 settings: overrides.settings.iter().map(|(name, value)| (text::normalize(name), *value)).collect(),
             };
-            let (model, errors) = lower(&source, &tree, &additions);
+            let (mut model, errors) = lower(&source, &tree, &additions);
             unless(errors)?;
-            Ok((Data::infer(&model)?, model))
+            model.bounds.queue = overrides.queue;
+            model.bounds.domains =
+                overrides.domains.iter().map(|(name, size)| (text::normalize(name), *size)).collect();
+            let data = Data::infer(&model)?;
+            data.check_names(&model)?;
+            Ok((data, model))
         });
         match analysed {
             Ok((data, model)) => Ok(Self::new(Model { source, ..model }, data)),

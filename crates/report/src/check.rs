@@ -68,6 +68,7 @@ impl<'a> Checked<'a> {
                     writeln!(out, "  {UNSURE}?{UNSURE:#} {name}: {}", unknown.cause())?;
                     let facts = [
                         ("covered", unknown.covered()),
+                        ("no proof", unknown.obstacle()),
                         ("what grew", unknown.growth()),
                         ("not ruled out", undecided.suspect.clone()),
                     ];

@@ -44,8 +44,8 @@ fn members(model: &Model, domain: &Domain) -> String {
 
 pub fn text(program: &Program, analyses: &Analyses) -> String {
     let model = &program.model;
-    let (scalarsets, ordered) =
-        (analyses.iter().flatten().count() as u64, analyses.iter().filter(|own| own.is_none()).count() as u64);
+    let ordered = program.data.domains.iter().filter(|own| own.is_ordered()).count() as u64;
+    let scalarsets = analyses.len() as u64 - ordered;
     let ordered =
         if ordered == 0 { String::new() } else { format!(" and {}", super::counted(ordered, "ordered domain")) };
     let mut lines = vec![format!("{}: {}{ordered}", model.name, super::counted(scalarsets, "scalarset domain"))];
@@ -58,8 +58,14 @@ pub fn text(program: &Program, analyses: &Analyses) -> String {
             Type::Int(domain.range).name(model)
         ));
         let Some(analysis) = analysis else {
-            lines
-                .push(format!("  ordered, from {} up with no end, so it has no region and no cutoff", domain.value(0)));
+            lines.push(match program.data.feature.filter(|_| !domain.is_ordered()) {
+                Some(feature) => {
+                    format!("  no region, since the analysis takes only flat models, and this one has {}", feature.name)
+                }
+                None => {
+                    format!("  ordered, from {} up with no end, so it has no region and no cutoff", domain.value(0))
+                }
+            });
             continue;
         };
         match (&analysis.region, analysis.bounds()) {

@@ -6,6 +6,7 @@ use caloris_encodings::bdd::{FALSE, TRUE, Var};
 use caloris_encodings::counters::Counter;
 use caloris_language::domains::Carrier;
 use caloris_language::model::VarId;
+use caloris_strategy::Meaning;
 use caloris_strategy::Reach;
 use itertools::Itertools;
 
@@ -67,9 +68,12 @@ fn counter_name(classes: &Classes, counter: Counter) -> String {
 
 /// The name of each of the set's variables, in their order.
 pub fn variable_names(reach: &Reach) -> Vec<String> {
-    match &reach.invariant {
-        StateSet::Blocks(blocks, _) => reach.variables.iter().map(|&var| block_variable(blocks, var)).collect(),
-        StateSet::Counters(system, _) => {
+    match &reach.meaning {
+        Meaning::Named(names) => names.clone(),
+        Meaning::Encoded(StateSet::Blocks(blocks, _)) => {
+            reach.variables.iter().map(|&var| block_variable(blocks, var)).collect()
+        }
+        Meaning::Encoded(StateSet::Counters(system, _)) => {
             let bits = |counter| {
                 let name = counter_name(system.classes(), counter);
                 system.counters.vars(counter).iter().enumerate().map(move |(bit, &var)| (var, format!("{name}[{bit}]")))

@@ -1,5 +1,7 @@
 //! The scope of a check, and how its proofs came about.
 
+use caloris_language::Bound;
+use caloris_language::model::HandlerId;
 use std::cmp::Ordering;
 
 use caloris_analysis::Coverage;
@@ -46,8 +48,29 @@ impl Checked<'_> {
         let settings = model.settings.iter().map(|(name, value)| format!("{name} = {value}")).collect_vec();
         let assumed =
             model.assumptions.iter().filter_map(|own| own.text.as_ref()).map(|text| format!("`{text}`")).collect_vec();
-        let clauses = [(", with", settings), (", assuming", assumed)].into_iter().filter(|own| !own.1.is_empty());
-        listed(&[processes].into_iter().chain(self.values()).chain(copies).collect_vec())
+        let queue = model.has_queues().then(|| match model.bounds.queue {
+            None => "queues of any length".to_owned(),
+            Some(most) => format!("at most {} in a queue", counted(most, "message")),
+        });
+        let within = model
+            .bounds
+            .within
+            .iter()
+            .filter_map(|own| own.text.as_ref())
+            .map(|text| format!("`{text}`"))
+            .collect_vec();
+        let domains = model
+            .bounds
+            .domains
+            .iter()
+            .rev()
+            .unique_by(|own| &own.0)
+            .map(|(name, size)| format!("{name} of size {size}"))
+            .collect_vec();
+        let clauses = [(", but with", domains), (", with", settings), (", assuming", assumed), (", within", within)]
+            .into_iter()
+            .filter(|own| !own.1.is_empty());
+        listed(&[processes].into_iter().chain(self.values()).chain(copies).chain(queue).collect_vec())
             + &clauses.map(|(word, parts)| format!("{word} {}", listed(&parts))).join("")
     }
 
@@ -65,7 +88,8 @@ impl Checked<'_> {
     /// Which method proved what, then the values that each domain needed, then the time.
     pub(super) fn summary(&self) -> Vec<String> {
         let domains = self.program.data.domains.iter_enumerated().filter_map(|(id, domain)| self.domain(id, domain));
-        let is_encoded = !self.report.is_proved() || self.report.proofs().any(|(_, proof)| is_by_encoding(proof));
+        let is_encoded = !self.program.is_rich()
+            && (!self.report.is_proved() || self.report.proofs().any(|(_, proof)| is_by_encoding(proof)));
         let chosen = if self.job.encoding == Encoding::Auto { ", chosen by auto" } else { "" };
         let encoding = self.report.encoding.filter(|_| is_encoded);
         let encoding = encoding.map_or(String::new(), |own| format!(", in the {} encoding{chosen}", own.name()));
@@ -77,9 +101,31 @@ impl Checked<'_> {
         self.methods()
             .into_iter()
             .chain(withdrawn)
+            .chain(self.cuts())
             .chain(domains)
             .chain([format!("took {}{encoding}", duration(self.time))])
             .collect()
+    }
+
+    /// For each bound that has cut steps off, the handlers at which it did.
+    pub fn cuts(&self) -> Vec<String> {
+        let (model, cuts) =
+            (&self.program.model, self.report.cuts.iter().filter(|_| self.report.proofs().next().is_some()));
+        let line = |(bound, handlers): (Bound, Vec<HandlerId>)| {
+            let flag = match bound {
+                Bound::Domain(id) => format!("--domain, for {},", domain_title(model, &self.program.data.domains[id])),
+                Bound::Queue => "--queue".to_owned(),
+                Bound::Copies => "--copies".to_owned(),
+                Bound::Within => "--within".to_owned(),
+            };
+            let places =
+                handlers.into_iter().map(|id| (model.handler_line(id), model.handler_title(id))).sorted().dedup();
+            format!(
+                "{flag} cuts steps off at {}",
+                listed(&places.map(|(line, title)| format!("`{title}` (line {line})")).collect_vec())
+            )
+        };
+        cuts.copied().into_group_map().into_iter().sorted().map(line).collect()
     }
 
     fn methods(&self) -> Vec<String> {
@@ -96,7 +142,9 @@ impl Checked<'_> {
             };
             let cutoff = own.iter().filter_map(|(_, proof)| proof.cutoff).max();
             let cutoff = cutoff.map_or(String::new(), |cutoff| format!(", with process cutoff {cutoff}"));
-            format!("{subject} proved by {name}{cutoff}{confirmation}")
+            let flattened =
+                if own.iter().all(|own| own.1.evidence.unwrapped().1.is_some()) { ", after flattening" } else { "" };
+            format!("{subject} proved by {name}{cutoff}{flattened}{confirmation}")
         };
         self.report.proofs().map(|(_, proof)| (method(proof), checked(proof))).unique().map(line).collect()
     }

@@ -22,13 +22,30 @@ fn narrowed(bounded: &Bounded) -> String {
     let values = bounded.values.map(|count| format!("{} in each domain", counted(count, "value")));
     let copies =
         bounded.copies.map(|count| format!("{count} {} of each message", if count == 1 { "copy" } else { "copies" }));
-    listed(&[counted(bounded.processes, "process")].into_iter().chain(values).chain(copies).collect_vec())
+    listed(
+        &[counted(bounded.processes, "process")]
+            .into_iter()
+            .chain(values)
+            .chain(copies)
+            .chain(bounded.queue.map(|most| format!("{} in a queue", counted(most, "message"))))
+            .collect_vec(),
+    )
 }
 
 impl Unknown<'_> {
     /// Why the work ended, and what it had covered.
     pub fn reason(&self) -> String {
-        [self.cause()].into_iter().chain(self.covered()).join("; ")
+        [self.cause()].into_iter().chain(self.covered()).chain(self.obstacle()).join("; ")
+    }
+
+    /// What keeps the methods for every n and all values from the model.
+    pub fn obstacle(&self) -> Option<String> {
+        let feature =
+            self.undecided.feature.filter(|_| matches!(self.undecided.cause, Cause::Limit(..) | Cause::Exhausted))?;
+        let place = feature
+            .span
+            .map_or(String::new(), |span| format!(" at line {}", self.program.model.source.line_number(span.start)));
+        Some(format!("it has {}{place}, which only the search of a finite instance can take", feature.name))
     }
 
     pub fn cause(&self) -> String {
@@ -68,7 +85,8 @@ impl Unknown<'_> {
         // A search that another one contains adds nothing.
         let is_contained = |own: &Bounded| {
             self.undecided.bounded.iter().any(|other| {
-                other.processes > own.processes && (other.values, other.copies) == (own.values, own.copies)
+                other.processes > own.processes
+                    && (other.values, other.copies, other.queue) == (own.values, own.copies, own.queue)
             })
         };
         let parts = whole
@@ -86,6 +104,7 @@ impl Unknown<'_> {
     fn heaviest(&self) -> Vec<String> {
         let (model, data) = (&self.program.model, &self.program.data);
         let weight = |id: VarId| match model.variables[id].ty {
+            Type::Compound(_) => 32,
             Type::IdSet => 16,
             Type::Id => 4,
             Type::Int(_) if data.domain(Carrier::Var(id)).is_some() => 4,
@@ -131,6 +150,7 @@ impl Unknown<'_> {
             job.processes.is_none().then(|| format!("-n {size}")),
             (job.domain.is_none() && !self.program.data.domains.is_empty()).then(|| "--domain 3".to_owned()),
             (job.copies.is_none() && model.has_once_messages()).then(|| "--copies 1".to_owned()),
+            (model.bounds.queue.is_none() && model.has_queues()).then(|| "--queue 2".to_owned()),
         ];
         let scope = scope.into_iter().flatten().join(" ");
         let advice = [

@@ -3,9 +3,11 @@
 use caloris_analysis::sizes::{Cutoffs, Sufficiency};
 use caloris_bdd::space::Encoding;
 use caloris_evidence::{Proof, certificate};
+use caloris_language::Bound;
 use caloris_language::Program;
 use caloris_language::domains::DomainId;
 use caloris_language::interpret::{Breach, Trace};
+use caloris_language::model::{Feature, HandlerId};
 use caloris_language::model::{Model, PropertyId};
 use caloris_limits::meter::Stop;
 use caloris_smt::{Failure, Solver};
@@ -46,6 +48,7 @@ pub struct Bounded {
     pub processes: u64,
     pub values: Option<u128>,
     pub copies: Option<u64>,
+    pub queue: Option<u64>,
 }
 
 /// Why a property has no verdict.
@@ -78,6 +81,8 @@ pub struct Undecided {
     pub suspect: Option<String>,
     /// How each solver failed, if a method that needs one applies and found none that works.
     pub solver_failures: Vec<Failure>,
+    /// What keeps the methods for every n from a rich model.
+    pub feature: Option<Feature>,
 }
 
 #[derive(Clone, Debug)]
@@ -95,6 +100,10 @@ pub struct Report {
     pub warnings: Vec<Warning>,
     /// The methods that found a proof which a solver then refused.
     pub withdrawn: Vec<&'static str>,
+    /// The bounds of the scope that were seen to cut steps off, each with a handler of such a step.
+    pub cuts: Vec<(Bound, HandlerId)>,
+    /// What the methods took.
+    pub work: u64,
     /// The limit that ended the work, if one did.
     pub stop: Option<Stop>,
 }
@@ -139,7 +148,7 @@ impl Report {
 
     /// The most values of a domain that a proof kept apart, and why they sufficed.
     pub fn confirmation(&self, domain: DomainId) -> Option<(u128, Sufficiency)> {
-        let used = self.proofs().map(|(_, proof)| proof.evidence.domains[domain]);
+        let used = self.proofs().filter_map(|(_, proof)| proof.evidence.domains.get(domain).copied());
         used.max_by_key(|&(values, reason)| (!matches!(reason, Sufficiency::Erasure | Sufficiency::Arithmetic), values))
     }
 }

@@ -306,6 +306,7 @@ impl Board {
             bounded,
             suspect: status.suspect.clone(),
             solver_failures: self.solver_failures.clone(),
+            feature: None,
         })
     }
 }

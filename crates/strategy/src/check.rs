@@ -13,7 +13,7 @@ use caloris_warnings::{Subject, Warning};
 use itertools::Itertools;
 
 use crate::board::Board;
-use crate::problem::{Confirm, Confirming, Problem};
+use crate::problem::{Confirm, Problem};
 use crate::scheduler::Scheduler;
 use crate::starts::{self, Start};
 use crate::traits::Trait;
@@ -86,16 +86,15 @@ impl Check<'_> {
         })
     }
 
-    fn run(&mut self, warnings: &mut Vec<Warning>) -> Result<(), Cause> {
+    fn run(&mut self, warnings: &mut Vec<Warning>, work: &mut u64) -> Result<(), Cause> {
         loop {
-            let mut work = 0;
-            let decided = self.decide(&mut work);
+            let decided = self.decide(work);
             // An instance that was refused at once gets no more work.
             let has_ended = matches!(decided, Err(Cause::Exhausted | Cause::Limit(Stop::TooLarge(_), _)))
                 && !self.board.invariants.is_empty();
             let is_wanted = !self.problem.job.skip_warnings && (decided.is_ok() || has_ended);
             // Warnings come first, since a solver may take all the time that is left.
-            let found = meter::run(self.limits, || if is_wanted { self.warnings(work) } else { Vec::new() });
+            let found = meter::run(self.limits, || if is_wanted { self.warnings(*work) } else { Vec::new() });
             let stop = found.map(|found| *warnings = found).err();
             if self.confirm() {
                 return stop.filter(|_| is_wanted).map_or(decided, |stop| Err(Cause::Limit(stop, None)));
@@ -105,12 +104,32 @@ impl Check<'_> {
     }
 }
 
+pub fn confirmer<'a>(
+    program: &'a Program,
+    job: &Job,
+    limits: &'a Limits,
+    show: &'a dyn Fn(Solver, usize, usize),
+) -> Confirmer<'a> {
+    let budget = (job.confirm == Confirm::Usual).then_some(CONFIRMATION_BUDGET);
+    Confirmer {
+        program,
+        scope: job.scope(),
+        limits,
+        budget,
+        processes: job.threads(),
+        show,
+        solvers: Solver::ALL.into(),
+        failures: Vec::new(),
+    }
+}
+
+/// For a flat model.
 pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report {
     let is_one_instance = program.model.fewest_processes() == 0;
-    let job = &Job { processes: job.processes.or(is_one_instance.then_some(0)), ..job.clone() };
+
     let mut board = Board::new(&program.model, job);
     let mut report = Report { bounds: program.data.domains.iter().map(|_| None).collect(), ..Report::default() };
-    let show = |solver, answered, asked| job.monitor.show_confirming(Confirming { solver, answered, asked });
+    let show = job.show_confirming();
     let outcome = meter::run(limits, || {
         report.bounds = cutoffs::bounds(program);
         let slice = Slice::new(program, &job.properties, job.keep_dead);
@@ -125,18 +144,9 @@ pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report 
             Confirm::Insist => true,
             Confirm::Skip => false,
         };
-        let confirmer = is_confirmed.then(|| Confirmer {
-            program,
-            scope: job.scope(),
-            limits,
-            budget: (job.confirm == Confirm::Usual).then_some(CONFIRMATION_BUDGET),
-            processes: job.threads(),
-            show: &show,
-            solvers: Solver::ALL.into(),
-            failures: Vec::new(),
-        });
+        let confirmer = is_confirmed.then(|| confirmer(program, job, limits, &show));
         let problem = Arc::new(Problem::new(job.clone(), slice, sizes, report.bounds.clone()));
-        Check { problem, board: &mut board, limits, confirmer }.run(&mut report.warnings)
+        Check { problem, board: &mut board, limits, confirmer }.run(&mut report.warnings, &mut report.work)
     });
     let cause =
         outcome.unwrap_or_else(|stop| Err(Cause::Limit(stop, job.monitor.latest()))).err().unwrap_or(Cause::Exhausted);

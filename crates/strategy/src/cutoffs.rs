@@ -52,7 +52,9 @@ pub fn regions(program: &Arc<Program>) -> IndexVec<DomainId, Option<Analysis>> {
         .data
         .domains
         .iter()
-        .map(|domain| (!domain.is_ordered()).then(|| Analysis::new(model, domain, &together)))
+        .map(|domain| {
+            (!domain.is_ordered() && program.data.feature.is_none()).then(|| Analysis::new(model, domain, &together))
+        })
         .collect()
 }
 

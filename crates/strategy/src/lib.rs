@@ -9,15 +9,31 @@ mod methods;
 mod problem;
 mod reach;
 pub mod resources;
+mod rich;
 mod scheduler;
 mod starts;
 mod table;
 mod traits;
 
 pub use answer::{Answer, Bounded, Cause, Counterexample, Report, Undecided, Verdict};
-pub use check::check;
 pub use cutoffs::{domain_sizes, regions};
 pub use problem::{Activity, Confirm, Confirming, Job, Monitor};
-pub use reach::{Reach, Reacher};
-pub use starts::{Start, blame, initial_state};
+pub use reach::{Meaning, Reach, Reacher, reach_rich};
+pub use rich::instances::finite_instance;
+pub use starts::{Start, blame, first_state, initial_state};
 pub use table::{Shows, TABLE};
+
+/// Decides the properties of the job as far as the limits allow.
+pub fn check(
+    program: &std::sync::Arc<caloris_language::Program>,
+    job: &Job,
+    limits: &std::sync::Arc<caloris_limits::meter::Limits>,
+) -> Report {
+    // A model with only single roles is one instance.
+    let job = &Job { processes: job.processes.or((program.model.fewest_processes() == 0).then_some(0)), ..job.clone() };
+    if program.is_rich() {
+        return rich::check(program, job, limits);
+    }
+    let report = check::check(program, job, limits);
+    Report { cuts: rich::instances::cuts(program, job, &report, limits), ..report }
+}

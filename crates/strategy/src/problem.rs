@@ -46,7 +46,7 @@ pub struct Job {
     pub skip_warnings: bool,
     /// Tests set this, to try one method with no other to mask its faults. For every n, the exact search runs too.
     pub only: Option<&'static str>,
-    /// Tests set this, to end the methods after the same work on every machine.
+    /// Ends the methods after the same work on every machine.
     pub budget: Option<u64>,
     pub monitor: Monitor,
 }
@@ -55,6 +55,10 @@ impl Job {
     pub fn threads(&self) -> usize {
         static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
         if meter::has_room_for_threads() { self.jobs.map_or_else(|| *CORES, usize::from) } else { 1 }
+    }
+
+    pub(crate) fn show_confirming(&self) -> impl Fn(Solver, usize, usize) {
+        |solver, answered, asked| self.monitor.show_confirming(Confirming { solver, answered, asked })
     }
 
     pub fn scope(&self) -> Scope {

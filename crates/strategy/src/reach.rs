@@ -1,5 +1,7 @@
 //! The reachable set at n processes, and its statistics.
 
+use crate::Job;
+use caloris_rich::{Search, StateBdd};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -28,13 +30,52 @@ pub struct Reach {
     pub set: Bdd,
     /// The ascending variables that describe a state.
     pub variables: Vec<Var>,
-    pub invariant: StateSet,
+    pub meaning: Meaning,
     /// The largest BDD that was built.
     pub peak_nodes: usize,
     pub iterations: u64,
     pub time: Duration,
     /// For each location, the fewest and the most processes that are in it in some state.
     pub locations: Vec<(u64, u64)>,
+}
+
+/// What the variables of a set stand for.
+#[derive(Debug)]
+pub enum Meaning {
+    Encoded(StateSet),
+    Named(Vec<String>),
+}
+
+/// For a rich model. Its states are searched one by one, and keep their dead values. Run it under the meter.
+pub fn reach_rich(program: &Arc<Program>, job: &Job, processes: u64) -> Reach {
+    if job.encoding == Encoding::Counter {
+        meter::too_large("counters take only flat models with no --within and no named domain");
+    }
+    let (start, (instance, searched)) = (Instant::now(), crate::finite_instance(program, job, processes));
+    let domains = instance.sizes.iter().map(|size| size.unwrap_or(0)).collect();
+    let mut search = searched.unwrap_or_else(|| Search::new(program, instance, Vec::new(), Vec::new()));
+    while search.advance(100_000) {
+        job.monitor.show(Activity {
+            method: "reachability",
+            parameter: ("n", processes),
+            iteration: search.depth(),
+            nodes: search.states(),
+        });
+    }
+    let StateBdd { set, names, locations } = search.bdd();
+    Reach {
+        processes,
+        domains,
+        encoding: Encoding::Process,
+        states: search.states().into(),
+        variables: (0..names.len() as Var).collect(),
+        meaning: Meaning::Named(names),
+        peak_nodes: set.size(),
+        set,
+        iterations: search.depth(),
+        time: start.elapsed(),
+        locations,
+    }
 }
 
 /// Computes the reachable sets of one model, which share their templates. Run it under the meter.
@@ -92,7 +133,7 @@ impl Reacher {
             states,
             set,
             variables,
-            invariant,
+            meaning: Meaning::Encoded(invariant),
             peak_nodes,
             iterations,
             time: start.elapsed(),

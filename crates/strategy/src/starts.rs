@@ -34,6 +34,14 @@ pub enum Start {
 
 /// An initial state of this many processes, for a run that needs one.
 pub fn initial_state(program: &Arc<Program>, processes: u64) -> Start {
+    if program.is_rich() {
+        let job = crate::Job::default();
+        let instances = [0, 4, 9].map(|level| crate::rich::instances::at_level(program, &job, processes, level));
+        let found = instances.iter().find_map(|instance| first_state(program, instance));
+        let is_whole = !crate::rich::instances::lacks_choices(program, &instances[2]);
+        return found
+            .map_or(if is_whole { Start::None } else { Start::Unknown }, |state| Start::Found(state, processes));
+    }
     let scope = Scope { processes: Some(processes), ..Scope::default() };
     find(
         &Slice::new(program, &[], false),
@@ -42,10 +50,23 @@ pub fn initial_state(program: &Arc<Program>, processes: u64) -> Start {
     )
 }
 
+/// Of an instance of a rich model.
+pub fn first_state(program: &Arc<Program>, instance: &caloris_language::Instance) -> Option<State> {
+    let mut search = caloris_rich::Search::new(program, instance.clone(), Vec::new(), Vec::new());
+    while search.states() == 0 && search.advance(1) {}
+    (search.states() > 0).then(|| search.state(0))
+}
+
 /// The error for a scope with no initial state, which takes a few more searches for one.
 /// It points to the first part of an assumption that leaves none.
 pub fn blame(program: &Program, scope: &Scope) -> Diagnostic {
     let model = &program.model;
+    if program.is_rich() {
+        return Diagnostic::no_initial_state(
+            scope.processes,
+            model.assumptions.iter().chain(&model.bounds.within).next().map(|own| own.condition.span),
+        );
+    }
     let (written, fixed): (Vec<_>, Vec<_>) = model.assumptions.iter().partition(|own| own.text.is_some());
     let parts = written.iter().flat_map(|own| own.condition.conjuncts()).collect_vec();
     let has_start = |count: &usize| {

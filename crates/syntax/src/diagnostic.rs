@@ -35,6 +35,8 @@ pub enum Code {
     Tally,
     SharedWrite,
     NoInitialState,
+    RecursiveDefinition,
+    UnorderedLoop,
 }
 
 impl Code {
@@ -70,6 +72,8 @@ impl Code {
             Self::Tally => "tally",
             Self::SharedWrite => "shared-write",
             Self::NoInitialState => "no-initial-state",
+            Self::RecursiveDefinition => "recursive-definition",
+            Self::UnorderedLoop => "unordered-loop",
         }
     }
 }
@@ -121,7 +125,8 @@ impl Diagnostic {
     }
 
     pub fn no_arrays(span: Span) -> Self {
-        let hint = "give each process a variable of its own and read it as `q.x`, use an `idset`, or write one variable for each element";
+        let hint =
+            "declare a `map<K, V>` or a `seq<T>`, or give each process a variable of its own and read it as `q.x`";
         Self::new(Code::Unsupported, span, "Mercury has no arrays").hint(hint)
     }
 

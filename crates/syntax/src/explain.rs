@@ -7,7 +7,10 @@ use crate::token::{Located, Token};
 use crate::{Code, Diagnostic, Source, Span, grammar, nearest};
 
 /// Keywords that a name at the start of a line may be a slip for.
-const OPENERS: [&str; 24] = [
+const OPENERS: [&str; 27] = [
+    "lemma",
+    "record",
+    "def",
     "process",
     "variables",
     "events",
@@ -34,7 +37,7 @@ const OPENERS: [&str; 24] = [
     "shared",
 ];
 /// Ways to continue what is already whole, which would bury the thing that is missing.
-const NOISE: [&str; 7] = ["an operator", "a declaration", "`;`", "`do`", "`.`", "`in`", "`else`"];
+const NOISE: [&str; 8] = ["`<`", "an operator", "a declaration", "`;`", "`do`", "`.`", "`in`", "`else`"];
 
 /// The token at which parsing failed, in its piece.
 struct Site<'s, 'a> {
@@ -71,12 +74,15 @@ impl Site<'_, '_> {
                 || (index == self.at && self.is(index, "forall") && self.is(0, "on")))
                 && starts_statement(index)
                 && !self.is(index + 1, ":=")
+                && !(self.word(index) == Some("for") && self.is(index + 1, "("))
         };
         if let Some(index) = near.clone().find(is_loop) {
-            let hint = "send to a whole set with `send(e, set)`, test it with `forall q in set: …`, or let a handler take one member a step: `on step(id q) where set.contains(q)`";
-            return Some(Diagnostic::new(Code::Unsupported, self.piece[index].1, "Mercury has no loops").hint(hint));
+            let hint = "write `for (q in set) { … }` or `for (i in 1..len(log)) { … }`, or send to a whole set with `send(e, set)`";
+            return Some(
+                Diagnostic::new(Code::Unsupported, self.piece[index].1, "Mercury's only loop is `for (…)`").hint(hint),
+            );
         }
-        if let Some(error) = self.shorthand() {
+        if let Some(error) = self.shorthand().or_else(|| self.borrowed()) {
             return Some(error);
         }
         let is_range = |index: usize| index > 0 && self.word(index - 1) == Some("int");
@@ -85,23 +91,52 @@ impl Site<'_, '_> {
                 && index > 0
                 && self.word(index - 1).is_some()
                 && if is_range(index) { self.is(self.at, "]") } else { index == self.at }
+                && !self.is(0, "liveness")
         };
         near.clone().find(is_array).map(|index| Diagnostic::no_arrays(self.piece[index].1))
     }
 
-    /// `x++`, `x += 1` and `s.clear()`.
+    /// Words and signs of TLA+ and of other checkers.
+    fn borrowed(&self) -> Option<Diagnostic> {
+        let hint = |index: usize| {
+            let is_box = self.is(index, "[") && self.is(index + 1, "]") && self.is(0, "liveness");
+            Some(match self.word(index) {
+                _ if is_box || (self.is(index, "<") && self.is(index + 1, ">")) => {
+                    "`[]` is written `always`, and `<>` is written `eventually`"
+                }
+                _ if self.is(index, "<") && self.is(index + 1, "<") => "a seq is written `[a, b]`",
+                _ if self.is(index, "~>") => "`~>` stands only in a `liveness` property",
+                Some("always" | "eventually") if !self.is(0, "liveness") => {
+                    "`always` and `eventually` stand only in a `liveness` property; a `safety` property holds always by itself"
+                }
+                Some("invariant" | "INVARIANT") if self.starts_line(index) => {
+                    "an invariant is written `safety name: …`"
+                }
+                Some("UNCHANGED") => "leave it out: a variable that is not assigned stays as it is",
+                Some("EXCEPT") => "write to the entry itself, as in `m[k] := x`",
+                Some("CHOOSE") => "take `min(x in s: x)`, or let an action's parameter range over the choices",
+                Some("IF" | "THEN" | "ELSE" | "LET") => "keywords are in lower case: `if c then a else b`, `let x = e`",
+                _ => return None,
+            })
+        };
+        let (index, hint) = (self.at.saturating_sub(2)..=self.at)
+            .filter(|&own| own < self.piece.len())
+            .find_map(|own| Some((own, hint(own)?)))?;
+        let span = self.piece[index].1;
+        Some(
+            Diagnostic::new(Code::Unsupported, span, format!("`{}` cannot stand here", self.source.text(span)))
+                .hint(hint),
+        )
+    }
+
+    /// `x++` and `x += 1`.
     fn shorthand(&self) -> Option<Diagnostic> {
         let before = |distance: usize| self.word(self.at.checked_sub(distance)?);
-        let sign = ["+", "-"].into_iter().find(|sign| self.is(self.at, sign));
-        let (message, instead) = match sign {
-            Some(sign) if self.is(self.at + 1, sign) || self.is(self.at + 1, "==") => {
-                (format!("Mercury has no `{sign}{sign}` or `{sign}=`"), format!("{0} := {0} {sign} 1", before(1)?))
-            }
-            None if self.is(self.at, ")") && before(2) == Some("clear") => {
-                ("a set has no `clear`".to_owned(), format!("{} := {{}}", before(4)?))
-            }
-            _ => return None,
-        };
+        let sign = ["+", "-"]
+            .into_iter()
+            .find(|sign| self.is(self.at, sign) && (self.is(self.at + 1, sign) || self.is(self.at + 1, "==")))?;
+        let (message, instead) =
+            (format!("Mercury has no `{sign}{sign}` or `{sign}=`"), format!("{0} := {0} {sign} 1", before(1)?));
         Some(Diagnostic::new(Code::Unsupported, self.piece[self.at].1, message).hint(format!("write `{instead}`")))
     }
 

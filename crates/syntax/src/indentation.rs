@@ -26,7 +26,8 @@ pub fn check(body: &[Statement<'_>], source: &Source) -> Result<(), Diagnostic> 
                 let error = Diagnostic::new(Code::Syntax, statement.span, "this `else` follows no `if`");
                 return Err(error.hint("put braces `{ … }` round a branch of several statements"));
             }
-            StatementKind::If(arms) => {
+            StatementKind::If(_) | StatementKind::For(..) => {
+                let arms = statement.arms();
                 for arm in arms {
                     check(&arm.body, source)?;
                     check_else(arm, source)?;
@@ -34,7 +35,7 @@ pub fn check(body: &[Statement<'_>], source: &Source) -> Result<(), Diagnostic> 
                 if let (Some(arm), Some(next)) = (arms.last(), body.get(index + 1))
                     && looks_inside(arm, next, source)
                 {
-                    let keyword = if arm.condition.is_some() { "if" } else { "else" };
+                    let keyword = if arm.condition.is_some() { "if" } else { source.text(arm.keyword) };
                     let message =
                         format!("this statement is indented as if it belonged to the `{keyword}`, but does not");
                     let hint = "put braces `{ … }` round the statements of the branch, or indent this one less";

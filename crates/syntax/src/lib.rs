@@ -7,6 +7,7 @@ mod first_version;
 pub mod format;
 mod grammar;
 mod indentation;
+mod keywords;
 pub mod limits;
 mod misleading;
 mod origins;

@@ -23,3 +23,12 @@ pub const EXPRESSIONS: usize = 8 << 20;
 pub const BOUND_PROCESSES: usize = 16;
 /// Errors reported in one run.
 pub const ERRORS: usize = 25;
+
+/// Definitions that use each other, one within the next.
+pub const DEFINITION_DEPTH: usize = 64;
+/// The parts of expressions and statements that all uses of definitions expand to.
+pub const EXPANSION: usize = 1 << 20;
+/// Types within types, records included.
+pub const TYPE_DEPTH: usize = 32;
+/// The scalars in one type, with each record written out.
+pub const TYPE_SIZE: usize = 4_096;

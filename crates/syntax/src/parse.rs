@@ -1,6 +1,7 @@
 //! Tokens → tree. The tokens are cut at the reserved words that start an item and each piece is parsed
 //! alone, so that one slip never hides the next.
 
+use crate::tree::Meaning;
 use chumsky::Parser;
 use chumsky::input::Input;
 
@@ -13,7 +14,10 @@ use crate::{Code, Diagnostic, Source, Span, first_version, indentation, limits, 
 fn starts_piece(previous: Token<'_>, token: Token<'_>) -> bool {
     match token {
         Token::Fixed("location") => previous != Token::Fixed("initial"),
-        Token::Fixed("variables" | "events" | "initial" | "on" | "passive" | "safety") => true,
+        Token::Fixed("on") => !matches!(previous, Token::Fixed("fair" | "unfair")),
+        Token::Fixed("fair") => previous != Token::Fixed("strongly"),
+        Token::Fixed("variables" | "events" | "initial" | "passive" | "safety") => true,
+        Token::Fixed("lemma" | "liveness" | "def" | "record" | "strongly" | "unfair") => true,
         _ => false,
     }
 }
@@ -136,7 +140,16 @@ impl<'a> Assembly<'a> {
             Item::Safety(name, condition) => {
                 // `safety`, the name and `:` come first.
                 let end = piece.partition_point(|token| token.1.end <= span.end);
-                tree.properties.push((name, property(self.source, condition, &piece[3..end])));
+                let is_lemma = piece[0].0 == Token::Fixed("lemma");
+                tree.properties.push((name, Property { is_lemma, ..property(self.source, condition, &piece[3..end]) }));
+            }
+            Item::Liveness(name, formula) => tree.liveness.push((name, formula)),
+            Item::Record(name, fields) => tree.records.push((name, fields)),
+            Item::Definition(definition) => {
+                if let Meaning::Body(body) = &definition.meaning {
+                    self.errors.extend(indentation::check(body, self.source).err());
+                }
+                tree.definitions.push(definition);
             }
             Item::Variables(variables) => _ = self.role(span).map(|role| role.variables.extend(variables)),
             Item::Location { initial, name } => {
@@ -162,6 +175,7 @@ fn property<'a>(source: &Source, condition: Expr<'a>, tokens: &[Located<'a>]) ->
         parse(source, &grammar::expression(), &bracketed, None).ok()
     };
     Property {
+        is_lemma: false,
         condition,
         first_version: (!ends.is_empty()).then(read).flatten(),
         ambiguity: first_version::ambiguity(tokens, &ends),
@@ -172,8 +186,8 @@ fn property<'a>(source: &Source, condition: Expr<'a>, tokens: &[Located<'a>]) ->
 fn count_declarations(pieces: &[&[Located<'_>]]) -> Result<(), Diagnostic> {
     let kinds: [(&str, usize, &[&str]); 3] = [
         ("locations", limits::LOCATIONS, &["initial", "location"]),
-        ("handlers", limits::HANDLERS, &["on"]),
-        ("properties", limits::DECLARATIONS, &["safety"]),
+        ("handlers", limits::HANDLERS, &["on", "fair", "unfair", "strongly"]),
+        ("properties", limits::DECLARATIONS, &["safety", "lemma", "liveness"]),
     ];
     for (kind, limit, openers) in kinds {
         let mut starts = pieces

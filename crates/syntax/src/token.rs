@@ -75,8 +75,8 @@ pub fn is_word(text: &str) -> bool {
 
 /// The symbol that `text` starts with, and its length.
 fn symbol(text: &str) -> Option<(&'static str, usize)> {
-    const PAIRS: [&str; 8] = [":=", "==", "!=", "<=", ">=", "&&", "||", "=>"];
-    const SINGLES: &str = "(){}[]<>,.:;!+-*/%";
+    const PAIRS: [&str; 10] = [":=", "==", "!=", "<=", ">=", "&&", "||", "=>", "..", "~>"];
+    const SINGLES: &str = "(){}[]<>,.:;!+-*/%|&";
     if let Some(pair) = PAIRS.into_iter().find(|pair| text.starts_with(pair)) {
         return Some((pair, 2));
     }
@@ -129,24 +129,54 @@ pub fn tokens(source: &Source, part: Span) -> Lexed<'_> {
         } else if let Some((usual, length)) = symbol(rest) {
             (Some(Token::Fixed(usual)), length)
         } else {
-            errors.push(unexpected(first, span(first.len_utf8())));
+            errors.push(unexpected(source, first, span(first.len_utf8())));
             (None, first.len_utf8())
         };
         tokens.extend(token.map(|token| (token, span(length))));
         comments.extend((first == '/' && token.is_none()).then(|| span(length)));
         rest = &rest[length..];
     }
+    crate::keywords::promote(source, &mut tokens);
     let too_deep = too_deep(&tokens);
     let is_too_deep = too_deep.is_some();
     errors.extend(too_deep);
     Lexed { tokens, comments, errors, nested_comments, is_too_deep }
 }
 
-fn unexpected(character: char, span: Span) -> Diagnostic {
+fn unexpected(source: &Source, character: char, span: Span) -> Diagnostic {
     let message = format!("unexpected character `{}` (U+{:04X})", character.escape_debug(), character as u32);
     let error = Diagnostic::new(Code::UnexpectedCharacter, span, message);
     match character {
-        '&' | '|' => error.suggest(&format!("{character}{character}")),
+        '\\' => {
+            let before = Span { start: span.start.saturating_sub(1), end: span.end };
+            let ahead = |length| Span { start: span.start, end: span.start + length };
+            let spellings = [
+                ("/\\", before, "&&"),
+                ("\\/", ahead(2), "||"),
+                ("\\intersect", ahead(10), "&"),
+                ("\\in", ahead(3), "in"),
+                ("\\A", ahead(2), "forall"),
+                ("\\E", ahead(2), "exists"),
+                ("\\cup", ahead(4), "|"),
+                ("\\union", ahead(6), "|"),
+                ("\\cap", ahead(4), "&"),
+                ("\\subseteq", ahead(9), "<="),
+                ("\\o", ahead(2), "+"),
+                ("\\", span, "-"),
+            ];
+            let follows_slash = source.text(Span { start: 0, end: span.start }).ends_with('/');
+            let is_written = |own: &(&str, Span, &str)| {
+                if own.1.start < span.start { follows_slash } else { source.starts_with(own.1.start, own.0) }
+            };
+            match spellings.into_iter().find(is_written) {
+                Some((theirs, at, ours)) => {
+                    error.hint(format!("TLA+'s `{theirs}` is written `{ours}`")).replacing(at, ours)
+                }
+                None => error,
+            }
+        }
+        '\'' => error.hint("there are no primed variables: give `x` its next value with `x := …`"),
+        '~' => error.hint("negation is written `!`").replacing(span, "!"),
         '#' => error.hint("a comment starts with `//`").replacing(span, "//"),
         _ => error,
     }
@@ -161,22 +191,41 @@ fn too_deep(tokens: &[(Token<'_>, Span)]) -> Option<Diagnostic> {
         prefixes: usize,
         quantifiers: usize,
         ifs: usize,
+        types: usize,
         is_condition: bool,
     }
     let (mut outer, mut level) = (Vec::new(), Level::default());
     let (mut previous, mut at_branch) = ("", false);
     for (index, &(token, span)) in tokens.iter().enumerate() {
-        let text = if let Token::Fixed(text) = token { text } else { "" };
-        let depth = level.base + level.prefixes + level.quantifiers + level.ifs;
+        let opens = |symbol| tokens.get(index + 1).is_some_and(|next| next.0 == Token::Fixed(symbol));
+        let text = match token {
+            Token::Fixed(text) => text,
+            // It nests as an `if` does.
+            Token::Word("for") if opens("(") => "if",
+            Token::Word(word @ "then") => word,
+            Token::Word(_) | Token::Number(_) => "",
+        };
+        match token {
+            Token::Word("set" | "seq" | "map") if opens("<") => level.types += 1,
+            Token::Fixed(">") => level.types = level.types.saturating_sub(1),
+            Token::Fixed("&&" | "||" | "=>" | ":=" | ";" | "on" | "do" | "safety") => level.types = 0,
+            _ => {}
+        }
+        let depth = level.base + level.prefixes + level.quantifiers + level.ifs + level.types;
         if depth > limits::NESTING {
             let message = format!("this is nested too deeply: the limit is {} levels", limits::NESTING);
             return Some(Diagnostic::new(Code::LimitExceeded, span, message));
         }
         // A quantifier's body, and the prefixes before it, stay open to the end of the expression.
         let is_exists = token == Token::Word("exists") && matches!(tokens.get(index + 1), Some((Token::Word(_), _)));
-        if text == "forall" || is_exists {
+        let ends_statement =
+            ["", ")", "]", "}", "{", ";", "do", "else", "true", "false", "self", "none", "_"].contains(&previous);
+        let is_conditional = text == "then" || (text == "if" && !(ends_statement && opens("(")));
+        if text == "forall" || is_exists || is_conditional {
             level.quantifiers += level.prefixes + 1;
-        } else if matches!(text, ":=" | ";" | "on" | "do" | "if" | "goto" | "safety") {
+        } else if matches!(text, ":=" | ";" | "on" | "do" | "goto" | "safety" | "lemma" | "liveness" | "def")
+            || (text == "if" && previous != "else")
+        {
             level.quantifiers = 0;
         }
         let starts_branch = std::mem::take(&mut at_branch);

@@ -16,6 +16,9 @@ pub struct Tree<'a> {
     pub constants: Vec<(Name<'a>, Expr<'a>)>,
     pub enums: Vec<(Name<'a>, Vec<Name<'a>>)>,
     pub parameters: Vec<Name<'a>>,
+    pub records: Vec<(Name<'a>, Vec<Typed<'a>>)>,
+    pub definitions: Vec<Definition<'a>>,
+    pub liveness: Vec<(Name<'a>, Expr<'a>)>,
     pub assumptions: Vec<Expr<'a>>,
     pub shared: Vec<Variable<'a>>,
     pub events: Vec<Event<'a>>,
@@ -59,7 +62,10 @@ pub struct Reactions<'a> {
 #[derive(Clone, Debug)]
 pub enum Item<'a> {
     System(Name<'a>),
-    Role { is_single: bool, name: Name<'a> },
+    Role {
+        is_single: bool,
+        name: Name<'a>,
+    },
     Constant(Name<'a>, Expr<'a>),
     Enum(Name<'a>, Vec<Name<'a>>),
     Parameters(Vec<Name<'a>>),
@@ -67,10 +73,32 @@ pub enum Item<'a> {
     Shared(Vec<Variable<'a>>),
     Variables(Vec<Variable<'a>>),
     Events(Vec<Event<'a>>),
-    Location { initial: Option<Span>, name: Name<'a> },
+    Location {
+        initial: Option<Span>,
+        name: Name<'a>,
+    },
     Handler(Box<Handler<'a>>),
     Passive(Vec<Name<'a>>),
+    /// Also a lemma.
     Safety(Name<'a>, Expr<'a>),
+    Liveness(Name<'a>, Expr<'a>),
+    Record(Name<'a>, Vec<Typed<'a>>),
+    Definition(Definition<'a>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Definition<'a> {
+    pub name: Name<'a>,
+    pub parameters: Vec<Name<'a>>,
+    pub meaning: Meaning<'a>,
+    /// From `def` to the end of the parameters.
+    pub head: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum Meaning<'a> {
+    Value(Expr<'a>),
+    Body(Vec<Statement<'a>>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -88,10 +116,13 @@ pub enum ItemKind {
     Handler,
     Passive,
     Safety,
+    Record,
+    Definition,
 }
 
 #[derive(Clone, Debug)]
 pub struct Property<'a> {
+    pub is_lemma: bool,
     pub condition: Expr<'a>,
     /// The same text with each `forall` ending at the next `forall`, `never`, `atmost` or `agree`, as the
     /// first version of the language reads it, if that is another reading.
@@ -107,6 +138,8 @@ pub enum Type<'a> {
     Id,
     IdSet,
     Named(Name<'a>),
+    /// `set`, `seq` or `map`, with the types between its angle brackets.
+    Collection(Name<'a>, Vec<Type<'a>>),
 }
 
 /// A type and a name, as in a field or a parameter.
@@ -129,13 +162,14 @@ pub enum Medium {
     Rendezvous,
     Message,
     OnceMessage,
+    FifoMessage,
 }
 
 #[derive(Clone, Debug)]
 pub struct Event<'a> {
     pub env: Option<Span>,
     pub medium: Medium,
-    /// The word `br`, `rz`, `msg` or `once`.
+    /// The word `br`, `rz`, `msg`, `once` or `fifo`.
     pub keyword: Span,
     pub name: Name<'a>,
     /// `e : T` has the one field `payld`.
@@ -153,6 +187,8 @@ pub struct Location<'a> {
 
 #[derive(Clone, Debug)]
 pub struct Handler<'a> {
+    /// The words `fair` or `strongly fair` before it.
+    pub fair: Option<Span>,
     pub trigger: Trigger<'a>,
     pub guard: Option<Expr<'a>>,
     /// The body, or the `win` and the `lose` body.
@@ -194,7 +230,7 @@ pub enum Verb {
 #[derive(Clone, Debug)]
 pub enum StatementKind<'a> {
     Assign {
-        target: Name<'a>,
+        target: Expr<'a>,
         operator: Span,
         is_equals: bool,
         value: Expr<'a>,
@@ -202,12 +238,16 @@ pub enum StatementKind<'a> {
     Goto(Name<'a>),
     Skip,
     Assert(Expr<'a>),
-    /// `set.add(x)` or `set.remove(x)`.
+    /// Such as `target.add(x)`.
     Change {
-        set: Name<'a>,
+        target: Expr<'a>,
         method: Name<'a>,
-        member: Expr<'a>,
+        arguments: Vec<Expr<'a>>,
     },
+    Let(Name<'a>, Expr<'a>),
+    /// The arm has no condition.
+    For(Binder<'a>, Arm<'a>),
+    Call(Name<'a>, Vec<Expr<'a>>),
     /// Only the last arm may lack a condition.
     If(Vec<Arm<'a>>),
     /// An `else` that follows no `if`, kept so that the indentation check can name the cause.
@@ -250,18 +290,23 @@ pub enum ExprKind<'a> {
     SelfId,
     NoId,
     Name(Name<'a>),
-    Default(Name<'a>),
     /// An operand with at least one suffix.
     Path(Box<Expr<'a>>, Vec<Suffix<'a>>),
-    In(Box<Expr<'a>>, Places<'a>),
-    /// `size(…)`, `max(…)` and the like.
+    /// The right side may be [places](Expr::as_places).
+    In(Box<Expr<'a>>, Box<Expr<'a>>),
+    /// `size(…)`, `never(…)`, a record, a definition and the like.
     Call(Name<'a>, Vec<Expr<'a>>),
     Fold(Fold, Vec<Binder<'a>>, Box<Expr<'a>>),
-    CountPlaces(Places<'a>),
-    /// `None` is `never`.
-    AtMost(Option<Box<Expr<'a>>>, Places<'a>),
-    Agree(Name<'a>, Places<'a>),
-    Set(Vec<Expr<'a>>),
+    /// `sum(binder: e)` and the like.
+    Reduce(Name<'a>, Box<Binder<'a>>, Box<Expr<'a>>),
+    /// The members of a set, or places, each of which may have a condition.
+    Braces(Vec<(Expr<'a>, Option<Expr<'a>>)>),
+    Seq(Vec<Expr<'a>>),
+    /// Only what a binder ranges over.
+    Range(Box<[Expr<'a>; 2]>),
+    If(Box<[Expr<'a>; 3]>),
+    /// `always` or `eventually`.
+    Temporal(Box<Expr<'a>>),
     Not(Box<Expr<'a>>),
     Negate(Box<Expr<'a>>),
     /// Operators of one precedence, in their usual spelling, each with its right operand.
@@ -273,26 +318,20 @@ pub enum Suffix<'a> {
     Member(Name<'a>),
     Method(Name<'a>, Vec<Expr<'a>>),
     Index(Expr<'a>),
+    Slice(Expr<'a>, Option<Expr<'a>>),
 }
 
 #[derive(Clone, Debug)]
 pub struct Binder<'a> {
     pub name: Name<'a>,
-    pub within: Option<Places<'a>>,
-}
-
-/// One place, a list of them in braces, or the name of a set.
-#[derive(Clone, Debug)]
-pub struct Places<'a> {
-    pub places: Vec<Place<'a>>,
-    pub braced: bool,
+    pub within: Option<Expr<'a>>,
 }
 
 #[derive(Clone, Debug)]
-pub struct Place<'a> {
+pub struct Place<'t, 'a> {
     /// Joined by dots. There is at least one.
     pub names: Vec<Name<'a>>,
-    pub condition: Option<Expr<'a>>,
+    pub condition: Option<&'t Expr<'a>>,
     pub span: Span,
 }
 
@@ -311,7 +350,9 @@ impl Item<'_> {
             Self::Location { .. } => ItemKind::Location,
             Self::Handler(_) => ItemKind::Handler,
             Self::Passive(_) => ItemKind::Passive,
-            Self::Safety(..) => ItemKind::Safety,
+            Self::Safety(..) | Self::Liveness(..) => ItemKind::Safety,
+            Self::Record(..) => ItemKind::Record,
+            Self::Definition(_) => ItemKind::Definition,
         }
     }
 }
@@ -322,7 +363,7 @@ impl<'a> Tree<'a> {
         self.shared.iter().chain(self.roles.iter().flat_map(|role| &role.variables))
     }
 
-    /// Every `forall` and `exists` in a handler, an assumption or a property.
+    /// Every `forall` and `exists` in a handler, a definition, an assumption or a property.
     pub fn quantifiers(&self) -> Vec<&Expr<'a>> {
         let handlers = self.roles.iter().flat_map(Role::handlers);
         let mut statements: Vec<&Statement<'a>> =
@@ -331,19 +372,17 @@ impl<'a> Tree<'a> {
             .filter_map(|own| own.guard.as_ref())
             .chain(&self.assumptions)
             .chain(self.properties.iter().map(|own| &own.1.condition))
+            .chain(self.liveness.iter().map(|own| &own.1))
             .collect();
-        while let Some(statement) = statements.pop() {
-            match &statement.kind {
-                StatementKind::Assign { value, .. }
-                | StatementKind::Assert(value)
-                | StatementKind::Change { member: value, .. } => pending.push(value),
-                StatementKind::Send { values, target, .. } => pending.extend(values.iter().chain(target)),
-                StatementKind::If(arms) => {
-                    pending.extend(arms.iter().filter_map(|arm| arm.condition.as_ref()));
-                    statements.extend(arms.iter().flat_map(|arm| &arm.body));
-                }
-                StatementKind::Goto(_) | StatementKind::Skip | StatementKind::StrayElse => {}
+        for definition in &self.definitions {
+            match &definition.meaning {
+                Meaning::Value(value) => pending.push(value),
+                Meaning::Body(body) => statements.extend(body),
             }
+        }
+        while let Some(statement) = statements.pop() {
+            pending.extend(statement.expressions());
+            statements.extend(statement.arms().iter().flat_map(|arm| &arm.body));
         }
         let mut found = Vec::new();
         while let Some(expr) = pending.pop() {
@@ -369,54 +408,86 @@ impl<'a> Role<'a> {
     }
 }
 
-impl<'a> Expr<'a> {
-    /// The places that it names itself.
-    fn places(&self) -> Vec<&Place<'a>> {
+impl<'a> Statement<'a> {
+    pub fn arms(&self) -> &[Arm<'a>] {
         match &self.kind {
-            ExprKind::In(_, own) | ExprKind::CountPlaces(own) | ExprKind::AtMost(_, own) | ExprKind::Agree(_, own) => {
-                own.places.iter().collect()
-            }
-            ExprKind::Fold(_, binders, _) => {
-                binders.iter().flat_map(|own| &own.within).flat_map(|own| &own.places).collect()
-            }
-            _ => Vec::new(),
+            StatementKind::If(arms) => arms,
+            StatementKind::For(_, arm) => std::slice::from_ref(arm),
+            _ => &[],
         }
+    }
+
+    /// The expressions of this statement itself.
+    pub fn expressions(&self) -> Vec<&Expr<'a>> {
+        match &self.kind {
+            StatementKind::Assign { target, value, .. } => vec![target, value],
+            StatementKind::Assert(value) | StatementKind::Let(_, value) => vec![value],
+            StatementKind::Change { target, arguments, .. } => [target].into_iter().chain(arguments).collect(),
+            StatementKind::Call(_, arguments) => arguments.iter().collect(),
+            StatementKind::Send { values, target, .. } => values.iter().chain(target).collect(),
+            StatementKind::If(arms) => arms.iter().filter_map(|arm| arm.condition.as_ref()).collect(),
+            StatementKind::For(binder, _) => binder.within.iter().collect(),
+            StatementKind::Goto(_) | StatementKind::Skip | StatementKind::StrayElse => Vec::new(),
+        }
+    }
+}
+
+impl<'a> Expr<'a> {
+    /// The places that this names, if it has their form.
+    pub fn as_places(&self) -> Option<Vec<Place<'_, 'a>>> {
+        fn place<'t, 'a>(names: Vec<Name<'a>>, condition: Option<&'t Expr<'a>>, end: usize) -> Place<'t, 'a> {
+            Place { span: Span { start: names[0].span.start, end }, names, condition }
+        }
+        match &self.kind {
+            ExprKind::Braces(items) if !items.is_empty() => items
+                .iter()
+                .map(|(head, condition)| {
+                    Some(place(head.as_names()?, condition.as_ref(), condition.as_ref().unwrap_or(head).span.end))
+                })
+                .collect(),
+            ExprKind::Fold(Fold::Set, binders, body) if binders[0].within.is_none() => {
+                Some(vec![place(vec![binders[0].name], Some(body), body.span.end)])
+            }
+            _ => Some(vec![place(self.as_names()?, None, self.span.end)]),
+        }
+    }
+
+    /// Whether the name stands anywhere in this by itself.
+    pub fn mentions(&self, name: &str) -> bool {
+        matches!(self.kind, ExprKind::Name(own) if own.text == name)
+            || self.children().into_iter().any(|own| own.mentions(name))
     }
 
     /// The expressions directly within this one.
     pub fn children(&self) -> Vec<&Self> {
-        let mut children: Vec<&Self> = self.places().into_iter().filter_map(|place| place.condition.as_ref()).collect();
         match &self.kind {
             ExprKind::Path(first, suffixes) => {
-                children.push(first);
+                let mut children = vec![&**first];
                 for suffix in suffixes {
                     match suffix {
                         Suffix::Member(_) => {}
                         Suffix::Method(_, arguments) => children.extend(arguments),
                         Suffix::Index(index) => children.push(index),
+                        Suffix::Slice(from, to) => children.extend([from].into_iter().chain(to)),
                     }
                 }
+                children
             }
-            ExprKind::In(inner, _)
-            | ExprKind::Fold(_, _, inner)
-            | ExprKind::Not(inner)
-            | ExprKind::Negate(inner)
-            | ExprKind::AtMost(Some(inner), _) => children.push(inner),
-            ExprKind::Call(_, parts) | ExprKind::Set(parts) => children.extend(parts),
-            ExprKind::Chain(first, rest) => {
-                children.extend([&**first].into_iter().chain(rest.iter().map(|part| &part.1)))
+            ExprKind::In(left, right) => vec![left, right],
+            ExprKind::Fold(_, binders, body) => binders.iter().flat_map(|own| &own.within).chain([&**body]).collect(),
+            ExprKind::Reduce(_, binder, body) => binder.within.iter().chain([&**body]).collect(),
+            ExprKind::Not(inner) | ExprKind::Negate(inner) | ExprKind::Temporal(inner) => vec![inner],
+            ExprKind::Call(_, parts) | ExprKind::Seq(parts) => parts.iter().collect(),
+            ExprKind::Range(parts) => parts.iter().collect(),
+            ExprKind::If(parts) => parts.iter().collect(),
+            ExprKind::Braces(items) => {
+                items.iter().flat_map(|(head, condition)| [head].into_iter().chain(condition)).collect()
             }
-            ExprKind::Number(_)
-            | ExprKind::Bool(_)
-            | ExprKind::SelfId
-            | ExprKind::NoId
-            | ExprKind::Name(_)
-            | ExprKind::Default(_)
-            | ExprKind::CountPlaces(_)
-            | ExprKind::AtMost(None, _)
-            | ExprKind::Agree(..) => {}
+            ExprKind::Chain(first, rest) => [&**first].into_iter().chain(rest.iter().map(|part| &part.1)).collect(),
+            ExprKind::Number(_) | ExprKind::Bool(_) | ExprKind::SelfId | ExprKind::NoId | ExprKind::Name(_) => {
+                Vec::new()
+            }
         }
-        children
     }
 
     /// For a fold, the offset at which its body last uses a name that it binds.
@@ -425,7 +496,7 @@ impl<'a> Expr<'a> {
             let is_hidden =
                 matches!(&expr.kind, ExprKind::Fold(_, binders, _) if binders.iter().any(|own| own.name.text == name));
             let own = if let ExprKind::Name(own) = expr.kind { Some(own) } else { None };
-            let named = expr.places().into_iter().map(|place| place.names[0]).chain(own).filter(|own| own.text == name);
+            let named = own.into_iter().filter(|own| own.text == name);
             let within = expr.children().into_iter().filter(|_| !is_hidden).filter_map(|child| last_use(child, name));
             named.map(|own| own.span.start).chain(within).max()
         }

@@ -92,7 +92,14 @@ impl<'a> Goals<'a> {
         let allowed = match (&evidence.invariant, evidence.coverage) {
             (Invariant::Blocks(blocks, set), coverage) => self.allowed_by_blocks(blocks, set, coverage, goals),
             (Invariant::Counters(system, set), _) => self.allowed_by_counters(system, set, goals),
-            (Invariant::Searched(..) | Invariant::Clauses(_) | Invariant::Flows(_), _) => goals.clone(),
+            (
+                Invariant::Searched(..)
+                | Invariant::Clauses(_)
+                | Invariant::Flows(_)
+                | Invariant::Listed(..)
+                | Invariant::Flattened(..),
+                _,
+            ) => goals.clone(),
         };
         self.without(goals, &allowed)
     }

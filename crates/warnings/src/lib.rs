@@ -7,6 +7,7 @@ mod explicit;
 mod goals;
 mod instance;
 mod premises;
+pub mod rich;
 mod survey;
 mod text;
 mod unmet;
@@ -180,10 +181,12 @@ fn of_runs(subject: &Subject<'_>, goals: &Goals<'_>) -> Vec<Warning> {
     };
     let mut unmet: BTreeMap<Goal, Unmet> = in_instance.chain(survey.unmet().filter(is_wider)).map(describe).collect();
     for (goal, wider) in instance::cut_off(subject, goals, processes, &unmet.keys().copied().collect()) {
-        unmet.entry(goal).and_modify(|own| own.met_in = Some(wider));
+        unmet.entry(goal).and_modify(|own| own.met_in = Some(unmet::flags(wider, subject.bounds())));
     }
     let too_few = asked.into_iter().flat_map(|count| unmet::too_few(model, subject.properties, count));
-    let found = unmet::warnings(model, goals, &unmet, subject.bounds()).into_iter().chain(too_few);
+    let found = unmet::warnings(model, goals, &unmet, &unmet::flags(subject.bounds(), Scope::default()))
+        .into_iter()
+        .chain(too_few);
     found.chain(deadlock.unwrap_or_else(|| survey.deadlock())).collect()
 }
 

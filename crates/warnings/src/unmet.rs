@@ -24,14 +24,14 @@ pub enum Extent {
 
 pub struct Unmet {
     pub extent: Extent,
-    /// A wider scope in which it is met.
-    pub met_in: Option<Scope>,
+    /// A wider scope in which it is met, as flags.
+    pub met_in: Option<String>,
     /// Who blocks it, for a handler.
     pub cause: Option<String>,
 }
 
 /// The flags for the bounds of `scope` that differ from those of `other`.
-fn flags(scope: Scope, other: Scope) -> String {
+pub fn flags(scope: Scope, other: Scope) -> String {
     let domain = scope.domain.filter(|_| scope.domain != other.domain).map(|size| format!("--domain {size}"));
     let copies = scope.copies.filter(|_| scope.copies != other.copies).map(|most| format!("--copies {most}"));
     domain.into_iter().chain(copies).join(" ")
@@ -95,8 +95,8 @@ fn describe<'a>(model: &'a Model, goals: &Goals<'_>, goal: Goal) -> (WarningCode
     }
 }
 
-/// `bounds` are those of the scope.
-pub fn warnings(model: &Model, goals: &Goals<'_>, unmet: &BTreeMap<Goal, Unmet>, bounds: Scope) -> Vec<Warning> {
+/// `bounds` are the flags of the scope.
+pub fn warnings(model: &Model, goals: &Goals<'_>, unmet: &BTreeMap<Goal, Unmet>, bounds: &str) -> Vec<Warning> {
     // A location's own warning covers its handlers, and a premise's the later ones.
     let is_covered = |goal: Goal| match goal {
         Goal::Handler(id) => unmet.contains_key(&Goal::Location(model.handlers[id].location)),
@@ -114,10 +114,8 @@ pub fn warnings(model: &Model, goals: &Goals<'_>, unmet: &BTreeMap<Goal, Unmet>,
             Extent::UpTo(most) => (Some(most), format!(", with up to {}", counted(most, "process"))),
             Extent::Exactly(count) => (Some(count), format!(", with exactly {}", counted(count, "process"))),
         };
-        let within =
-            Some(flags(bounds, Scope::default())).filter(|text| !text.is_empty()).map(|text| format!(", under {text}"));
-        let cure =
-            own.met_in.map(|wider| format!("the bound cuts off the runs to it, and {} has one", flags(wider, bounds)));
+        let within = Some(bounds).filter(|text| !text.is_empty()).map(|text| format!(", under {text}"));
+        let cure = own.met_in.as_ref().map(|wider| format!("the bound cuts off the runs to it, and {wider} has one"));
         let cause = cure.or(own.cause.clone()).map(|cause| format!(": {cause}"));
         let code =
             if own.met_in.is_some() && code != WarningCode::VacuousProperty { WarningCode::CutOff } else { code };

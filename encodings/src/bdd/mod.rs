@@ -118,7 +118,8 @@ impl Bdd {
         Self::from_inner_nodes(nodes.collect::<Vec<_>>().into_iter())
     }
 
-    fn from_inner_nodes(inner: impl ExactSizeIterator<Item = Node>) -> Self {
+    /// The nodes must be reduced, and come after their children, with the root last. They are numbered from 2.
+    pub fn from_inner_nodes(inner: impl ExactSizeIterator<Item = Node>) -> Self {
         match inner.len() {
             0 => Self::TRUE,
             _ => Self(Repr::Graph(Arc::new(Graph::new(inner)))),

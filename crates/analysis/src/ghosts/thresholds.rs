@@ -121,12 +121,7 @@ impl<'a> Arithmetics<'a> {
 
     /// The unknown of a static count.
     fn count(&mut self, count: &Expr) -> Sum {
-        let text = |own: &Expr| self.model.has_planted(Plant::CountsByText).then(|| self.model.source.text(own.span));
-        if let Some(known) = self
-            .counts
-            .iter()
-            .find(|own| own.0 == *count || text(count).is_some_and(|written| text(&own.0) == Some(written)))
-        {
+        if let Some(known) = self.counts.iter().find(|own| own.0 == *count) {
             return known.1.clone();
         }
         let size = self.size();
@@ -234,8 +229,7 @@ fn static_counts<'a>(model: &'a Model, expressions: impl Iterator<Item = &'a Exp
     let counts = expressions
         .flat_map(tallies)
         .filter(|own| matches!(&own.kind, ExprKind::Fold(fold) if fold.fold == Fold::Count) && is_static(model, own));
-    let text = |own: &Expr| model.has_planted(Plant::CountsByText).then(|| model.source.text(own.span));
-    counts.enumerate().unique_by(|(index, own)| text(own).ok_or(*index)).map(|own| Some(own.1)).chain([None]).collect()
+    counts.map(Some).chain([None]).collect()
 }
 
 fn exclusions(model: &Model) -> Vec<Option<&Expr>> {

@@ -3,6 +3,7 @@
 //! Each is the process that was last added, or that last raised a flag of its own. A condition on all processes is joined by the same condition on that one,
 //! which changes nothing.
 
+use caloris_language::model::decline;
 use caloris_language::model::{
     Comparison, Expr, ExprKind, Fold, Handler, Model, Sort, Start, Statement, Trigger, Type, VarId,
 };
@@ -61,6 +62,7 @@ fn raised(model: &Model, trigger: Trigger, statement: &Statement) -> Option<(Var
         | Statement::Goto(_)
         | Statement::If(..)
         | Statement::Send { .. } => None,
+        Statement::Rich(_) => decline(),
     }
 }
 

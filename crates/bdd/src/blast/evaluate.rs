@@ -6,6 +6,7 @@
 use caloris_encodings::bdd::Bdd;
 use caloris_encodings::word::Word;
 use caloris_language::domains::Carrier;
+use caloris_language::model::decline;
 use caloris_language::model::{Arithmetic, Comparison, Expr, ExprKind, Fold, Place, Plant, Quantified, VarId};
 use caloris_limits::meter;
 use index_vec::IndexSlice;
@@ -107,6 +108,7 @@ impl Frame<'_> {
                     result => result,
                 }
             }
+            ExprKind::Rich(_) => decline(),
         }
     }
 

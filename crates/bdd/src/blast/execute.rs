@@ -4,6 +4,7 @@ use caloris_analysis::abstraction::Coding;
 use caloris_encodings::bdd::{Bdd, Var};
 use caloris_encodings::word::Word;
 use caloris_language::domains::Carrier;
+use caloris_language::model::decline;
 use caloris_language::model::{EventId, EventKind, Expr, FaultKind, LocationId, Statement, VarId};
 use index_vec::IndexVec;
 
@@ -151,6 +152,7 @@ impl Executor<'_> {
                 }
                 Statement::If(arms, otherwise) => point = self.branch(arms, otherwise, point)?,
                 Statement::Send { event, values, target } => self.send(*event, values, target.as_ref(), &mut point),
+                Statement::Rich(_) => decline(),
             }
         }
         (!point.paths.is_false()).then_some(point)

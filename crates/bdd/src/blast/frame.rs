@@ -1,5 +1,6 @@
 //! The blocks in sight, and the values that their bits spell.
 
+use caloris_language::model::decline;
 use std::cell::{Cell, RefCell};
 
 use caloris_analysis::abstraction::Coding;
@@ -158,6 +159,7 @@ impl<'a> Frame<'a> {
             }
             Type::Id => Term::Id { columns: vec![Bdd::FALSE; self.sight], some: Bdd::FALSE },
             Type::IdSet => Term::Set(vec![Bdd::FALSE; self.sight]),
+            Type::Compound(_) => decline(),
         }
     }
 
@@ -252,6 +254,7 @@ impl<'a> Frame<'a> {
             Type::Int(_) | Type::Enum { .. } | Type::Bool => Self::spelled(coding, fresh(coding.width())),
             Type::Id => Term::Id { columns: fresh(self.sight), some: self.oracle() },
             Type::IdSet => Term::Set(fresh(self.sight)),
+            Type::Compound(_) => decline(),
         };
         Term::choose(&self.is_valid(Carrier::Var(variable), &value), &value, &self.resting(variable))
     }

@@ -1,5 +1,6 @@
 //! Gives out the fields of a shape, in the order that keeps its BDDs small.
 
+use caloris_language::model::decline;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -75,6 +76,7 @@ impl Builder<'_> {
             Type::Int(_) | Type::Enum { .. } | Type::Bool => Storage::Scalar(self.field(kind, Width::Bits(width))),
             Type::Id => Storage::Id { some: self.number(kind, 1), columns: self.field(kind, Width::Columns) },
             Type::IdSet => Storage::Set(self.field(kind, Width::Columns)),
+            Type::Compound(_) => decline(),
         }
     }
 
@@ -107,6 +109,7 @@ impl Builder<'_> {
                 }
                 Carrier::Decided(id) => (0..model.decided_slots(id).len())
                     .for_each(|position| slots.entry((true, position)).or_default().push((member, position))),
+                Carrier::Part(_) => decline(),
             }
         }
         for ((is_common, _), users) in slots {

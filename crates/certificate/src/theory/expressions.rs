@@ -1,5 +1,6 @@
 //! The model's expressions as terms.
 
+use caloris_language::model::decline;
 use caloris_language::model::{ArgumentId, Arithmetic, Comparison, Expr, ExprKind, Fold, Sort, VarId};
 use caloris_smt::{Operator, Term, all, any, sum};
 use index_vec::IndexVec;
@@ -130,6 +131,7 @@ impl<'r, 'a> Reading<'r, 'a> {
                     Arithmetic::Min => a.at_most(b).ite(a, b),
                 })
             }
+            ExprKind::Rich(_) => decline(),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! A handler as straight-line code, in which a statement has effect only while the handler is still running.
 
 use caloris_language::domains::Carrier;
+use caloris_language::model::decline;
 use caloris_language::model::{EventId, Expr, FaultKind, Sort, Statement, VarId};
 use caloris_smt::{Term, any};
 use index_vec::IndexVec;
@@ -146,6 +147,7 @@ impl<'a> Runner<'_, 'a> {
                     };
                     self.outcome.sends.push(Send { is_reached: self.is_running, event: *event, values, receivers });
                 }
+                Statement::Rich(_) => decline(),
             }
         }
     }

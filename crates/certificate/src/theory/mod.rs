@@ -15,6 +15,7 @@ use crate::width_of;
 use ahash::AHashMap;
 use caloris_language::Program;
 use caloris_language::domains::{Carrier, DomainId};
+use caloris_language::model::decline;
 use caloris_language::model::{ArgumentId, EventId, Holder, LocationId, Model, ParameterId, Role, Start, Type, VarId};
 use caloris_limits::meter;
 use caloris_smt::{Arena, Function, Operator, Sort, Term, all, any};
@@ -183,6 +184,7 @@ impl<'a> Theory<'a> {
             Carrier::Var(id) => format!("v{}.{}", id.index(), ascii(&self.model.variables[id].name)),
             Carrier::Argument(id) => format!("f{}.{}", id.index(), ascii(&self.model.arguments[id].title)),
             Carrier::Decided(id) => format!("a{}.{}", id.index(), ascii(&self.model.agreements[id].name)),
+            Carrier::Part(_) => decline(),
         }
     }
 
@@ -200,6 +202,7 @@ impl<'a> Theory<'a> {
             Some(Type::Int(_) | Type::Enum { .. }) => self.number,
             Some(Type::Id) => Sort::Id,
             Some(Type::Bool | Type::IdSet) | None => Sort::Bool,
+            Some(Type::Compound(_)) => decline(),
         }
     }
 
@@ -350,6 +353,7 @@ impl<'a> Theory<'a> {
             Some(Type::Id) => value.is(Term::Int(0)) | self.exists(value),
             Some(Type::IdSet) => value.implies(self.exists(self.member)),
             Some(Type::Bool) | None => Term::Bool(true),
+            Some(Type::Compound(_)) => decline(),
         }
     }
 

@@ -3,6 +3,7 @@
 use caloris_analysis::ghosts::Variant;
 use caloris_analysis::sizes::Sufficiency;
 use caloris_analysis::{Coverage, Scope};
+use caloris_certificate::legible;
 use caloris_language::Program;
 use caloris_language::model::Model;
 use itertools::Itertools;
@@ -52,11 +53,20 @@ pub fn lines(program: &Program, asked: &Scope, sections: &[Section<'_>], obligat
             .map(|most| format!("The network keeps at most {most} copies of a message.")),
     );
     lines.extend(model.settings.iter().map(|(name, value)| format!("{} is set to {value}.", ascii(name))));
-    let legible = |text: &String| {
-        text.chars()
-            .map(|c| if c == ' ' || c.is_ascii_graphic() { c.to_string() } else { ascii(&c.to_string()) })
-            .join("")
-    };
+    lines.extend(
+        model.bounds.queue.filter(|_| model.has_queues()).map(|most| format!("A queue holds at most {most} messages.")),
+    );
+    lines.extend(
+        model.bounds.domains.iter().map(|(name, size)| format!("The domain of {} has size {size}.", legible(name))),
+    );
+    lines.extend(
+        model
+            .bounds
+            .within
+            .iter()
+            .filter_map(|own| own.text.as_ref())
+            .map(|text| format!("Runs stay within: {}", legible(text))),
+    );
     lines.extend(
         model
             .assumptions
@@ -64,7 +74,7 @@ pub fn lines(program: &Program, asked: &Scope, sections: &[Section<'_>], obligat
             .filter_map(|own| own.text.as_ref())
             .map(|text| format!("Initial states meet: {}", legible(text))),
     );
-    let uses = |wanted: fn(&Evidence) -> bool| sections.iter().any(|section| wanted(section.0));
+    let uses = |wanted: fn(&Evidence) -> bool| sections.iter().any(|section| wanted(section.0.unwrapped().0));
     let has_counters = uses(|evidence| {
         matches!(evidence.invariant, Invariant::Counters(..) | Invariant::Flows(_)) || evidence.presence.is_some()
     });
@@ -72,7 +82,14 @@ pub fn lines(program: &Program, asked: &Scope, sections: &[Section<'_>], obligat
         (true, "Each part has an invariant that holds initially, is kept by every step, and excludes the errors."),
         (true, "Steps, errors and obligations are written from the model's text, not by a prover."),
         (true, "Left to trust are this reading of the model, and these lemmas, proved in docs/soundness.md:"),
-        (true, "  Symmetry: ordinary processes differ only in their ids."),
+        (
+            uses(|own| !matches!(own.invariant, Invariant::Listed(..))),
+            "  Symmetry: ordinary processes differ only in their ids.",
+        ),
+        (
+            sections.iter().any(|own| own.0.unwrapped().1.is_some()),
+            "  Flattening: every run of the model is one of the flat model that it is written out as.",
+        ),
         (
             model.variables.indices().any(|id| model.is_common_set(id)),
             "  Common sets: all processes hold the same winS and loseS of a partition over All.",
@@ -92,15 +109,17 @@ pub fn lines(program: &Program, asked: &Scope, sections: &[Section<'_>], obligat
         (has_counters, "  Counters: every step, at any n, is a flow of processes between classes of local states."),
     ];
     lines.extend(trusted.into_iter().filter(|own| own.0).map(|own| own.1.to_owned()));
+    let program = sections.iter().find_map(|own| own.0.unwrapped().1).unwrap_or(program);
+    let reduced =
+        sections.iter().map(|own| own.0.unwrapped().0).filter(|own| !matches!(own.invariant, Invariant::Listed(..)));
     for (id, domain) in program.data.domains.iter_enumerated().filter(|own| !own.1.is_ordered()) {
-        let reasons =
-            sections.iter().map(|section| section.0.domains[id]).unique_by(|&(values, reason)| (values, reason.name()));
+        let reasons = reduced.clone().map(|own| own.domains[id]).unique_by(|&(values, reason)| (values, reason.name()));
         for (values, reason) in reasons.filter(|used| {
             matches!(used.1, Sufficiency::Independence | Sufficiency::Saturation | Sufficiency::Enlargement)
         }) {
             lines.push(format!(
                 "  Data reduction: size {values} stands for all values of {}, by {}.",
-                domain.names(model).map(ascii).join(", "),
+                domain.names(&program.model).map(ascii).join(", "),
                 reason.name()
             ));
         }

@@ -4,7 +4,9 @@
 
 mod header;
 
+use caloris_certificate::finite;
 use caloris_encodings::bdd::Bdd;
+use caloris_language::Instance;
 use caloris_language::Program;
 use caloris_language::model::PropertyId;
 use caloris_limits::meter::Charge;
@@ -84,6 +86,7 @@ fn obligations(writer: &mut Writer<'_, '_>, evidence: &Evidence) {
             BlockInvariant { theory, states: &BlockSet::new(theory, &reached.blocks, &set), coverage }
                 .obligations(writer, always);
         }
+        (Invariant::Listed(..) | Invariant::Flattened(..), _) => unreachable!("these have no theory of their own"),
         (Invariant::Clauses(own), _) => ClauseInvariant::new(theory, &clauses::claim(theory, own)).obligations(writer),
         (Invariant::Flows(alphabet), _) => {
             let (abstraction, fewest) = (Abstraction::new(theory, alphabet), alphabet.source.2.least());
@@ -97,6 +100,22 @@ fn obligations(writer: &mut Writer<'_, '_>, evidence: &Evidence) {
             with_counters(theory, system, set, |own| own.obligations(writer, &BTreeMap::new()))
         }
     }
+}
+
+/// Searches the instance again for its states.
+fn listed(
+    program: &Program,
+    (searched, instance): (&Arc<Program>, &Instance),
+    properties: &[PropertyId],
+    sink: &mut dyn FnMut(&str, &str),
+) {
+    let (arena, mut search) =
+        (Arena::default(), caloris_rich::Search::new(searched, instance.clone(), Vec::new(), Vec::new()));
+    let system = finite::System::new(&arena, program, instance);
+    while search.advance(u64::MAX) {}
+    let _charge = Charge::of(search.states().saturating_mul(system.cells.len() * size_of::<i128>()));
+    let rows = (0..search.states()).map(|index| system.row(&search.state(index))).collect();
+    finite::obligations(&system, rows, &properties.iter().map(|&id| &program.model.properties[id]).collect_vec(), sink);
 }
 
 /// The invariants of the proofs, each once.
@@ -119,6 +138,15 @@ pub(crate) fn write(
     (evidence, properties): &Section<'_>,
     sink: &mut dyn FnMut(&str, &str),
 ) {
+    let (evidence, flat) = evidence.unwrapped();
+    if let Invariant::Listed(searched, instance) = &evidence.invariant {
+        return listed(program, (searched, instance), properties, sink);
+    }
+    // The flat model is proved with no bounds.
+    let (program, asked) = (
+        flat.unwrap_or(program),
+        &flat.map_or(*asked, |_| caloris_analysis::Scope { processes: asked.processes, ..Default::default() }),
+    );
     // A proof that needs ghosts is about the model that has them.
     let (arena, program) =
         (Arena::default(), header::with_ghosts(evidence).map_or(program, |variant| &variant.program));

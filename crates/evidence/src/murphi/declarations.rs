@@ -1,6 +1,7 @@
 //! The types, the state and the invariants.
 
 use caloris_language::domains::{Carrier, DomainId};
+use caloris_language::model::decline;
 use caloris_language::model::{ArgumentId, EventId, FaultKind, Type};
 use itertools::Itertools;
 
@@ -138,6 +139,7 @@ pub fn state(terms: &Terms<'_>) -> Vec<String> {
         Type::Int(_) | Type::Enum { .. } | Type::Bool | Type::IdSet => {
             format!("array [{}] of ", terms.ty(Carrier::Argument(id)))
         }
+        Type::Compound(_) => decline(),
     };
     let network = model.messages().map(|event| {
         format!(

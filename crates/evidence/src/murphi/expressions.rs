@@ -1,6 +1,7 @@
 //! Expressions in Murphi. What it has no expression for becomes a function of all that is in scope.
 
 use caloris_language::domains::Carrier;
+use caloris_language::model::decline;
 use caloris_language::model::{Arithmetic, Comparison, Expr, ExprKind, Fold, Sort};
 use caloris_limits::meter;
 use itertools::Itertools;
@@ -40,6 +41,7 @@ pub fn same(sort: Sort, a: &str, b: &str) -> String {
         Sort::Id => format!("same_id({a}, {b})"),
         Sort::Set => format!("same_set({a}, {b})"),
         Sort::Int | Sort::Bool => format!("({a} = {b})"),
+        Sort::Compound => decline(),
     }
 }
 
@@ -162,6 +164,7 @@ impl Terms<'_> {
                     closing.format("")
                 )
             }
+            ExprKind::Rich(_) => decline(),
         }
     }
 

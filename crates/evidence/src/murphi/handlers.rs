@@ -3,6 +3,7 @@
 //! For each family, `can_…` says whether a process's `choice`-th handler is enabled, and `run_…` gives its outcome.
 
 use caloris_language::domains::Carrier;
+use caloris_language::model::decline;
 use caloris_language::model::{
     AgreementKind, ArgumentId, EventKind, Expr, Handler, HandlerId, LocationId, Sort, Statement, StepKind, Trigger,
     Type,
@@ -265,6 +266,7 @@ fn body(terms: &Terms<'_>, statements: &[Statement], scope: &Environment) -> Str
                 }
             }
         }
+        Statement::Rich(_) => decline(),
     };
     statements.iter().map(statement).join("")
 }

@@ -2,10 +2,13 @@
 
 mod declarations;
 mod expressions;
+mod finite;
 mod handlers;
 mod rules;
 mod starts;
 mod terms;
+
+pub use finite::export_rich;
 
 use caloris_language::Program;
 use caloris_language::domains::DomainId;

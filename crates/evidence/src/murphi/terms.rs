@@ -1,5 +1,6 @@
 //! Names and types in Murphi.
 
+use caloris_language::model::decline;
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 
@@ -120,6 +121,7 @@ impl<'a> Terms<'a> {
             (Some(Type::Id), _) => "Id".to_owned(),
             (Some(Type::IdSet), _) => "IdSet".to_owned(),
             (Some(Type::Bool) | None, _) => "boolean".to_owned(),
+            (Some(Type::Compound(_)), None) => decline(),
         }
     }
 
@@ -130,6 +132,7 @@ impl<'a> Terms<'a> {
             Type::Bool => (start != 0).to_string(),
             Type::Id => "no_id()".to_owned(),
             Type::IdSet => "nobody()".to_owned(),
+            Type::Compound(_) => decline(),
         }
     }
 
@@ -158,6 +161,7 @@ impl<'a> Terms<'a> {
             }
             (Some(Type::Id), _) => (self.processes.into(), format!("id_at({} + {code})", self.model.singles.len())),
             (Some(Type::Bool | Type::IdSet) | None, _) => (2, format!("{code} = 1")),
+            (Some(Type::Compound(_)), None) => decline(),
         }
     }
 
@@ -166,6 +170,7 @@ impl<'a> Terms<'a> {
         let index = |&id: &ArgumentId| match self.model.arguments[id].ty {
             Type::Id => format!("[{0}.some][who_or({0}, {sender})]", value(id)),
             Type::Int(_) | Type::Enum { .. } | Type::Bool | Type::IdSet => format!("[{}]", value(id)),
+            Type::Compound(_) => decline(),
         };
         format!(
             "{}_copies[{sender}][{receiver}]{}",

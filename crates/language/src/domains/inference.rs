@@ -58,11 +58,9 @@ struct Inference<'m> {
 }
 
 impl Data {
-    pub fn infer(model: &Model) -> Result<Self, Vec<Diagnostic>> {
-        let (numbering, count) = (
-            Numbering { variables: model.variables.len(), arguments: model.arguments.len() },
-            Carrier::all(model).count(),
-        );
+    /// An error of the code `UnboundedInt` says that the model is not flat after all.
+    pub(super) fn of_flat(model: &Model) -> Result<Self, Vec<Diagnostic>> {
+        let (numbering, count) = (Numbering::of(model), Carrier::all(model).count());
         let (classes, clusters, uses) = (UnionFind::new(count), UnionFind::new(count), vec![Uses::default(); count]);
         let mut inference = Inference { model, numbering, classes, clusters, uses, too_large: Vec::new() };
         let lacking = may_lack(model);
@@ -123,7 +121,11 @@ impl Inference<'_> {
                             .zip(values)
                             .for_each(|(&field, value)| self.copy(Carrier::Argument(field), value));
                     }
-                    Statement::Change { .. } | Statement::Assert(_) | Statement::Goto(_) | Statement::If(..) => {}
+                    Statement::Change { .. }
+                    | Statement::Assert(_)
+                    | Statement::Goto(_)
+                    | Statement::If(..)
+                    | Statement::Rich(_) => {}
                 }
             }
         }
@@ -235,7 +237,9 @@ impl Inference<'_> {
     /// The integer carriers that `sets` puts together, in the order of their first members.
     fn groups(&self, sets: &UnionFind<usize>) -> Vec<Vec<Carrier>> {
         let (mut groups, mut position) = (Vec::new(), vec![None; self.uses.len()]);
-        for carrier in Carrier::all(self.model).filter(|&carrier| self.is_number(carrier)) {
+        for carrier in
+            Carrier::all(self.model).filter(|&carrier| self.is_number(carrier) && !matches!(carrier, Carrier::Part(_)))
+        {
             let index = *position[sets.find(self.numbering.index(carrier))].get_or_insert(groups.len());
             groups.resize_with(groups.len().max(index + 1), Vec::new);
             groups[index].push(carrier);
@@ -255,18 +259,7 @@ impl Inference<'_> {
                 unbounded.filter_map(|member| member.name(self.model)).map(|name| format!("`{name}`")).collect();
             let spoiled = self.uses_of(&class).into_iter().filter_map(|uses| uses.spoiled).min();
             if let (Some((span, reason)), false) = (spoiled, names.is_empty()) {
-                let message = format!(
-                    "an unbounded int {reason} here, but it can only be copied, compared with its like, raised by a constant, or put in `max` and `min`"
-                );
-                let counting = if reason.contains("tally") {
-                    "; to count processes, keep them in an `idset` and ask its `size`"
-                } else {
-                    ""
-                };
-                errors.push(
-                    Diagnostic::new(Code::UnboundedInt, span, message)
-                        .hint(format!("give {} a range, as in `int[0, 100]`{counting}", names.join(", "))),
-                );
+                errors.push(Diagnostic::new(Code::UnboundedInt, span, format!("an unbounded int {reason} here")));
             }
         }
         if errors.is_empty() {
@@ -307,7 +300,7 @@ impl Inference<'_> {
                         |event| model.handlers.iter().any(|handler| handler.trigger == Trigger::Receive(event));
                     member.is_choice(model) && model.arguments[id].event.is_none_or(is_received)
                 }
-                Carrier::Decided(_) => false,
+                Carrier::Decided(_) | Carrier::Part(_) => false,
             };
             let domain = kind.map(|kind| {
                 data.domains.push(Domain {

@@ -1,6 +1,12 @@
 //! The classes of a model's integers: scalarset domains, ordered domains, and ordinary numbers.
 
+mod classes;
+mod extents;
 mod inference;
+
+use crate::model::{Feature, PartId};
+use caloris_syntax::{Code, Diagnostic};
+pub use extents::{Extent, Extents};
 
 use std::collections::BTreeSet;
 
@@ -17,6 +23,8 @@ pub enum Carrier {
     Var(VarId),
     Argument(ArgumentId),
     Decided(AgreementId),
+    /// Within a compound type.
+    Part(PartId),
 }
 
 impl Carrier {
@@ -31,7 +39,10 @@ impl Carrier {
     pub fn all(model: &Model) -> impl Iterator<Item = Self> + use<> {
         let (variables, arguments) =
             (model.variables.indices().map(Self::Var), model.arguments.indices().map(Self::Argument));
-        variables.chain(arguments).chain(model.agreements.indices().map(Self::Decided))
+        variables
+            .chain(arguments)
+            .chain(model.agreements.indices().map(Self::Decided))
+            .chain(model.parts.indices().map(Self::Part))
     }
 
     /// `None` for an agreement that decides nothing.
@@ -40,6 +51,7 @@ impl Carrier {
             Self::Var(variable) => Some(model.variables[variable].ty),
             Self::Argument(argument) => Some(model.arguments[argument].ty),
             Self::Decided(agreement) => model.decided_type(agreement),
+            Self::Part(part) => Some(model.parts[part].ty),
         }
     }
 
@@ -49,6 +61,16 @@ impl Carrier {
             Self::Var(variable) => Some(&model.variables[variable].name),
             Self::Argument(argument) => Some(&model.arguments[argument].title),
             Self::Decided(_) => None,
+            Self::Part(part) => Some(model.parts[part].title.as_str()).filter(|title| !title.is_empty()),
+        }
+    }
+
+    /// The least value, in an ordered domain.
+    pub fn floor(self, model: &Model) -> Option<i128> {
+        match self {
+            Self::Var(variable) => model.variables[variable].floor,
+            Self::Argument(argument) => model.arguments[argument].floor,
+            Self::Decided(_) | Self::Part(_) => model.extents.of(self)?.floor(),
         }
     }
 
@@ -146,6 +168,8 @@ pub struct Cluster {
 
 #[derive(Clone, Debug, Default)]
 pub struct Data {
+    /// Why the model needs the rich core, if it does.
+    pub feature: Option<Feature>,
     pub domains: IndexVec<DomainId, Domain>,
     pub clusters: IndexVec<ClusterId, Cluster>,
     /// What each variable holds where it is dead, or where the role lacks it. In a domain it is a constant.
@@ -159,19 +183,36 @@ pub struct Data {
 struct Numbering {
     pub variables: usize,
     pub arguments: usize,
+    pub agreements: usize,
 }
 
 impl Numbering {
+    fn of(model: &Model) -> Self {
+        Self { variables: model.variables.len(), arguments: model.arguments.len(), agreements: model.agreements.len() }
+    }
+
     pub fn index(self, carrier: Carrier) -> usize {
         match carrier {
             Carrier::Var(variable) => variable.index(),
             Carrier::Argument(argument) => self.variables + argument.index(),
             Carrier::Decided(agreement) => self.variables + self.arguments + agreement.index(),
+            Carrier::Part(part) => self.variables + self.arguments + self.agreements + part.index(),
         }
     }
 }
 
 impl Data {
+    pub fn infer(model: &Model) -> Result<Self, Vec<Diagnostic>> {
+        let feature = match model.feature().ok_or_else(|| Self::of_flat(model)) {
+            Ok(feature) => feature,
+            Err(Err(errors)) if errors[0].code == Code::UnboundedInt => {
+                Feature { name: "arithmetic on an unbounded int", span: errors[0].span }
+            }
+            Err(flat) => return flat,
+        };
+        Ok(classes::of_rich(model, feature))
+    }
+
     pub fn cluster_of(&self, carrier: Carrier) -> Option<ClusterId> {
         self.cluster_of[self.numbering.index(carrier)]
     }

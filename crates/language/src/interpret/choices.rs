@@ -1,5 +1,6 @@
 //! Listing the actions that a state offers.
 
+use crate::domains::Carrier;
 use itertools::Itertools;
 
 use super::options::Before;
@@ -63,20 +64,36 @@ fn group<'a>(before: Before<'a>, agreement: AgreementId, crowd: usize) -> Box<dy
 }
 
 /// Values worth trying for a choice: all of a small type, and else the ends of the range, and the values at
-/// and beside each literal and each value held. `floor` is the least value of an ordered domain.
-pub fn candidates(model: &Model, state: &State, ty: Type, floor: Option<i128>) -> Vec<Value> {
+/// and beside each literal and each value held.
+pub fn candidates(model: &Model, state: &State, carrier: Carrier) -> Vec<Value> {
+    let ty = model.type_of(carrier);
     match (ty, ty.range()) {
         (Type::Bool, _) => [false, true].map(Value::Bool).into(),
         (Type::Id, _) => (state.singles..state.population()).map(|id| Value::Id(Some(id))).collect(),
-        (Type::IdSet, _) => Vec::new(),
+        (Type::IdSet, _) => {
+            let ordinary = state.singles..state.population();
+            let sets =
+                ordinary.clone().powerset().take(SAMPLED).map(super::IdSet::of).chain([super::IdSet::new([ordinary])]);
+            sets.unique().map(Value::Set).collect()
+        }
+        (Type::Compound(_), _) => {
+            let fields = model.parts_of(ty).into_iter().map(|field| candidates(model, state, field));
+            fields.multi_cartesian_product().take(SAMPLED * SAMPLED).map(Value::list).collect()
+        }
         (Type::Int(_) | Type::Enum { .. }, Some(range))
             if range.size() <= SMALL_RANGE || matches!(ty, Type::Enum { .. }) =>
         {
-            (range.low..=range.high).map(Value::Int).collect()
+            (range.low..=range.high)
+                .map(Value::Int)
+                .filter(|value| state.allows_choice(model, carrier, value))
+                .collect()
         }
         (Type::Int(_) | Type::Enum { .. }, range) => {
             let mut known = range.map_or(vec![0], |range| vec![range.low, range.high]);
-            known.extend(state.values().filter_map(Value::as_int));
+            for value in state.values() {
+                value.scalars(&mut |own| known.extend(own.as_int()));
+                known.extend(if let Value::List(items) = value { Some(items.len() as i128) } else { None });
+            }
             model
                 .handlers
                 .iter()
@@ -88,7 +105,7 @@ pub fn candidates(model: &Model, state: &State, ty: Type, floor: Option<i128>) -
                 .sorted_unstable()
                 .dedup()
                 .map(Value::Int);
-            near.filter(|value| state.allows_choice(value, ty, floor)).collect()
+            near.filter(|value| state.allows_choice(model, carrier, value)).collect()
         }
     }
 }

@@ -1,5 +1,6 @@
 //! The value of an expression. The front end has checked its types and its bounds.
 
+use crate::model::LocalId;
 use std::cell::RefCell;
 
 use caloris_limits::meter;
@@ -30,11 +31,20 @@ pub struct Reader<'a> {
     pub runner: Option<(ProcessId, &'a Values, &'a Values)>,
     pub context: Context<'a>,
     pub bound: &'a [ProcessId],
+    /// The latest comes last.
+    pub locals: &'a [(LocalId, Value)],
 }
 
 /// Whether a condition that belongs to no handler is true, with these processes bound.
 pub fn holds_in(model: &Model, state: &State, condition: &Expr, bound: &[ProcessId]) -> bool {
-    Reader { model, state, runner: None, context: Context::default(), bound }.holds(condition)
+    Reader { model, state, runner: None, context: Context::default(), bound, locals: &[] }.holds(condition)
+}
+
+/// Nothing bounds the arithmetic of a rich model, so a result that is too large ends the work.
+pub(super) fn exactly(operator: Arithmetic, a: i128, b: i128) -> i128 {
+    let fits = (operator != Arithmetic::Multiply || a.checked_mul(b).is_some())
+        && a.unsigned_abs().max(b.unsigned_abs()) < 1 << 126;
+    if fits { operator.apply(a, b) } else { meter::too_large("a number has grown past 2^126") }
 }
 
 impl Reader<'_> {
@@ -42,7 +52,7 @@ impl Reader<'_> {
         self.value(expr) == Value::Bool(true)
     }
 
-    fn int(&self, expr: &Expr) -> i128 {
+    pub(super) fn int(&self, expr: &Expr) -> i128 {
         self.value(expr).as_int().expect("the expression is typed as an int")
     }
 
@@ -79,7 +89,7 @@ impl Reader<'_> {
             ExprKind::Before(variable) => state.shared[*variable].clone(),
             ExprKind::Of(process, variable) => match self.id(process) {
                 Some(id) => state.local(id).values[*variable].clone(),
-                None => Value::plain(self.model.variables[*variable].ty),
+                None => Value::plain(self.model, self.model.variables[*variable].ty),
             },
             ExprKind::In(process, places) => Value::Bool(self.id(process).is_some_and(|id| {
                 let mut here = places.iter().filter(|place| place.locations.contains(&state.local(id).location));
@@ -92,6 +102,7 @@ impl Reader<'_> {
             ExprKind::Parameter(id) => Value::Int(state.parameters[*id].into()),
             ExprKind::Size(set) => Value::Int(self.set(set).size().into()),
             ExprKind::Fold(quantified) => self.fold(quantified),
+            ExprKind::Rich(rich) => self.rich(rich),
             ExprKind::Set(members) => Value::Set(IdSet::of(members.iter().filter_map(|member| self.id(member)))),
             ExprKind::Contains(set, member) => {
                 Value::Bool(self.id(member).is_some_and(|id| self.set(set).contains(id)))
@@ -106,7 +117,7 @@ impl Reader<'_> {
             }
             ExprKind::Arithmetic(first, rest) => Value::Int(rest.iter().fold(self.int(first), |left, (op, right)| {
                 self.note(|| (*op == Arithmetic::Divide).then_some(left));
-                op.apply(left, self.int(right))
+                exactly(*op, left, self.int(right))
             })),
         }
     }

@@ -1,5 +1,7 @@
 //! One process running one handler.
 
+use super::writes::{Halt, check};
+use crate::model::{Effect, LocalId};
 use std::sync::Arc;
 
 use caloris_limits::meter;
@@ -16,13 +18,20 @@ use crate::model::{EventId, EventKind, Expr, FaultKind, HandlerId, Model, Statem
 pub enum Fault {
     /// A value that the variable or the field cannot take.
     Range(Carrier, Value, Span),
+    /// An index that is written to, outside a seq of this length.
+    Index(Value, usize, Span),
     Assertion(Span),
 }
 
 impl Fault {
+    pub fn span(&self) -> Span {
+        let (Self::Range(.., span) | Self::Index(.., span) | Self::Assertion(span)) = self;
+        *span
+    }
+
     pub fn kind(&self) -> FaultKind {
         match self {
-            Self::Range(..) => FaultKind::Range,
+            Self::Range(..) | Self::Index(..) => FaultKind::Range,
             Self::Assertion(_) => FaultKind::Assertion,
         }
     }
@@ -50,6 +59,8 @@ pub struct Outcome {
     /// What it puts in the network.
     pub posted: Vec<Message>,
     pub fault: Option<Fault>,
+    /// Whether it would pass the last value of a domain, so that it is part of no step.
+    pub is_cut: bool,
 }
 
 /// A process that runs a handler, and all that it can see.
@@ -64,7 +75,16 @@ pub struct Runner<'a> {
 impl<'a> Runner<'a> {
     pub fn unchanged(&self, handler: Option<HandlerId>) -> Outcome {
         let (local, shared) = (Arc::clone(self.state.local(self.id)), self.state.shared.clone());
-        Outcome { handler, local, shared, sent: None, outputs: Vec::new(), posted: Vec::new(), fault: None }
+        Outcome {
+            handler,
+            local,
+            shared,
+            sent: None,
+            outputs: Vec::new(),
+            posted: Vec::new(),
+            fault: None,
+            is_cut: false,
+        }
     }
 
     fn reader(&self, local: &'a Local, shared: &'a IndexVec<VarId, Value>) -> Reader<'a> {
@@ -74,6 +94,7 @@ impl<'a> Runner<'a> {
             runner: Some((self.id, &local.values, shared)),
             context: self.context,
             bound: &[],
+            locals: &[],
         }
     }
 
@@ -82,55 +103,85 @@ impl<'a> Runner<'a> {
     }
 
     /// Runs `body`, and returns whether it ran to its end.
-    pub fn run(&self, body: &[Statement], outcome: &mut Outcome) -> bool {
+    pub fn run(&self, body: &[Statement], outcome: &mut Outcome, locals: &mut Vec<(LocalId, Value)>) -> bool {
+        let outer = locals.len();
+        let is_whole = body.iter().all(|statement| {
+            self.execute(statement, outcome, locals).unwrap_or_else(|halt| {
+                match halt {
+                    Halt::Bound => outcome.is_cut = true,
+                    Halt::Fault(fault) => outcome.fault = Some(fault),
+                }
+                false
+            })
+        });
+        locals.truncate(outer);
+        is_whole
+    }
+
+    /// Returns whether the next statement follows.
+    fn execute(
+        &self,
+        statement: &Statement,
+        outcome: &mut Outcome,
+        locals: &mut Vec<(LocalId, Value)>,
+    ) -> Result<bool, Halt> {
         let model = self.model;
-        for statement in body {
-            let reader = Runner { ..*self }.reader(&outcome.local, &outcome.shared);
-            match statement {
-                Statement::Assign(variable, expr) => {
-                    let value = reader.value(expr);
-                    if !value.has_type(model.variables[*variable].ty) {
-                        outcome.fault = Some(Fault::Range(Carrier::Var(*variable), value.clone(), expr.span));
-                    }
-                    self.store(outcome, *variable, value);
-                }
-                Statement::Change { set, insert, member } => {
-                    let old = if model.is_shared(*set) { &outcome.shared[*set] } else { &outcome.local.values[*set] };
-                    if let (Value::Set(old), Some(member)) = (old, reader.id(member)) {
-                        self.store(outcome, *set, Value::Set(old.with(member, *insert)));
-                    }
-                }
-                Statement::Assert(condition) if reader.holds(condition) => {}
-                Statement::Assert(condition) => outcome.fault = Some(Fault::Assertion(condition.span)),
-                Statement::Goto(target) => {
-                    Arc::make_mut(&mut outcome.local).location = *target;
-                    return false;
-                }
-                Statement::If(arms, otherwise) => {
-                    let branch = arms.iter().find(|arm| reader.holds(&arm.0)).map_or(otherwise, |arm| &arm.1);
-                    if !self.run(branch, outcome) {
-                        return false;
-                    }
-                }
-                Statement::Send { event, values: written, target } => {
-                    let (values, target): (Vec<Value>, _) = (
-                        written.iter().map(|expr| reader.value(expr)).collect(),
-                        target.as_ref().map(|own| reader.value(own)),
-                    );
-                    let mut fields = model.events[*event].fields.iter().zip(&values).zip(written);
-                    match fields.find(|((field, value), _)| !value.has_type(model.arguments[**field].ty)) {
-                        Some(((&field, value), expr)) => {
-                            outcome.fault = Some(Fault::Range(Carrier::Argument(field), value.clone(), expr.span))
-                        }
-                        None => self.send(outcome, *event, values, target),
-                    }
+        let reader = Reader { locals, ..Runner { ..*self }.reader(&outcome.local, &outcome.shared) };
+        match statement {
+            Statement::Assign(variable, expr) => {
+                let value = reader.value(expr);
+                let checked = check(model, &[(Carrier::Var(*variable), &value, expr.span)]);
+                self.store(outcome, *variable, value);
+                checked?;
+            }
+            Statement::Change { set, insert, member } => {
+                let old = if model.is_shared(*set) { &outcome.shared[*set] } else { &outcome.local.values[*set] };
+                if let (Value::Set(old), Some(member)) = (old, reader.id(member)) {
+                    self.store(outcome, *set, Value::Set(old.with(member, *insert)));
                 }
             }
-            if outcome.fault.is_some() {
-                return false;
+            Statement::Assert(condition) if reader.holds(condition) => {}
+            Statement::Assert(condition) => return Err(Halt::Fault(Fault::Assertion(condition.span))),
+            Statement::Goto(target) => {
+                Arc::make_mut(&mut outcome.local).location = *target;
+                return Ok(false);
+            }
+            Statement::If(arms, otherwise) => {
+                let branch = arms.iter().find(|arm| reader.holds(&arm.0)).map_or(otherwise, |arm| &arm.1);
+                return Ok(self.run(branch, outcome, locals));
+            }
+            Statement::Send { event, values: written, target } => {
+                let (values, target): (Vec<Value>, _) = (
+                    written.iter().map(|expr| reader.value(expr)).collect(),
+                    target.as_ref().map(|own| reader.value(own)),
+                );
+                let fields = model.events[*event].fields.iter().zip(&values).zip(written);
+                check(
+                    model,
+                    &fields
+                        .map(|((&field, value), expr)| (Carrier::Argument(field), value, expr.span))
+                        .collect::<Vec<_>>(),
+                )?;
+                self.send(outcome, *event, values, target);
+            }
+            Statement::Rich(Effect::Let(local, expr)) => {
+                let value = reader.value(expr);
+                locals.push((*local, value));
+            }
+            Statement::Rich(Effect::For(local, source, body)) => {
+                return Ok(reader.members(source).all(|member| {
+                    locals.push((*local, member));
+                    let goes_on = self.run(body, outcome, locals);
+                    locals.pop();
+                    goes_on
+                }));
+            }
+            Statement::Rich(Effect::Write { target, how, value }) => {
+                let whole = reader.written(target, *how, value)?;
+                statement.written().into_iter().for_each(|variable| self.store(outcome, variable, whole.clone()));
             }
         }
-        true
+        Ok(true)
     }
 
     fn store(&self, outcome: &mut Outcome, variable: VarId, value: Value) {

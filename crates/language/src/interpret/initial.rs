@@ -1,5 +1,6 @@
 //! The initial states: every split into roles, `any` value and parameter that meets the assumptions.
 
+use crate::domains::Carrier;
 use std::sync::Arc;
 
 use caloris_limits::meter;
@@ -11,9 +12,9 @@ use crate::model::{Model, Role, Start, Type, VarId};
 /// How a variable starts, with the least value for `any`.
 fn first_value(model: &Model, variable: VarId, start: Option<Start>) -> Value {
     match (start, model.variables[variable].ty) {
-        (Some(Start::Value(value)), ty) => Value::of_start(ty, value),
+        (Some(Start::Value(value)), ty) => Value::of_start(model, ty, value),
         (Some(Start::Any), Type::Id) => Value::Id(Some(model.singles.len() as ProcessId)),
-        (Some(Start::Any) | None, ty) => Value::plain(ty),
+        (Some(Start::Any) | None, ty) => Value::plain(model, ty),
     }
 }
 
@@ -44,7 +45,7 @@ pub fn plain_initial(model: &Model, ends: impl IntoIterator<Item = u64>) -> Stat
 
 pub fn is_initial(model: &Model, state: &State) -> bool {
     let starts_so = |id: VarId, start: Option<Start>, value: &Value| match start {
-        Some(Start::Any) => state.allows_choice(value, model.variables[id].ty, model.variables[id].floor),
+        Some(Start::Any) => state.allows_choice(model, Carrier::Var(id), value),
         _ => *value == first_value(model, id, start),
     };
     let is_at_start = |crowd: &Crowd| {
@@ -63,8 +64,18 @@ pub fn is_initial(model: &Model, state: &State) -> bool {
         && model.shared.iter().all(|&(id, start)| starts_so(id, Some(start), &state.shared[id]))
         && state.parameters.iter().all(|&value| value <= state.processes())
         && state.network.is_empty()
+        && state.queues.is_empty()
         && state.is_uniform()
         && model.assumptions.iter().all(|own| holds_in(model, state, &own.condition, &[]))
+        && state.is_within_bounds(model)
+}
+
+impl State {
+    /// Whether it meets `--queue` and `--within`.
+    pub(super) fn is_within_bounds(&self, model: &Model) -> bool {
+        self.queues.values().all(|queue| model.bounds.queue.is_none_or(|most| queue.len() as u64 <= most))
+            && model.bounds.within.iter().all(|own| holds_in(model, self, &own.condition, &[]))
+    }
 }
 
 /// An initial state of single processes, if one of `tries` random ones is.
@@ -78,8 +89,17 @@ pub fn random_initial(model: &Model, processes: u64, random: &mut fastrand::Rng,
     if plain.processes() != processes || !has_choices {
         return Some(plain).filter(|state| state.processes() == processes && is_initial(model, state));
     }
-    let values: IndexVec<VarId, Vec<Value>> =
-        model.variables.iter().map(|own| candidates(model, &plain, own.ty, own.floor)).collect();
+    let values: IndexVec<VarId, Vec<Value>> = model
+        .variables
+        .indices()
+        .map(|id| {
+            if model.starts(id).any(|own| own == Start::Any) {
+                candidates(model, &plain, Carrier::Var(id))
+            } else {
+                Vec::new()
+            }
+        })
+        .collect();
     let attempt = |round: usize| {
         meter::spend(8 * plain.population());
         // Assumptions tend to ask that all but a few be alike, so later tries lean that way.

@@ -3,6 +3,7 @@
 
 mod action;
 mod choices;
+mod compounds;
 mod evaluate;
 mod handler;
 mod initial;
@@ -16,7 +17,9 @@ mod state;
 mod step;
 mod take;
 mod trace;
+mod universe;
 mod value;
+mod writes;
 
 pub use action::{Action, Refusal};
 pub use choices::{Breadth, actions, candidates, openings};
@@ -32,4 +35,5 @@ pub use state::{Crowd, Local, Message, State};
 pub use step::Step;
 pub use take::take;
 pub use trace::{Account, Trace, replay};
+pub use universe::{choices, universe};
 pub use value::{IdSet, ProcessId, Value};

@@ -38,7 +38,7 @@ pub enum Obstacle {
 }
 
 fn sample(model: &Model, state: &State, opening: Opening) -> Vec<Action> {
-    let values = |id: ArgumentId| candidates(model, state, model.arguments[id].ty, model.arguments[id].floor);
+    let values = |id: ArgumentId| candidates(model, state, crate::domains::Carrier::Argument(id));
     actions(model, state, opening, &values, Breadth::Sample(&mut fastrand::Rng::with_seed(0)))
 }
 

@@ -50,7 +50,7 @@ impl<'a> Before<'a> {
 
     fn are_choices(&self, declared: &[ArgumentId], values: &[Value]) -> bool {
         let allows = |(id, value): (&ArgumentId, _)| {
-            self.state.allows_choice(value, self.model.arguments[*id].ty, self.model.arguments[*id].floor)
+            self.state.allows_choice(self.model, crate::domains::Carrier::Argument(*id), value)
         };
         declared.len() == values.len() && declared.iter().zip(values).all(allows)
     }
@@ -76,7 +76,7 @@ impl<'a> Before<'a> {
         let runner = self.runner(crowd, context);
         let run = |handler: HandlerId| {
             let mut outcome = runner.unchanged(Some(handler));
-            runner.run(&self.model.handlers[handler].bodies[prepare(&mut outcome)], &mut outcome);
+            runner.run(&self.model.handlers[handler].bodies[prepare(&mut outcome)], &mut outcome, &mut Vec::new());
             outcome
         };
         self.enabled(crowd, trigger, context).into_iter().map(run).collect()
@@ -192,7 +192,8 @@ impl<'a> Before<'a> {
     pub fn options(&self, action: &Action) -> Result<Options, Refusal> {
         self.check(action)?;
         let (model, state, mut options) = (self.model, self.state, Vec::new());
-        let mut add = |crowd: usize, outcomes: Vec<Outcome>| {
+        let mut add = |crowd: usize, mut outcomes: Vec<Outcome>| {
+            outcomes.retain(|outcome| !outcome.is_cut);
             let is_enabled = !outcomes.is_empty();
             options.push((crowd, outcomes));
             if is_enabled { Ok(()) } else { Err(Refusal::Disabled(crowd)) }
@@ -223,6 +224,11 @@ impl<'a> Before<'a> {
             }
             Action::Delivery(ref message) => {
                 require(state.network.contains_key(message), "no such message is in flight")?;
+                let head = state.queues.get(&(message.sender, message.receiver)).and_then(|queue| queue.first());
+                require(
+                    !model.events[message.event].is_fifo || head == Some(message),
+                    "the message is not at the head of its queue",
+                )?;
                 let crowd = state.crowd_of(message.receiver);
                 add(crowd, self.receptions(crowd, message.event, &message.values, Some(message.sender)))?;
             }

@@ -42,7 +42,10 @@ fn find(model: &Model, state: &State, formula: &Formula, tuple: &mut Vec<Process
             (state.set_of(within.iter().copied()).size() > *most).then_some(within)?
         }
         Formula::Forall { bound, body, .. } => {
-            let mut tuples = std::iter::repeat_n(representatives(state, *bound), *bound).multi_cartesian_product();
+            // Rich forms can tell any two processes apart.
+            let is_rich = body.any(&|part| part.op().is_some() || part.sort(model) == crate::model::Sort::Compound);
+            let all = if is_rich { (0..state.population()).collect() } else { representatives(state, *bound) };
+            let mut tuples = std::iter::repeat_n(all, *bound).multi_cartesian_product();
             *tuple = tuples.find(|tuple| {
                 meter::spend(1);
                 !holds_in(model, state, body, tuple)

@@ -20,7 +20,10 @@ pub fn random_step(model: &Model, state: &State, random: &mut fastrand::Rng) -> 
             } else {
                 None
             };
-            candidates(model, state, argument.ty, argument.floor).into_iter().chain(anywhere.map(Value::Int)).collect()
+            candidates(model, state, crate::domains::Carrier::Argument(id))
+                .into_iter()
+                .chain(anywhere.map(Value::Int))
+                .collect()
         };
         let mut actions = actions(model, state, opening, &values, Breadth::Sample(random));
         random.shuffle(&mut actions);

@@ -1,5 +1,7 @@
 //! Concrete states.
 
+use crate::domains::Carrier;
+use crate::model::Model;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
@@ -9,7 +11,7 @@ use index_vec::IndexVec;
 use itertools::Itertools;
 
 use super::{IdSet, ProcessId, Value};
-use crate::model::{EventId, LocationId, ParameterId, Type, VarId};
+use crate::model::{EventId, LocationId, ParameterId, VarId};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Local {
@@ -51,6 +53,8 @@ pub struct State {
     pub parameters: IndexVec<ParameterId, u64>,
     /// Each message with its copies, of which a `msg` has one.
     pub network: BTreeMap<Message, u64>,
+    /// The `fifo` messages among those, in their order, by sender and receiver. None of these is empty.
+    pub queues: BTreeMap<(ProcessId, ProcessId), Vec<Message>>,
 }
 
 impl State {
@@ -93,7 +97,16 @@ impl State {
             shared: self.shared.clone(),
             parameters: self.parameters.clone(),
             network: self.network.clone(),
+            queues: self.queues.clone(),
         }
+    }
+
+    /// Each message with its copies. Those in queues come last, one by one and in their order.
+    pub fn in_flight<'a>(&'a self, model: &'a Model) -> impl Iterator<Item = (&'a Message, &'a u64)> {
+        self.network
+            .iter()
+            .filter(|own| !model.events[own.0.event].is_fifo)
+            .chain(self.queues.values().flatten().map(|own| (own, &1)))
     }
 
     pub fn set_of(&self, crowds: impl IntoIterator<Item = usize>) -> IdSet {
@@ -106,15 +119,26 @@ impl State {
         self.crowds.iter().flat_map(|crowd| &crowd.local.values).chain(&self.shared).chain(sent)
     }
 
-    /// Whether a choice of type `ty` can have this value. `floor` is the least one of an ordered domain.
-    pub fn allows_choice(&self, value: &Value, ty: Type, floor: Option<i128>) -> bool {
+    /// Whether a choice of the carrier can have this value.
+    pub fn allows_choice(&self, model: &Model, carrier: Carrier, value: &Value) -> bool {
+        let (ty, ordinary) = (model.type_of(carrier), self.singles..self.population());
         value.has_type(ty)
-            && match *value {
+            && match value {
                 // The limit keeps later sums exact.
-                Value::Int(value) => floor.is_none_or(|floor| (floor..=limits::RESULT).contains(&value)),
-                Value::Id(id) => id.is_some_and(|id| (self.singles..self.population()).contains(&id)),
+                Value::Int(value) => {
+                    carrier.floor(model).is_none_or(|floor| (floor..=limits::RESULT).contains(value))
+                        && model.extents.of(carrier).is_none_or(|own| own.has(*value))
+                }
+                Value::Id(id) => id.is_some_and(|id| ordinary.contains(&id)),
                 Value::Bool(_) => true,
-                Value::Set(_) => false,
+                Value::Set(set) => {
+                    set.ranges().iter().all(|range| ordinary.start <= range.start && range.end <= ordinary.end)
+                }
+                Value::List(fields) => {
+                    fields.len() == model.parts_of(ty).len()
+                        && value.parts(model, ty).iter().all(|(part, own)| self.allows_choice(model, *part, own))
+                }
+                Value::Map(_) => false,
             }
     }
 
@@ -127,6 +151,11 @@ impl State {
             Value::Id(Some(id)) => is_boundary(*id) && is_boundary(id + 1),
             Value::Set(set) => set.ranges().iter().all(|range| is_boundary(range.start) && is_boundary(range.end)),
             Value::Id(None) | Value::Int(_) | Value::Bool(_) => true,
+            Value::List(_) | Value::Map(_) => {
+                let mut respects = true;
+                value.scalars(&mut |own| respects &= self.respects_crowds(own));
+                respects
+            }
         }
     }
 

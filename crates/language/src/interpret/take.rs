@@ -36,6 +36,7 @@ pub fn take(
     };
     let parts: Vec<Part> = std::iter::zip(options, chosen).map(part).collect();
     let mut step = Step { after: after(model, state, &action, &parts), action, parts, times: 1 };
+    require(step.is_last() || step.after.is_within_bounds(model), "the step passes --queue or --within")?;
     step.times = repeats(before, &mut step)?;
     require(step.times == 1 || !step.is_last(), "a step that faults cannot be repeated")?;
     require(state.is_uniform() && step.after.is_uniform(), "an id tells the members of a group apart")?;
@@ -49,6 +50,10 @@ fn after(model: &Model, state: &State, action: &Action, parts: &[Part]) -> State
     {
         after.network.entry(message.clone()).and_modify(|copies| *copies -= 1);
         after.network.retain(|_, copies| *copies > 0);
+        if model.events[message.event].is_fifo {
+            after.queues.entry((message.sender, message.receiver)).and_modify(|queue| _ = queue.remove(0));
+            after.queues.retain(|_, queue| !queue.is_empty());
+        }
     }
     for Part { crowd, outcome } in parts {
         after.crowds[*crowd].local = Arc::clone(&outcome.local);
@@ -57,6 +62,9 @@ fn after(model: &Model, state: &State, action: &Action, parts: &[Part]) -> State
             after.shared.clone_from(&outcome.shared);
         }
         for message in &outcome.posted {
+            if model.events[message.event].is_fifo {
+                after.queues.entry((message.sender, message.receiver)).or_default().push(message.clone());
+            }
             let copies = after.network.entry(message.clone()).or_default();
             *copies = if is_once(message.event) { *copies + 1 } else { 1 };
         }

@@ -154,7 +154,10 @@ impl Trace {
     /// A run of single processes with neighbours that behave alike joined, if they are many.
     pub fn grouped(self, model: &Model) -> Self {
         let population = self.initial.population();
-        if Self::lists_each(self.processes()) || self.initial.crowds.len() as u64 != population {
+        if Self::lists_each(self.processes())
+            || self.initial.crowds.len() as u64 != population
+            || model.feature().is_some()
+        {
             return self;
         }
         let mut ends = vec![population];

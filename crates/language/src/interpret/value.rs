@@ -1,5 +1,9 @@
 //! Concrete values.
 
+use crate::domains::Carrier;
+use crate::model::Compound;
+use caloris_limits::meter;
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -84,12 +88,23 @@ pub enum Value {
     Bool(bool),
     Id(Option<ProcessId>),
     Set(IdSet),
+    /// The fields of a record, the items of a seq, or the ascending members of a set.
+    List(Arc<Vec<Value>>),
+    /// The entries that are not at their plain start.
+    Map(Arc<BTreeMap<Value, Value>>),
 }
 
 impl Value {
     /// The value that a start stands for.
-    pub fn of_start(ty: Type, start: i128) -> Self {
+    pub fn of_start(model: &Model, ty: Type, start: i128) -> Self {
         match ty {
+            Type::Compound(id) => match model.compounds[id] {
+                Compound::Record(_) => {
+                    Self::list(model.parts_of(ty).into_iter().map(|field| Self::plain(model, model.type_of(field))))
+                }
+                Compound::Seq { .. } | Compound::Set(_) => Self::List(Arc::default()),
+                Compound::Map { .. } => Self::Map(Arc::default()),
+            },
             Type::Int(_) | Type::Enum { .. } => Self::Int(start),
             Type::Bool => Self::Bool(start != 0),
             Type::Id => Self::Id(None),
@@ -97,8 +112,63 @@ impl Value {
         }
     }
 
-    pub fn plain(ty: Type) -> Self {
-        Self::of_start(ty, ty.plain_start())
+    pub fn plain(model: &Model, ty: Type) -> Self {
+        Self::of_start(model, ty, ty.plain_start())
+    }
+
+    pub fn list(items: impl IntoIterator<Item = Self>) -> Self {
+        Self::List(Arc::new(items.into_iter().collect()))
+    }
+
+    /// A set of the type, whose members may come in any order and more than once.
+    pub fn set(ty: Type, members: impl IntoIterator<Item = Self>) -> Self {
+        match ty {
+            Type::IdSet => Self::Set(IdSet::of(
+                members.into_iter().filter_map(|own| if let Self::Id(id) = own { id } else { None }),
+            )),
+            _ => Self::list(members.into_iter().sorted().dedup()),
+        }
+    }
+
+    /// The fields, the items or the members.
+    pub fn items(&self) -> Vec<Self> {
+        let items: Vec<Self> = match self {
+            Self::Set(set) => set.members().inspect(|_| meter::spend(1)).map(|id| Self::Id(Some(id))).collect(),
+            Self::List(items) => items.to_vec(),
+            _ => Vec::new(),
+        };
+        meter::spend(items.len() as u64);
+        items
+    }
+
+    /// Calls `visit` on each value within this one that is no compound, keys included.
+    pub fn scalars<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
+        match self {
+            Self::List(items) => items.iter().for_each(|own| own.scalars(visit)),
+            Self::Map(entries) => {
+                entries.iter().flat_map(|(key, value)| [key, value]).for_each(|own| own.scalars(visit))
+            }
+            _ => visit(self),
+        }
+    }
+
+    /// The values directly within this one, each with what holds it in something of this type. A seq's length is among them.
+    pub fn parts(&self, model: &Model, ty: Type) -> Vec<(Carrier, Self)> {
+        let carriers = model.parts_of(ty);
+        match (self, model.compound(ty)) {
+            (Self::List(fields), Some(Compound::Record(_))) => {
+                carriers.into_iter().zip(fields.iter().cloned()).collect()
+            }
+            (Self::List(items), Some(_)) => {
+                let length = carriers.get(1).map(|&own| (own, Self::Int(items.len() as i128)));
+                items.iter().map(|own| (carriers[0], own.clone())).chain(length).collect()
+            }
+            (Self::Map(entries), Some(Compound::Map { .. })) => entries
+                .iter()
+                .flat_map(|(key, value)| [(carriers[0], key.clone()), (carriers[1], value.clone())])
+                .collect(),
+            _ => Vec::new(),
+        }
     }
 
     /// As people read it. The type names the value of an enum.
@@ -108,6 +178,31 @@ impl Value {
             Self::Bool(truth) => truth.to_string(),
             Self::Id(id) => id.map_or("none".to_owned(), |id| model.process_name(id)),
             Self::Set(set) => format!("{{{}}}", set.show(model)),
+            Self::List(items) => {
+                let parts = ty.map(|ty| model.parts_of(ty)).unwrap_or_default();
+                let mut each = items.iter().map(|own| own.show(model, parts.first().and_then(|part| part.ty(model))));
+                match ty.and_then(|ty| model.compound(ty)) {
+                    Some(Compound::Record(id)) => {
+                        let mut fields = model.records[id]
+                            .fields
+                            .iter()
+                            .zip(items.iter())
+                            .map(|((name, part), own)| format!("{name} {}", own.show(model, part.ty(model))));
+                        format!("({})", fields.join(", "))
+                    }
+                    Some(Compound::Set(_)) => format!("{{{}}}", each.join(", ")),
+                    _ => format!("[{}]", each.join(", ")),
+                }
+            }
+            Self::Map(entries) => {
+                let parts = ty.map(|ty| model.parts_of(ty)).unwrap_or_default();
+                let show =
+                    |own: &Self, position: usize| own.show(model, parts.get(position).and_then(|part| part.ty(model)));
+                format!(
+                    "{{{}}}",
+                    entries.iter().map(|(key, value)| format!("{}: {}", show(key, 0), show(value, 1))).join(", ")
+                )
+            }
         }
     }
 
@@ -120,11 +215,13 @@ impl Value {
         if let Self::Int(value) = self { Some(*value) } else { None }
     }
 
+    /// Of a compound, this does not look at the parts.
     pub fn has_type(&self, ty: Type) -> bool {
         match (self, ty) {
             (Self::Int(value), Type::Int(_) | Type::Enum { .. }) => ty.range().is_none_or(|range| range.holds(*value)),
             (Self::Bool(_), Type::Bool) | (Self::Id(_), Type::Id) | (Self::Set(_), Type::IdSet) => true,
-            (Self::Int(_) | Self::Bool(_) | Self::Id(_) | Self::Set(_), _) => false,
+            (Self::List(_) | Self::Map(_), Type::Compound(_)) => true,
+            (Self::Int(_) | Self::Bool(_) | Self::Id(_) | Self::Set(_) | Self::List(_) | Self::Map(_), _) => false,
         }
     }
 }

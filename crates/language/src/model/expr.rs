@@ -56,6 +56,7 @@ pub enum ExprKind {
     Compare(Comparison, Box<Expr>, Box<Expr>),
     /// Applied from left to right. A divisor is a positive literal.
     Arithmetic(Box<Expr>, Vec<(Arithmetic, Expr)>),
+    Rich(Box<super::Rich>),
 }
 
 pub use caloris_syntax::tree::Fold;
@@ -78,6 +79,7 @@ pub enum Sort {
     Bool,
     Id,
     Set,
+    Compound,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -222,6 +224,7 @@ impl Expr {
             }
             ExprKind::Of(inner, _) | ExprKind::Not(inner) | ExprKind::Size(inner) => visit(inner),
             ExprKind::Fold(quantified) => visit(&quantified.body),
+            ExprKind::Rich(rich) => rich.operands.iter().for_each(visit),
             ExprKind::And(parts) | ExprKind::Or(parts) | ExprKind::Set(parts) => parts.iter().for_each(visit),
             ExprKind::Compare(_, left, right) | ExprKind::Contains(left, right) => {
                 visit(left);
@@ -314,6 +317,7 @@ impl Expr {
     pub fn declared_type(&self, model: &Model) -> Option<Type> {
         match self.kind {
             ExprKind::Argument(argument) => Some(model.arguments[argument].ty),
+            ExprKind::Rich(ref rich) => Some(rich.ty),
             ExprKind::Decided(agreement, _) => model.decided_type(agreement),
             _ => self.variable().map(|variable| model.variables[variable].ty),
         }
@@ -346,6 +350,7 @@ impl Expr {
             | ExprKind::Before(_)
             | ExprKind::Of(..)
             | ExprKind::Argument(_)
+            | ExprKind::Rich(_)
             | ExprKind::Decided(..) => self.declared_type(model).map_or(Sort::Int, Type::sort),
         }
     }
@@ -365,6 +370,10 @@ impl Expr {
                     op.bounds(left, right.bounds_given(model, tallies)?)
                 })
             }
+            ExprKind::Rich(rich) if rich.op == super::Op::If => Some(
+                rich.operands[1].bounds_given(model, tallies)?.join(rich.operands[2].bounds_given(model, tallies)?),
+            ),
+            ExprKind::Rich(_) => None,
             _ if self.is_tally_term() => Some(Range { low: 0, high: tallies }),
             _ => self.declared_type(model)?.range(),
         }

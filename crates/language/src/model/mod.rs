@@ -1,23 +1,27 @@
 //! The core language: a resolved, typed model, to which every surface form has been lowered.
 
 mod expr;
+mod features;
 mod formula;
 mod lower;
 mod planted;
 mod rewrite;
+mod rich;
 mod statement;
 mod step;
 mod symbols;
 mod types;
 
 pub use expr::{Arithmetic, Comparison, Expr, ExprKind, Fold, Place, Quantified, Sort};
+pub use features::feature_of;
 pub use formula::Formula;
 pub use lower::{Additions, lower};
 pub use planted::Plant;
+pub use rich::{Bounds, Effect, Feature, LocalName, Op, Reduction, Rich, Write, decline};
 pub use statement::{Body, Statement};
 pub use step::{Holders, StepKind, StepRole};
 pub use symbols::{Reference, Symbol};
-pub use types::{Range, Type};
+pub use types::{Compound, Part, Range, Record, Type};
 
 use caloris_syntax::tree::Misleading;
 use caloris_syntax::{Source, Span};
@@ -34,6 +38,10 @@ define_index_type! { pub struct AgreementId = u32; }
 define_index_type! { pub struct LocationId = u32; }
 define_index_type! { pub struct HandlerId = u32; }
 define_index_type! { pub struct PropertyId = u32; }
+define_index_type! { pub struct CompoundId = u32; }
+define_index_type! { pub struct RecordId = u32; }
+define_index_type! { pub struct PartId = u32; }
+define_index_type! { pub struct LocalId = u32; }
 
 #[derive(Clone, Debug, Default)]
 pub struct Model {
@@ -49,6 +57,17 @@ pub struct Model {
     pub parameters: IndexVec<ParameterId, String>,
     pub constants: Vec<(String, i128)>,
     pub enums: IndexVec<EnumId, Enum>,
+    pub records: IndexVec<RecordId, Record>,
+    pub compounds: IndexVec<CompoundId, Compound>,
+    pub parts: IndexVec<PartId, Part>,
+    pub locals: IndexVec<LocalId, LocalName>,
+    /// The head of each definition, and for each use the types that it had there. They are expanded where they are used.
+    pub definitions: Vec<(Span, Vec<String>)>,
+    /// The types that each binder, `let` and parameter of a definition has had, by where it is declared.
+    pub binders: std::collections::BTreeMap<usize, Vec<String>>,
+    pub bounds: Bounds,
+    /// The values that the interpreter lets each carrier of a rich model take.
+    pub extents: crate::domains::Extents,
     pub events: IndexVec<EventId, Event>,
     pub arguments: IndexVec<ArgumentId, Argument>,
     pub agreements: IndexVec<AgreementId, Agreement>,
@@ -135,6 +154,8 @@ pub enum EventKind {
 pub struct Event {
     pub name: String,
     pub kind: EventKind,
+    /// Whether it is a message that keeps its order. Its copies are then counted like those of a `once` message.
+    pub is_fifo: bool,
     pub fields: Vec<ArgumentId>,
 }
 
@@ -222,6 +243,7 @@ pub enum FaultKind {
 pub struct Property {
     pub name: String,
     pub claim: Claim,
+    pub is_lemma: bool,
     /// Of the name, or of the whole property if it comes from the command line.
     pub span: Option<Span>,
 }
@@ -382,7 +404,7 @@ impl Model {
     }
 
     pub fn has_once_messages(&self) -> bool {
-        self.events.iter().any(|event| event.kind.is_once())
+        self.events.iter().any(|event| event.kind.is_once() && !event.is_fifo)
     }
 
     /// Whether no step changes it.

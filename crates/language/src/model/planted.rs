@@ -34,10 +34,12 @@ pub enum Plant {
     NegativeFactor,
     /// Counting reads a comparison of two quantifiers as one of two counts.
     QuantifierAsCount,
-    /// Counting takes two counts that are written alike to be equal.
-    CountsByText,
     /// A cube lets a test of tallies go one way throughout a step, even if what it reads has changed.
     StaleOracle,
+    /// Flattening writes the fields of a record one after the other, although the later ones read the earlier.
+    SequentialFields,
+    /// The search of rich models remembers a handler's result although it reads other processes.
+    StaleResults,
 }
 
 impl Model {

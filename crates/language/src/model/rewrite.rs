@@ -1,5 +1,6 @@
 //! Changing a model after it is lowered, which is how ghost variables get into it.
 
+use super::Effect;
 use super::{
     AgreementKind, Body, Claim, Expr, ExprKind, Formula, Holder, Model, Role, Start, Statement, Type, VarId, Variable,
 };
@@ -7,13 +8,19 @@ use super::{
 impl Expr {
     /// Calls `change` on each expression within this one and last on this one.
     pub fn rewrite(&mut self, change: &mut impl FnMut(&mut Self)) {
-        let children: Vec<&mut Self> = match &mut self.kind {
+        self.children_mut().into_iter().for_each(|child| child.rewrite(change));
+        change(self);
+    }
+
+    pub fn children_mut(&mut self) -> Vec<&mut Self> {
+        match &mut self.kind {
             ExprKind::In(process, places) => [&mut **process]
                 .into_iter()
                 .chain(places.iter_mut().filter_map(|place| place.condition.as_mut()))
                 .collect(),
             ExprKind::Of(inner, _) | ExprKind::Not(inner) | ExprKind::Size(inner) => vec![inner],
             ExprKind::Fold(quantified) => vec![&mut quantified.body],
+            ExprKind::Rich(rich) => rich.operands.iter_mut().collect(),
             ExprKind::And(parts) | ExprKind::Or(parts) | ExprKind::Set(parts) => parts.iter_mut().collect(),
             ExprKind::Compare(_, left, right) | ExprKind::Contains(left, right) => vec![left, right],
             ExprKind::Arithmetic(first, rest) => {
@@ -32,9 +39,7 @@ impl Expr {
             | ExprKind::Decided(..)
             | ExprKind::Processes
             | ExprKind::Parameter(_) => Vec::new(),
-        };
-        children.into_iter().for_each(|child| child.rewrite(change));
-        change(self);
+        }
     }
 }
 
@@ -45,15 +50,20 @@ impl Statement {
             if let Self::If(arms, otherwise) = &mut statement {
                 arms.iter_mut().map(|arm| &mut arm.1).chain([otherwise]).for_each(|own| Self::rewrite(own, before));
             }
+            if let Self::Rich(Effect::For(.., own)) = &mut statement {
+                Self::rewrite(own, before);
+            }
             body.extend(before(&mut statement));
             body.push(statement);
         }
     }
 
-    fn expressions_mut(&mut self) -> Vec<&mut Expr> {
+    pub fn expressions_mut(&mut self) -> Vec<&mut Expr> {
         match self {
             Self::Assign(_, value) | Self::Change { member: value, .. } | Self::Assert(value) => vec![value],
             Self::Goto(_) => Vec::new(),
+            Self::Rich(Effect::Let(_, value) | Effect::For(_, value, _)) => vec![value],
+            Self::Rich(Effect::Write { target, value, .. }) => vec![target, value],
             Self::If(arms, _) => arms.iter_mut().map(|arm| &mut arm.0).collect(),
             Self::Send { values, target, .. } => values.iter_mut().chain(target).collect(),
         }

@@ -1,5 +1,6 @@
 //! The statements of the core, and the ways to walk a handler.
 
+use super::Effect;
 use super::{EventId, Expr, Handler, LocationId, VarId};
 
 pub type Body = Vec<Statement>;
@@ -23,6 +24,7 @@ pub enum Statement {
         values: Vec<Expr>,
         target: Option<Expr>,
     },
+    Rich(Effect),
 }
 
 impl Statement {
@@ -30,8 +32,12 @@ impl Statement {
     pub fn walk<'a>(body: &'a [Self], visit: &mut impl FnMut(&'a Self)) {
         for statement in body {
             visit(statement);
-            if let Self::If(arms, otherwise) = statement {
-                arms.iter().map(|arm| &arm.1).chain([otherwise]).for_each(|body| Self::walk(body, visit));
+            match statement {
+                Self::If(arms, otherwise) => {
+                    arms.iter().map(|arm| &arm.1).chain([otherwise]).for_each(|body| Self::walk(body, visit))
+                }
+                Self::Rich(Effect::For(.., body)) => Self::walk(body, visit),
+                _ => {}
             }
         }
     }
@@ -41,6 +47,8 @@ impl Statement {
         match self {
             Self::Assign(_, value) | Self::Change { member: value, .. } | Self::Assert(value) => vec![value],
             Self::Goto(_) => Vec::new(),
+            Self::Rich(Effect::Let(_, value) | Effect::For(_, value, _)) => vec![value],
+            Self::Rich(Effect::Write { target, value, .. }) => vec![target, value],
             Self::If(arms, _) => arms.iter().map(|arm| &arm.0).collect(),
             Self::Send { values, target, .. } => values.iter().chain(target).collect(),
         }
@@ -51,7 +59,11 @@ impl Statement {
     }
 
     pub fn written(&self) -> Option<VarId> {
-        if let Self::Assign(variable, _) | Self::Change { set: variable, .. } = self { Some(*variable) } else { None }
+        match self {
+            Self::Assign(variable, _) | Self::Change { set: variable, .. } => Some(*variable),
+            Self::Rich(Effect::Write { target, .. }) => target.path().0.variable(),
+            _ => None,
+        }
     }
 
     /// Where `body` can end: at each `goto`, and with `None` where it can run to its end.
@@ -63,7 +75,9 @@ impl Statement {
                 Self::If(arms, otherwise) => {
                     arms.iter().map(|arm| &arm.1).chain([otherwise]).flat_map(|body| Self::exits(body)).collect()
                 }
-                Self::Assign(..) | Self::Change { .. } | Self::Assert(_) | Self::Send { .. } => continue,
+                Self::Assign(..) | Self::Change { .. } | Self::Assert(_) | Self::Send { .. } | Self::Rich(_) => {
+                    continue;
+                }
             };
             exits.extend(own.iter().filter(|exit| exit.is_some()));
             if !own.contains(&None) {

@@ -23,6 +23,10 @@ pub enum Symbol {
     /// By where it is declared.
     Binder(usize),
     Property(usize),
+    Record(super::RecordId),
+    Field(super::PartId),
+    /// By its place among the definitions.
+    Definition(usize),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,5 +1,6 @@
 //! The names of processes and of record fields, in the forms that other readers of ITF accept.
 
+use caloris_language::model::RecordId;
 use std::ops::Range;
 
 use caloris_language::interpret::ProcessId;
@@ -15,33 +16,24 @@ const TYPE_WORDS: [&str; 7] = ["Int", "Real", "Bool", "Str", "Set", "Seq", "Vari
 /// And this one only as a whole word.
 const TYPE_KEYWORD: &str = "Rec";
 
-/// The record field of each variable: its name, wherever that can be one.
-pub fn fields(model: &Model) -> IndexVec<VarId, String> {
+/// The fields of one record, which are their names wherever those can be. Each comes with one more name that it must avoid.
+fn spelled(names: &[(&str, &str)]) -> Vec<String> {
     let spell = |c: char| match c {
         '.' => "_".to_owned(),
         _ if c.is_ascii_alphanumeric() || c == '_' => c.to_string(),
         _ => format!("u{:04x}", c as u32),
     };
-    let mut fields: IndexVec<VarId, String> = IndexVec::new();
-    for (id, variable) in model.variables.iter_enumerated() {
-        let mut field: String = variable.name.chars().map(spell).collect();
+    let mut fields: Vec<String> = Vec::new();
+    for &(name, avoided) in names {
+        let mut field: String = name.chars().map(spell).collect();
         if field.starts_with('_') || TYPE_WORDS.iter().any(|word| field.starts_with(word)) {
             field.insert_str(0, "v_");
         }
-        // A record of `tag` and `value` would be read as a variant.
-        let own = if model.is_shared(id) {
-            "tag"
-        } else if model.roles.len() > 1 {
-            "role"
-        } else {
-            "location"
-        };
         let is_taken = |field: &str| {
-            [own, TYPE_KEYWORD].contains(&field)
+            [avoided, TYPE_KEYWORD].contains(&field)
                 || PYTHON_KEYWORDS.split(' ').contains(&field)
-                || (field != variable.name
-                    && (fields.iter().any(|other| other == field)
-                        || model.variables.iter().any(|other| other.name == field)))
+                || (field != name
+                    && (fields.iter().any(|other| other == field) || names.iter().any(|other| other.0 == field)))
         };
         while is_taken(&field) {
             field.push('_');
@@ -49,6 +41,23 @@ pub fn fields(model: &Model) -> IndexVec<VarId, String> {
         fields.push(field);
     }
     fields
+}
+
+/// The record field of each variable. A record of `tag` and `value` would be read as a variant.
+pub fn fields(model: &Model) -> IndexVec<VarId, String> {
+    let head = if model.roles.len() > 1 { "role" } else { "location" };
+    spelled(
+        &model
+            .variables
+            .iter_enumerated()
+            .map(|(id, own)| (&*own.name, if model.is_shared(id) { "tag" } else { head }))
+            .collect::<Vec<_>>(),
+    )
+    .into()
+}
+
+pub fn record_fields(model: &Model, record: RecordId) -> Vec<String> {
+    spelled(&model.records[record].fields.iter().map(|own| (&*own.0, "tag")).collect::<Vec<_>>())
 }
 
 fn numbered(name: &str) -> Option<Range<u64>> {

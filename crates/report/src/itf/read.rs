@@ -1,5 +1,7 @@
 //! One state of an ITF trace, of either version → what it claims. Nothing in it is trusted.
 
+use caloris_language::model::Compound;
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -81,6 +83,10 @@ impl<'a> Reader<'a> {
     /// The type only says what a name means. Whether the value has it is the interpreter's to say.
     fn value(&self, json: &Json, ty: Option<Type>) -> Read<Value> {
         match (json, integer(json), ty) {
+            (Json::String(text), _, Some(ty @ Type::Compound(_))) => {
+                serde_json::from_str(text).map_or_else(|_| malformed("a value in JSON"), |own| self.compound(&own, ty))
+            }
+            (.., Some(ty @ Type::Compound(_))) => self.compound(json, ty),
             (_, Some(number), _) => Ok(Value::Int(number)),
             (Json::Bool(truth), ..) => Ok(Value::Bool(*truth)),
             (Json::String(name), _, Some(Type::Enum { id, .. })) => {
@@ -89,6 +95,39 @@ impl<'a> Reader<'a> {
             (Json::String(text), ..) => self.spelled(text),
             _ if json.get("#set").is_some() => self.set(json, "#set").map(Value::Set),
             _ => malformed("an integer, a Boolean, a process or a set"),
+        }
+    }
+
+    fn compound(&self, json: &Json, ty: Type) -> Read<Value> {
+        let (model, parts) = (self.model, self.model.parts_of(ty));
+        let part = |json: &Json, position: usize| {
+            let (ty, value) = (model.type_of(parts[position]), self.value(json, parts[position].ty(model))?);
+            // A value that leaves its range is there in the state of a fault.
+            if value.has_type(ty) || (value.as_int().is_some() && matches!(ty, Type::Int(_))) {
+                Ok(value)
+            } else {
+                malformed(&format!("a value of type {}", ty.name(model)))
+            }
+        };
+        let items =
+            |json: &Json, what: &str| list(json, what)?.iter().map(|own| part(own, 0)).collect::<Read<Vec<_>>>();
+        match model.compound(ty) {
+            Some(Compound::Record(id)) => names::record_fields(model, id)
+                .iter()
+                .enumerate()
+                .map(|(position, name)| part(&json[name], position))
+                .collect::<Read<Vec<_>>>()
+                .map(Value::list),
+            Some(Compound::Set(_)) => Ok(Value::set(ty, items(&json["#set"], "#set")?)),
+            Some(Compound::Map { value, .. }) => {
+                let entries: Vec<_> = list(&json["#map"], "#map")?
+                    .iter()
+                    .map(|pair| Ok((part(&pair[0], 0)?, part(&pair[1], 1)?)))
+                    .collect::<Read<_>>()?;
+                let plain = Value::plain(model, model.parts[value].ty);
+                Ok(Value::Map(Arc::new(entries.into_iter().filter(|own| own.1 != plain).collect())))
+            }
+            Some(Compound::Seq { .. }) | None => items(json, "a seq").map(Value::list),
         }
     }
 
@@ -122,7 +161,7 @@ impl<'a> Reader<'a> {
             values[id] = Some(self.value(held, Some(variables[id].ty))?);
         }
         let held = |(id, held): (VarId, Option<Value>)| match held {
-            _ if !has(id) => Ok(Value::plain(variables[id].ty)),
+            _ if !has(id) => Ok(Value::plain(self.model, variables[id].ty)),
             held => held.ok_or_else(|| Problem::Foreign(format!("the trace lacks `{}`", variables[id].name))),
         };
         values.into_iter_enumerated().map(held).collect()
@@ -180,15 +219,27 @@ impl<'a> Reader<'a> {
             let (sender, receiver) =
                 (self.members(json["sender"].as_str())?.start, self.members(json["receiver"].as_str())?.start);
             let values = self.arguments(list(&json["values"], "values")?, &model.events[event].fields)?;
-            Ok((Message { event, sender, receiver, values }, natural(&json["copies"], "copies")?))
+            Ok(Message { event, sender, receiver, values })
         };
-        let network = json["network"]["#set"].as_array().into_iter().flatten().map(message).collect::<Read<_>>()?;
+        let counted = json["network"]["#set"]
+            .as_array()
+            .into_iter()
+            .flatten()
+            .map(|own| Ok((message(own)?, natural(&own["copies"], "copies")?)));
+        let (mut network, mut queues) = (counted.collect::<Read<BTreeMap<_, _>>>()?, BTreeMap::<_, Vec<_>>::new());
+        for queued in json["queues"].as_array().into_iter().flatten().map(message) {
+            let queued: Message = queued?;
+            let copies = network.entry(queued.clone()).or_default();
+            *copies = copies.saturating_add(1);
+            queues.entry((queued.sender, queued.receiver)).or_default().push(queued);
+        }
         Ok(State {
             crowds,
             singles: model.singles.len() as u64,
             shared,
             parameters: model.parameters.iter().map(parameter).try_collect()?,
             network,
+            queues,
         })
     }
 

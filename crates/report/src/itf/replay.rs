@@ -152,7 +152,7 @@ pub fn replay(model: &Model, input: impl io::Read) -> Result<Replay, Diagnostic>
     if let Some(version) = progress.version.filter(|version| VERSIONS.iter().all(|known| version != known)) {
         return Err(bad(format!(
             "the trace has format version {version}, and this release reads versions {}",
-            VERSIONS.join(" and ")
+            crate::words::listed(&VERSIONS.map(str::to_owned))
         )));
     }
     match (progress.problem, progress.run) {

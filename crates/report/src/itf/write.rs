@@ -1,5 +1,7 @@
 //! A run → ITF, a state at a time.
 
+use super::names::record_fields;
+use caloris_language::model::Compound;
 use std::io::{self, Write};
 
 use caloris_language::interpret::{Action, Crowd, IdSet, Message, State, Step, Value};
@@ -21,16 +23,26 @@ pub struct Writer<'a> {
     model: &'a Model,
     fields: IndexVec<VarId, String>,
     /// The type of all fields, arguments and decided values. Where they differ, they are written as text.
-    carried: Option<&'static str>,
+    carried: Option<String>,
     index: usize,
 }
 
-fn type_name(ty: Type) -> &'static str {
+fn type_name(model: &Model, ty: Type) -> String {
+    let parts = model.parts_of(ty).into_iter().map(|part| type_name(model, model.type_of(part))).collect_vec();
     match ty {
-        Type::Int(_) => "Int",
-        Type::Bool => "Bool",
-        Type::Enum { .. } | Type::Id => "Str",
-        Type::IdSet => "Set(Str)",
+        Type::Int(_) => "Int".to_owned(),
+        Type::Bool => "Bool".to_owned(),
+        Type::Enum { .. } | Type::Id => "Str".to_owned(),
+        Type::IdSet => "Set(Str)".to_owned(),
+        Type::Compound(id) => match model.compounds[id] {
+            Compound::Record(id) => format!(
+                "[{}]",
+                record_fields(model, id).iter().zip(parts).map(|(name, ty)| format!("{name}: {ty}")).join(", ")
+            ),
+            Compound::Seq { .. } => format!("Seq({})", parts[0]),
+            Compound::Set(_) => format!("Set({})", parts[0]),
+            Compound::Map { .. } => format!("({} -> {})", parts[0], parts[1]),
+        },
     }
 }
 
@@ -46,7 +58,12 @@ impl<'a> Writer<'a> {
             .iter()
             .map(|own| own.ty)
             .chain(model.agreements.indices().filter_map(|id| model.decided_type(id)));
-        let carried = types.map(type_name).dedup().at_most_one().ok().map(|only| only.unwrap_or("Int"));
+        let carried = types
+            .map(|ty| type_name(model, ty))
+            .dedup()
+            .at_most_one()
+            .ok()
+            .map(|only| only.unwrap_or("Int".to_owned()));
         let mut writer = Self { model, fields: fields(model), carried, index: 0 };
         let types = writer.types();
         let meta = json!({
@@ -55,7 +72,7 @@ impl<'a> Writer<'a> {
             "source": model.source.name(),
             "description": description,
             "varTypes": types,
-            VERSION_KEY: VERSIONS[VERSIONS.len() - 1],
+            VERSION_KEY: VERSIONS[if model.compounds.is_empty() && !model.has_queues() { 1 } else { 2 }],
         });
         write!(out, "{{\"#meta\": {meta},\n \"vars\": {},\n \"states\": [\n  ", json!(types.keys().collect_vec()))?;
         writer.state(out, initial, None)?;
@@ -73,10 +90,10 @@ impl<'a> Writer<'a> {
 
     /// In the notation of Apalache.
     fn types(&self) -> Map<String, Json> {
-        let (model, values) = (self.model, format!("Seq({})", self.carried.unwrap_or("Str")));
+        let (model, values) = (self.model, format!("Seq({})", self.carried.as_deref().unwrap_or("Str")));
         let typed = |is_shared: bool| {
             let own = model.variables.iter_enumerated().filter(move |own| model.is_shared(own.0) == is_shared);
-            own.map(|(id, own)| format!("{}: {}", self.fields[id], type_name(own.ty)))
+            own.map(|(id, own)| format!("{}: {}", self.fields[id], type_name(model, own.ty)))
         };
         let head =
             (model.roles.len() > 1).then_some("role: Str").into_iter().chain(["location: Str"]).map(str::to_owned);
@@ -90,6 +107,7 @@ impl<'a> Writer<'a> {
                 model.has_network(),
                 format!("Set([event: Str, sender: Str, receiver: Str, values: {values}, copies: Int])"),
             ),
+            ("queues", model.has_queues(), format!("Seq([event: Str, sender: Str, receiver: Str, values: {values}])")),
             (
                 "step",
                 true,
@@ -121,6 +139,20 @@ impl<'a> Writer<'a> {
             Value::Bool(truth) => json!(truth),
             Value::Id(id) => json!(id.map_or("none".to_owned(), |id| key(self.model, &(id..id + 1)))),
             Value::Set(set) => json!({"#set": self.keys(state, set)}),
+            Value::List(_) | Value::Map(_) => {
+                let (model, parts) = (self.model, ty.map(|ty| value.parts(self.model, ty)).unwrap_or_default());
+                let each = parts.iter().map(|(part, own)| self.value(state, own, part.ty(model)));
+                match ty.and_then(|ty| model.compound(ty)) {
+                    Some(Compound::Record(id)) => {
+                        Json::Object(record_fields(model, id).into_iter().zip(each).collect())
+                    }
+                    Some(Compound::Map { .. }) => {
+                        json!({"#map": each.tuples().map(|(key, own)| json!([key, own])).collect::<Json>()})
+                    }
+                    Some(Compound::Set(_)) => json!({"#set": each.collect::<Json>()}),
+                    Some(Compound::Seq { .. }) | None => each.take(value.items().len()).collect(),
+                }
+            }
         }
     }
 
@@ -128,6 +160,7 @@ impl<'a> Writer<'a> {
         let written = |(value, ty): (&Value, _)| match value {
             Value::Set(set) if self.carried.is_none() => json!(format!("{{{}}}", self.keys(state, set).join(", "))),
             Value::Int(_) | Value::Bool(_) if self.carried.is_none() => json!(value.show(self.model, ty)),
+            Value::List(_) | Value::Map(_) if self.carried.is_none() => json!(self.value(state, value, ty).to_string()),
             _ => self.value(state, value, ty),
         };
         values.iter().zip(types).map(written).collect()
@@ -228,7 +261,17 @@ impl<'a> Writer<'a> {
                 let values = self.arguments(state, &event.fields, &message.values);
                 json!({"event": event.name, "sender": name(message.sender), "receiver": name(message.receiver), "values": values, "copies": integer(copies)})
             };
-            write!(out, ",\"network\":{{\"#set\":[{}]}}", state.network.iter().map(message).format(","))?;
+            let unordered = state.network.iter().filter(|own| !model.events[own.0.event].is_fifo);
+            write!(out, ",\"network\":{{\"#set\":[{}]}}", unordered.map(message).format(","))?;
+            if model.has_queues() {
+                let queued = state
+                    .queues
+                    .values()
+                    .flatten()
+                    .map(|own| message((own, &1)))
+                    .update(|own| _ = own.as_object_mut().map(|fields| fields.shift_remove("copies")));
+                write!(out, ",\"queues\":[{}]", queued.format(","))?;
+            }
         }
         write!(out, ",\"step\":{}}}", self.action(state, step))?;
         self.index += 1;

@@ -86,6 +86,9 @@ fn scope(job: &Job, model: Option<&Model>) -> Json {
         "copies": all(job.copies.map(Json::from)),
         "assumptions": assumptions,
         "settings": settings,
+    "queue": all(model.and_then(|own| own.bounds.queue).map(Json::from)),
+    "within": model.iter().flat_map(|own| &own.bounds.within).filter_map(|own| own.text.as_ref()).collect::<Vec<_>>(),
+    "domains": model.iter().flat_map(|own| &own.bounds.domains).map(|(name, size)| (name.clone(), natural(*size))).collect::<Map<_, _>>(),
     })
 }
 
@@ -102,14 +105,16 @@ impl<'a> Checked<'a> {
         let model = &self.program.model;
         let property = &model.properties[answer.property];
         let solver = if let Verdict::Proved(proof) = &answer.verdict { proof.confirmation.solver() } else { None };
-        let named = Stream::from(json!({"name": property.name, "checked_by": solver.map(|own| own.name())}));
+        let named = Stream::from(
+            json!({"name": property.name, "kind": if property.is_lemma { "lemma" } else { "safety" }, "checked_by": solver.map(|own| own.name())}),
+        );
         match &answer.verdict {
             Verdict::Proved(proof) => named
                 .and(json!({"verdict": "proved", "counterexample": null}))
                 .and(json!({"method": proof.evidence.method(), "process_cutoff": proof.cutoff})),
             Verdict::Unknown(undecided) => {
                 let unknown = self.unknown(undecided);
-                let bounded = |own: &Bounded| json!({"processes": own.processes, "values": own.values.map(natural), "copies": own.copies});
+                let bounded = |own: &Bounded| json!({"processes": own.processes, "values": own.values.map(natural), "copies": own.copies, "queue": own.queue});
                 named.and(json!({
                     "verdict": "unknown",
                     "counterexample": null,
@@ -153,7 +158,7 @@ impl<'a> Checked<'a> {
             "scope": scope(self.job, Some(model)),
             "process_cutoff": report.process_cutoff(),
             "encoding": report.encoding.map(|encoding| encoding.name()),
-            "domains": domains.collect::<Json>(),
+            "domains": domains.collect::<Json>(), "cuts": self.cuts(),
         });
         Stream::from(head)
             .with("properties", Stream::list(report.answers.iter().map(|answer| self.answer(answer))))

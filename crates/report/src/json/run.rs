@@ -1,7 +1,9 @@
 //! Values, states and runs as JSON.
 
 use caloris_language::interpret::{Action, Crowd, Message, ProcessId, State, Step, Trace, Value};
+use caloris_language::model::Compound;
 use caloris_language::model::{ArgumentId, Model, Type, VarId};
+use itertools::Itertools;
 use serde_json::{Map, Value as Json, json};
 
 use super::{Stream, integer, merged, natural};
@@ -15,10 +17,23 @@ fn process(model: &Model, id: ProcessId) -> Json {
     id.checked_sub(model.singles.len() as u64).map_or_else(|| json!(model.process_name(id)), |rank| json!(rank + 1))
 }
 
-fn value(model: &Model, value: &Value, ty: Option<Type>) -> Json {
-    match value {
-        Value::Int(number) => value.enum_name(model, ty).map_or_else(|| integer(*number), Json::from),
+fn value(model: &Model, held: &Value, ty: Option<Type>) -> Json {
+    match held {
+        Value::Int(number) => held.enum_name(model, ty).map_or_else(|| integer(*number), Json::from),
         Value::Bool(truth) => json!(truth),
+        Value::List(_) | Value::Map(_) => {
+            let parts = ty.map(|ty| held.parts(model, ty)).unwrap_or_default();
+            let each = parts.iter().map(|(part, own)| value(model, own, part.ty(model)));
+            match ty.and_then(|ty| model.compound(ty)) {
+                Some(Compound::Record(id)) => {
+                    Json::Object(model.records[id].fields.iter().map(|own| own.0.clone()).zip(each).collect())
+                }
+                Some(Compound::Map { .. }) => {
+                    each.tuples().map(|(key, own)| json!({"key": key, "value": own})).collect()
+                }
+                _ => each.take(held.items().len()).collect(),
+            }
+        }
         Value::Id(id) => json!(id.map(|id| process(model, id))),
         Value::Set(set) => {
             let run = |run: &std::ops::Range<u64>| {
@@ -63,7 +78,7 @@ fn state<'a>(model: &'a Model, key: &str, state: &'a State) -> Stream<'a> {
     Stream::Object(Vec::new())
         .with(key, Stream::list(state.crowds.iter().map(describe)))
         .and(json!({"shared": variables(model, state.shared.indices(), &state.shared.raw), "parameters": parameters}))
-        .with("network", Stream::list(state.network.iter().map(message)))
+        .with("network", Stream::list(state.in_flight(model).map(message)))
 }
 
 /// The kind of an action, and the name of its event or agreement.

@@ -1,8 +1,11 @@
 //! What is wrong at the end of a run, and why a claimed step is none.
 
+use crate::words::counted;
 use caloris_language::domains::Carrier;
 use caloris_language::interpret::{Breach, Fault, Refusal, State, Step};
 use caloris_language::model::{Claim, ExprKind, Formula, Model, Property, VarId};
+use caloris_language::model::{HandlerId, Op};
+use caloris_syntax::Span;
 use itertools::Itertools;
 
 use super::{change, grouped};
@@ -12,7 +15,13 @@ use crate::words::{self, held, who};
 pub fn ending(model: &Model, (state, step): (&State, Option<&Step>), property: &Property, breach: &Breach) -> String {
     match &property.claim {
         Claim::Never(kind) => step.and_then(|step| step.fault(*kind)).map_or(String::new(), |(crowd, fault)| {
-            format!("{} {}", who(model, state, &[crowd]), faulting(model, fault))
+            let handler = step.and_then(|step| step.parts.iter().find(|own| own.crowd == crowd)?.outcome.handler);
+            format!(
+                "{} {}{}",
+                who(model, state, &[crowd]),
+                faulting(model, fault),
+                handler.map_or(String::new(), |id| user(model, id, fault.span()))
+            )
         }),
         Claim::Always(_, formula) => {
             let part = breach.part.map(|span| format!("`{}` is false", model.source.condition_text(span)));
@@ -21,18 +30,42 @@ pub fn ending(model: &Model, (state, step): (&State, Option<&Step>), property: &
     }
 }
 
+/// For a place within a definition, that and the handler that uses it.
+fn user(model: &Model, handler: HandlerId, span: Span) -> String {
+    let is_own = (model.handlers[handler].span.start..model.handlers[handler].span.end).contains(&span.start);
+    let definition = model.definitions.iter().map(|own| own.0).rfind(|head| !is_own && head.start <= span.start);
+    definition.map_or(String::new(), |head| {
+        format!(
+            ", in `{}`, which `{}` at line {} uses",
+            model.source.condition_text(head),
+            model.handler_title(handler),
+            model.handler_line(handler)
+        )
+    })
+}
+
 fn faulting(model: &Model, fault: &Fault) -> String {
     match fault {
+        Fault::Index(index, length, span) => format!(
+            "writes to index {} at line {}, outside a seq of {}",
+            index.show(model, None),
+            model.source.line_number(span.start),
+            counted(*length as u64, "item")
+        ),
         Fault::Assertion(span) => format!(
             "fails `assert {}` at line {}",
             model.source.condition_text(*span),
             model.source.line_number(span.start)
         ),
         Fault::Range(carrier, value, span) => {
-            let (verb, preposition) = if let Carrier::Var(_) = carrier { ("stores", "in") } else { ("sends", "with") };
+            let (verb, preposition) =
+                if let Carrier::Var(_) | Carrier::Part(_) = carrier { ("stores", "in") } else { ("sends", "with") };
             let (name, ty) = (
                 carrier.name(model).unwrap_or_default(),
-                carrier.ty(model).map(|ty| ty.name(model)).unwrap_or_default(),
+                match carrier.floor(model) {
+                    Some(least) => format!("its domain, which starts at {least}"),
+                    None => carrier.ty(model).map(|ty| ty.name(model)).unwrap_or_default(),
+                },
             );
             format!(
                 "{verb} {} {preposition} {name} at line {}, outside {ty}",
@@ -73,7 +106,22 @@ fn facts(model: &Model, state: &State, formula: &Formula, culprits: &[usize]) ->
         .zip(&state.parameters)
         .filter(|_| names_others)
         .map(|(name, value)| format!("{name} = {value}"));
-    let all = processes.chain(shared.into_iter().map(|id| binding(id, &state.shared[id]))).chain(parameters).join("; ");
+    let is_read =
+        |event| formula.expressions().into_iter().any(|body| body.any(&|part| part.op() == Some(Op::Messages(event))));
+    let messages = state.in_flight(model).filter(|own| is_read(own.0.event)).map(|(own, &copies)| {
+        let times = if copies > 1 { format!(" ({copies} copies)") } else { String::new() };
+        format!(
+            "{} from {} to {} in flight{times}",
+            words::event_text(model, own.event, &own.values),
+            model.process_name(own.sender),
+            model.process_name(own.receiver)
+        )
+    });
+    let all = processes
+        .chain(shared.into_iter().map(|id| binding(id, &state.shared[id])))
+        .chain(parameters)
+        .chain(messages)
+        .join("; ");
     if all.is_empty() { "it is false in this state".to_owned() } else { all }
 }
 

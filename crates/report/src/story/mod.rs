@@ -1,6 +1,7 @@
 //! A run, told step by step: who did what, with which value, and only what changed.
 
 mod arrows;
+mod changes;
 mod ending;
 mod headline;
 mod mail;
@@ -43,9 +44,7 @@ fn changed_values(model: &Model, before: &[Value], after: &[Value]) -> Vec<Strin
         .zip(before.iter().zip(after))
         .filter(|(id, (old, new))| old != new && is_told(model, *id));
     changed
-        .map(|(id, (old, new))| {
-            format!("{}: {} → {}", model.variables[id].name, held(model, id, old), held(model, id, new))
-        })
+        .flat_map(|(id, pair)| changes::changes(model, &model.variables[id].name, pair, model.variables[id].ty))
         .collect()
 }
 

@@ -200,7 +200,7 @@ impl ExactSearch {
         }
         findings.push(if instance.is_tight {
             let (values, copies) = self.sizes.bounds();
-            Finding::Bounded(Bounded { processes, values, copies }, instance.unbroken.clone())
+            Finding::Bounded(Bounded { processes, values, copies, queue: None }, instance.unbroken.clone())
         } else {
             let (coverage, domains) =
                 (Coverage::Exactly(processes), self.sizes.confirmations(&self.sizes.abstraction()));

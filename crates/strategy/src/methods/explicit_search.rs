@@ -73,7 +73,7 @@ impl ExplicitSearch {
         let (processes, held) = (self.at.0, Holding(&search.held, self.sizes.copies()));
         if self.sizes.is_tight(processes, &held) {
             let (values, copies) = self.sizes.bounds();
-            return Finding::Bounded(Bounded { processes, values, copies }, search.unbroken.clone());
+            return Finding::Bounded(Bounded { processes, values, copies, queue: None }, search.unbroken.clone());
         }
         let mut sizes =
             if self.problem.sizes.may_be_endless() { self.sizes.clone() } else { self.problem.sizes.clone() };

@@ -1,5 +1,7 @@
 //! What the tree says about each token: how deep it stands, and which of its meanings it has.
 
+use crate::tree::Definition;
+use crate::tree::Meaning;
 use ahash::AHashMap;
 
 use crate::token::{Located, Token};
@@ -31,12 +33,14 @@ pub struct Depth {
 pub enum Usage {
     #[default]
     Plain,
-    /// `assume` or `assert`.
+    /// A word such as `assume` or `in`, where it is no name.
     Keyword,
     /// A brace round statements or the values of an enum.
     Block,
     /// The `<` or `>` round an agreement's name.
     Angle,
+    /// The `<` or `>` of a type.
+    TypeAngle,
     /// The `:` before an event's type.
     Payload,
 }
@@ -51,6 +55,7 @@ struct Marker<'t, 'a> {
 pub fn assign(source: &Source, tree: &Tree<'_>, tokens: &[Located<'_>]) -> Vec<Mark> {
     let mut marker = Marker { source, tokens, marks: vec![Mark::default(); tokens.len()] };
     marker.items(tree);
+    marker.words(tree);
     for quantifier in tree.quantifiers() {
         let (first, last) = (marker.first(quantifier.span), marker.last(quantifier.span));
         marker.marks[first].reaches = Some(last);
@@ -85,6 +90,43 @@ impl Marker<'_, '_> {
         self.marks[index].depth = Some(Depth { own, continued: own + further });
     }
 
+    /// The words that are keywords in their place, and the angle brackets of types.
+    fn words(&mut self, tree: &Tree<'_>) {
+        let handlers = tree.roles.iter().flat_map(|role| role.handlers());
+        let parameters = handlers
+            .flat_map(|own| if let Trigger::Action { parameters, .. } = &own.trigger { &parameters[..] } else { &[] });
+        let fields = tree.events.iter().flat_map(|own| &own.fields).chain(tree.records.iter().flat_map(|own| &own.1));
+        for typed in tree.variables().map(|own| &own.declared).chain(fields).chain(parameters) {
+            let mut depth = 0;
+            for index in self.first(typed.span)..=self.last(typed.span) {
+                depth += crate::misleading::nesting(self.tokens[index].0);
+                if depth == 0 && (self.is(index, "<") || self.is(index, ">")) {
+                    self.marks[index].usage = Usage::TypeAngle;
+                }
+            }
+        }
+        let mut open = 0;
+        for index in 1..self.tokens.len() {
+            let follows_operand = match self.tokens[index - 1].0 {
+                Token::Fixed(text) => matches!(text, ")" | "]" | "}" | "true" | "false" | "self" | "none"),
+                Token::Word(_) | Token::Number(_) => self.marks[index - 1].usage == Usage::Plain,
+            };
+            open += usize::from(self.is(index, "if"));
+            let is_keyword = match self.tokens[index].0 {
+                Token::Word("in") => follows_operand,
+                Token::Word("then") => follows_operand && open > 0,
+                Token::Word("always" | "eventually") => tree
+                    .liveness
+                    .iter()
+                    .any(|own| (own.1.span.start..own.1.span.end).contains(&self.tokens[index].1.start)),
+                _ => false,
+            };
+            if is_keyword && !self.is(index + 1, ":=") {
+                self.marks[index].usage = Usage::Keyword;
+            }
+        }
+    }
+
     fn items(&mut self, tree: &Tree<'_>) {
         // A file that is one process needs no indentation to show what belongs to it.
         let in_role = usize::from(tree.system.is_some() || tree.roles.len() > 1);
@@ -92,11 +134,14 @@ impl Marker<'_, '_> {
         let mut variables: Vec<usize> = tree.variables().map(|own| self.first(own.declared.span)).collect();
         variables.sort_unstable();
         let (mut variables, mut events, mut reacting) = (&variables[..], &tree.events[..], in_role);
+        let mut definitions = tree.definitions.iter();
         for &(kind, span) in &tree.items {
             let (first, last) = (self.first(span), self.last(span));
             let level = match kind {
                 ItemKind::Variables | ItemKind::Location => in_role,
                 ItemKind::Handler | ItemKind::Passive => reacting,
+                // It may stand anywhere, and is part of a role where the author has indented it.
+                ItemKind::Definition if self.source.indentation(span.start) > 0 => reacting,
                 _ => 0,
             };
             self.place(first, level, 1);
@@ -104,7 +149,13 @@ impl Marker<'_, '_> {
                 ItemKind::Role => reacting = in_role,
                 ItemKind::Location => reacting = in_role + 1,
                 ItemKind::Assume => self.marks[first].usage = Usage::Keyword,
-                ItemKind::Enum => self.braces(first + 2, last, level),
+                ItemKind::Enum | ItemKind::Record => self.braces(first + 2, last, level),
+                ItemKind::Definition => {
+                    if let Some(Definition { meaning: Meaning::Body(body), head, .. }) = definitions.next() {
+                        self.skip_do(self.last(*head) + 1, level + 1);
+                        self.body(body, level + 1);
+                    }
+                }
                 ItemKind::Shared | ItemKind::Variables => {
                     let own;
                     (own, variables) = variables.split_at(variables.partition_point(|&start| start <= last));
@@ -197,7 +248,11 @@ impl Marker<'_, '_> {
             self.marks[first].breaks_after = previous.replace(first);
             match &statement.kind {
                 StatementKind::Assert(_) => self.marks[first].usage = Usage::Keyword,
-                StatementKind::If(arms) => {
+                StatementKind::If(_) | StatementKind::For(..) => {
+                    let (arms, is_loop) = (statement.arms(), matches!(statement.kind, StatementKind::For(..)));
+                    if is_loop {
+                        self.marks[first].usage = Usage::Keyword;
+                    }
                     let ends = arms[1..].iter().map(|next| self.first(next.keyword) - 1);
                     let ends: Vec<usize> = ends.chain([self.last(statement.span)]).collect();
                     let mut unbraced = None;
@@ -209,7 +264,7 @@ impl Marker<'_, '_> {
                         }
                         unbraced = (!arm.braced).then_some(keyword);
                         let head = keyword + 1 + usize::from(self.is(keyword + 1, "if") && arm.condition.is_some());
-                        let branch = if arm.condition.is_some() { self.after_brackets(head) } else { head };
+                        let branch = if is_loop || arm.condition.is_some() { self.after_brackets(head) } else { head };
                         let start = self.skip_do(branch, level + 1);
                         self.body(&arm.body, level + 1);
                         if arm.braced {

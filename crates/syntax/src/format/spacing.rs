@@ -15,10 +15,12 @@ pub fn is_spaced(tokens: &[Located<'_>], marks: &[Mark], index: usize) -> bool {
         ((Token::Fixed("{"), usage), _) | (_, (Token::Fixed("}"), usage)) => usage == Usage::Block,
         (_, (Token::Fixed(":"), usage)) => usage == Usage::Payload,
         ((_, Usage::Angle), _) | (_, (_, Usage::Angle)) => false,
-        ((Token::Fixed("(" | "[" | "." | "!"), _), _) | (_, (Token::Fixed(")" | "[" | "]" | "." | "," | ";"), _)) => {
-            false
-        }
-        ((Token::Fixed("-"), _), _) => ends_operand(index - 2),
+        ((Token::Fixed("<"), Usage::TypeAngle), _) | (_, (_, Usage::TypeAngle)) => false,
+        ((Token::Fixed("(" | "[" | "." | ".." | "!"), _), _)
+        | (_, (Token::Fixed(")" | "]" | "." | ".." | "," | ";"), _)) => false,
+        ((Token::Fixed("-"), _), _) if !ends_operand(index - 2) => false,
+        (_, (Token::Fixed("["), _)) => !ends_operand(index - 1),
+
         ((Token::Word(_) | Token::Fixed("_"), Usage::Plain), (Token::Fixed("("), _)) => false,
         _ => true,
     }

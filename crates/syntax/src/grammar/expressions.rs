@@ -1,11 +1,12 @@
 //! The grammar of expressions. No rule reads a nested part twice, so parsing stays linear.
 
+use crate::tree::Name;
 use chumsky::prelude::*;
 
 use super::{Rule, after, fixed, list, name, within, word};
 use crate::Span;
 use crate::token::Token;
-use crate::tree::{Binder, Expr, ExprKind, Fold, Place, Places, Suffix};
+use crate::tree::{Binder, Expr, ExprKind, Fold, Suffix};
 
 type Exprs<'t, 'a> = Rule<'t, 'a, Expr<'a>>;
 
@@ -28,68 +29,89 @@ fn prefixed<'t, 'a: 't>(
     fixed(operator).repeated().foldr(operand, apply).labelled("a value").boxed()
 }
 
-fn places<'t, 'a: 't>(expr: &Exprs<'t, 'a>) -> Rule<'t, 'a, Places<'a>> {
-    let place = list(".", name()).then(after(":", expr.clone()).or_not());
-    let place = place.map_with(|(names, condition), e| Place { names, condition, span: e.span() });
-    let single = list(".", name()).map_with(|names, e| vec![Place { names, condition: None, span: e.span() }]);
-    let listed = within("{}", list(",", place.boxed())).map(|places| Places { places, braced: true });
-    single.map(|places| Places { places, braced: false }).or(listed).boxed()
-}
-
-/// `q: body` or `q in places: body`, whose head has been read as an expression.
-fn fold<'a>(fold: Fold, head: Expr<'a>, body: Expr<'a>) -> Option<ExprKind<'a>> {
-    let (bound, within) = match head.kind {
-        ExprKind::In(bound, places) => (bound.kind, Some(places)),
-        kind => (kind, None),
+/// `x in s | t` has been read as `(x in s) | t`. This takes the `x in` off its front.
+fn split_binder<'a>(head: &mut Expr<'a>) -> Option<Name<'a>> {
+    let name = match &mut head.kind {
+        ExprKind::In(bound, source) => {
+            let ExprKind::Name(name) = bound.kind else { return None };
+            *head = std::mem::replace(&mut **source, Expr { kind: ExprKind::NoId, span: name.span });
+            return Some(name);
+        }
+        ExprKind::Chain(first, _) => split_binder(first)?,
+        ExprKind::Range(ends) => split_binder(&mut ends[0])?,
+        _ => return None,
     };
-    let ExprKind::Name(name) = bound else { return None };
-    Some(ExprKind::Fold(fold, vec![Binder { name, within }], Box::new(body)))
+    head.span.start = head.children()[0].span.start;
+    Some(name)
 }
 
-/// The forms that look at other processes.
-fn folds<'t, 'a: 't>(expr: &Exprs<'t, 'a>, places: &Rule<'t, 'a, Places<'a>>) -> Rule<'t, 'a, ExprKind<'a>> {
-    let binder =
-        name().then(word(&["in"]).ignore_then(places.clone()).or_not()).map(|(name, within)| Binder { name, within });
-    // A variable called `exists` may end the `win` body of a partition.
-    let exists = word(&["exists"]).then(word(&["lose"]).not()).to(Fold::Exists);
-    let quantified =
-        fixed("forall").to(Fold::Forall).or(exists).then(list(",", binder.boxed())).then(after(":", expr.clone()));
-
-    let counted = expr.clone().then(after(":", expr.clone()).or_not()).try_map(|(head, body), span| {
-        let place = |names| Places { places: vec![Place { names, condition: None, span }], braced: false };
-        let kind = match body {
-            Some(body) => fold(Fold::Count, head, body),
-            None => head.as_names().map(place).map(ExprKind::CountPlaces),
-        };
-        kind.ok_or_else(|| {
-            Rich::custom(span, "`count` takes places, or a name and a condition, as in `count(q: q.voted)`")
-        })
-    });
-    let listed = fixed("{").rewind().ignore_then(places.clone()).map(ExprKind::CountPlaces);
-    let count = word(&["count"]).ignore_then(within("()", listed.or(fixed("{").not().ignore_then(counted)).boxed()));
-
-    let rest = after(",", expr.clone()).repeated().collect::<Vec<_>>();
-    let members = expr.clone().then(after(":", expr.clone()).map(Ok).or(rest.map(Err))).try_map(
-        |(first, rest), span| match rest {
-            Ok(body) => fold(Fold::Set, first, body)
-                .ok_or_else(|| Rich::custom(span, "a name comes before the `:`, as in `{q: q.voted}`")),
-            Err(rest) => Ok(ExprKind::Set([vec![first], rest].concat())),
+/// The binder that was read as an expression. The error is the expression, if it is none.
+fn as_binder(mut head: Expr<'_>) -> Result<Binder<'_>, Expr<'_>> {
+    match head.kind {
+        ExprKind::Name(name) => Ok(Binder { name, within: None }),
+        _ => match split_binder(&mut head) {
+            Some(name) => Ok(Binder { name, within: Some(head) }),
+            None => Err(head),
         },
-    );
-    let set = within("{}", members.or_not().map(|kind| kind.unwrap_or(ExprKind::Set(Vec::new()))).boxed());
+    }
+}
 
-    let with_places = after(",", places.clone());
-    let at_most = word(&["atmost"]).ignore_then(within("()", expr.clone().then(with_places.clone()).boxed()));
-    let agree = word(&["agree"]).ignore_then(within("()", name().then(with_places).boxed()));
-    let forms = choice((
-        quantified.map(|((fold, binders), body)| ExprKind::Fold(fold, binders, Box::new(body))).boxed(),
-        count.boxed(),
-        set,
-        at_most.map(|(most, places)| ExprKind::AtMost(Some(Box::new(most)), places)).boxed(),
-        word(&["never"]).ignore_then(within("()", places.clone())).map(|places| ExprKind::AtMost(None, places)).boxed(),
-        agree.map(|(variable, places)| ExprKind::Agree(variable, places)).boxed(),
-    ));
-    forms.boxed()
+/// An expression, or `a..b`.
+fn ranged<'t, 'a: 't>(expr: &Exprs<'t, 'a>) -> Exprs<'t, 'a> {
+    let range =
+        expr.clone().then(fixed("..").labelled("an operator").ignore_then(expr.clone()).or_not()).map(|(from, to)| {
+            match to {
+                Some(to) => Expr { span: from.span.to(to.span), kind: ExprKind::Range(Box::new([from, to])) },
+                None => from,
+            }
+        });
+    range.boxed()
+}
+
+pub fn binder<'t, 'a: 't>(expr: &Exprs<'t, 'a>) -> Rule<'t, 'a, Binder<'a>> {
+    name().then(word(&["in"]).ignore_then(ranged(expr)).or_not()).map(|(name, within)| Binder { name, within }).boxed()
+}
+
+pub fn arguments<'t, 'a: 't>(expr: &Exprs<'t, 'a>) -> Rule<'t, 'a, Vec<Expr<'a>>> {
+    within("()", expr.clone().separated_by(fixed(",")).collect().boxed())
+}
+
+type Entries<'a> = Vec<(Expr<'a>, Option<Expr<'a>>)>;
+
+fn braces(mut entries: Entries<'_>) -> ExprKind<'_> {
+    match entries.pop() {
+        Some((head, Some(body))) if entries.is_empty() => match as_binder(head) {
+            Ok(binder) => ExprKind::Fold(Fold::Set, vec![binder], Box::new(body)),
+            Err(head) => ExprKind::Braces(vec![(head, Some(body))]),
+        },
+        last => ExprKind::Braces(entries.into_iter().chain(last).collect()),
+    }
+}
+
+/// `None` where a `:` follows something other than the one binder.
+fn call<'a>(name: Name<'a>, mut entries: Entries<'a>) -> Option<ExprKind<'a>> {
+    if entries.iter().all(|own| own.1.is_none()) {
+        return Some(ExprKind::Call(name, entries.into_iter().map(|own| own.0).collect()));
+    }
+    let (head, body) = entries.pop().filter(|_| entries.is_empty())?;
+    let (binder, body) = (as_binder(head).ok()?, Box::new(body?));
+    Some(match name.text {
+        "count" => ExprKind::Fold(Fold::Count, vec![binder], body),
+        _ => ExprKind::Reduce(name, Box::new(binder), body),
+    })
+}
+
+/// What follows an operand and binds more tightly than any operator.
+pub fn suffix<'t, 'a: 't>(expr: &Exprs<'t, 'a>) -> Rule<'t, 'a, Suffix<'a>> {
+    let member = after(".", name())
+        .then(arguments(expr).or_not())
+        .map(|(name, arguments)| arguments.map_or(Suffix::Member(name), |own| Suffix::Method(name, own)));
+    let to = fixed("..").labelled("an operator").ignore_then(expr.clone().or_not());
+    let index = expr.clone().then(to.or_not()).map(|(from, to)| match to {
+        Some(to) => Suffix::Slice(from, to),
+        None => Suffix::Index(from),
+    });
+    member.or(within("[]", index.boxed()).labelled("an operator")).boxed()
 }
 
 fn operand<'t, 'a: 't>(expr: &Exprs<'t, 'a>) -> Exprs<'t, 'a> {
@@ -100,41 +122,77 @@ fn operand<'t, 'a: 't>(expr: &Exprs<'t, 'a>) -> Exprs<'t, 'a> {
         Token::Fixed("none") => ExprKind::NoId,
         Token::Fixed("self") => ExprKind::SelfId,
     };
-    let (places, arguments) = (places(expr), within("()", expr.clone().separated_by(fixed(",")).collect().boxed()));
-    let has_own_form = word(&["never", "atmost", "agree", "count", "default"]).then(fixed("("));
-    let named = has_own_form.not().ignore_then(name()).then(arguments.clone().or_not());
+    // A variable called `exists` may end the `win` body of a partition.
+    let exists = word(&["exists"]).then(word(&["lose"]).not()).to(Fold::Exists);
+    let quantified =
+        fixed("forall").to(Fold::Forall).or(exists).then(list(",", binder(expr))).then(after(":", expr.clone()));
+    let entry = ranged(expr).then(fixed(":").labelled("an operator").ignore_then(expr.clone()).or_not());
+    let entries: Rule<'t, 'a, Entries<'a>> = entry.separated_by(fixed(",")).collect().boxed();
+    let named = name().then(within("()", entries.clone()).or_not()).validate(|(name, entries), e, errors| {
+        entries.map_or(Some(ExprKind::Name(name)), |own| call(name, own)).unwrap_or_else(|| {
+            let message = format!("one name comes before the `:`, as in `{}(q: …)` or `{0}(x in s: …)`", name.text);
+            errors.emit(Rich::custom(e.span(), message));
+            ExprKind::Name(name)
+        })
+    });
+    let conditional =
+        after("if", expr.clone()).then_ignore(word(&["then"])).then(expr.clone()).then(after("else", expr.clone()));
     let first = choice((
         literal.boxed(),
-        folds(expr, &places),
-        word(&["default"]).ignore_then(within("()", name())).map(ExprKind::Default).boxed(),
-        named.map(|(name, arguments)| arguments.map_or(ExprKind::Name(name), |own| ExprKind::Call(name, own))).boxed(),
+        quantified.map(|((fold, binders), body)| ExprKind::Fold(fold, binders, Box::new(body))).boxed(),
+        within("{}", entries).map(braces).boxed(),
+        within("[]", expr.clone().separated_by(fixed(",")).collect().boxed()).map(ExprKind::Seq).boxed(),
+        conditional.map(|((test, then), otherwise)| ExprKind::If(Box::new([test, then, otherwise]))).boxed(),
+        named.boxed(),
     ));
     let first = first.map_with(|kind, e| Expr { kind, span: e.span() }).or(within("()", expr.clone()));
-    let member = after(".", name())
-        .then(arguments.or_not())
-        .map(|(name, arguments)| arguments.map_or(Suffix::Member(name), |own| Suffix::Method(name, own)));
-    let index = within("[]", expr.clone()).map(Suffix::Index).labelled("an operator");
-    let path = first.then(member.or(index).repeated().collect::<Vec<_>>()).map_with(|(first, suffixes), e| {
-        match suffixes.is_empty() {
-            true => first,
-            false => Expr { kind: ExprKind::Path(Box::new(first), suffixes), span: e.span() },
-        }
+    let path = first.then(suffix(expr).repeated().collect::<Vec<_>>()).map_with(|(first, suffixes), e| match suffixes
+        .is_empty()
+    {
+        true => first,
+        false => Expr { kind: ExprKind::Path(Box::new(first), suffixes), span: e.span() },
     });
-    let placed = path.then(word(&["in"]).ignore_then(places).or_not()).map_with(|(process, places), e| match places {
-        Some(places) => Expr { kind: ExprKind::In(Box::new(process), places), span: e.span() },
-        None => process,
+    let path = path.boxed();
+    let source = word(&["in"]).ignore_then(prefixed("-", ExprKind::Negate, path.clone()));
+    let placed = path.then(source.or_not()).map_with(|(member, source), e| match source {
+        Some(source) => Expr { kind: ExprKind::In(Box::new(member), Box::new(source)), span: e.span() },
+        None => member,
     });
     placed.boxed()
 }
 
-fn sum<'t, 'a: 't>(expr: &Exprs<'t, 'a>) -> Exprs<'t, 'a> {
-    chain(&["+", "-"], chain(&["*", "/", "%"], prefixed("-", ExprKind::Negate, operand(expr))))
+fn comparison<'t, 'a: 't>(expr: &Exprs<'t, 'a>) -> Exprs<'t, 'a> {
+    let product = chain(&["*", "/", "%", "&"], prefixed("-", ExprKind::Negate, operand(expr)));
+    chain(&["==", "!=", "<", "<=", ">", ">="], chain(&["+", "-", "|"], product))
 }
 
 pub fn expression<'t, 'a: 't>() -> Exprs<'t, 'a> {
-    let expression = recursive(|expr| {
-        let comparison = chain(&["==", "!=", "<", "<=", ">", ">="], sum(&expr.boxed()));
-        chain(&["=>"], chain(&["||"], chain(&["&&"], prefixed("!", ExprKind::Not, comparison))))
+    recursive(|expr| {
+        chain(&["=>"], chain(&["||"], chain(&["&&"], prefixed("!", ExprKind::Not, comparison(&expr.boxed())))))
+    })
+    .boxed()
+}
+
+/// An expression in which `always`, `eventually` and `~>` may stand.
+pub fn formula<'t, 'a: 't>() -> Exprs<'t, 'a> {
+    let formula = recursive(|expr| {
+        let prefix = fixed("!").map(|at| (at, false)).or(word(&["always", "eventually"]).map(|at| (at, true)));
+        // The tokens do not bound these words, so the rule does.
+        let prefixed = prefix.repeated().at_most(crate::limits::NESTING).foldr(
+            comparison(&expr.boxed()),
+            |(at, is_temporal): (Span, bool), inner: Expr<'a>| {
+                let span = at.to(inner.span);
+                Expr {
+                    span,
+                    kind: if is_temporal {
+                        ExprKind::Temporal(Box::new(inner))
+                    } else {
+                        ExprKind::Not(Box::new(inner))
+                    },
+                }
+            },
+        );
+        chain(&["=>", "~>"], chain(&["||"], chain(&["&&"], prefixed.labelled("a value").boxed())))
     });
-    expression.boxed()
+    formula.boxed()
 }

@@ -1,5 +1,7 @@
 //! The grammar of declarations, and of the items that make up a model.
 
+use crate::tree::Definition;
+use crate::tree::Meaning;
 use chumsky::prelude::*;
 
 use super::statements::handler;
@@ -14,14 +16,20 @@ pub const ITEM_WORDS: [&str; 9] =
 fn ty<'t, 'a: 't>(expr: &Rule<'t, 'a, Expr<'a>>) -> Rule<'t, 'a, Type<'a>> {
     let range =
         within("[]", expr.clone().then(after(",", expr.clone())).map(|(low, high)| Box::new([low, high])).boxed());
-    let ty = choice((
-        word(&["int"]).ignore_then(range.or_not()).map(Type::Int).boxed(),
-        word(&["bool"]).to(Type::Bool).boxed(),
-        word(&["id"]).to(Type::Id).boxed(),
-        word(&["idset", "idSet"]).to(Type::IdSet).boxed(),
-        word(&ITEM_WORDS).not().ignore_then(name()).map(Type::Named).boxed(),
-    ));
-    ty.labelled("a type").boxed()
+    let ty = recursive(|ty| {
+        let collection =
+            word(&["set", "seq", "map"]).rewind().ignore_then(name()).then(within("<>", list(",", ty.boxed())));
+        let ty = choice((
+            word(&["int"]).ignore_then(range.or_not()).map(Type::Int).boxed(),
+            word(&["bool"]).to(Type::Bool).boxed(),
+            word(&["id"]).to(Type::Id).boxed(),
+            word(&["idset", "idSet"]).to(Type::IdSet).boxed(),
+            collection.map(|(name, parts)| Type::Collection(name, parts)).boxed(),
+            word(&ITEM_WORDS).not().ignore_then(name()).map(Type::Named).boxed(),
+        ));
+        ty.labelled("a type")
+    });
+    ty.boxed()
 }
 
 fn event<'t, 'a: 't>(ty: Rule<'t, 'a, Type<'a>>, fields: Rule<'t, 'a, Vec<Typed<'a>>>) -> Rule<'t, 'a, Event<'a>> {
@@ -30,6 +38,7 @@ fn event<'t, 'a: 't>(ty: Rule<'t, 'a, Type<'a>>, fields: Rule<'t, 'a, Vec<Typed<
         word(&["rz"]).map(|at| (at, Medium::Rendezvous)).boxed(),
         word(&["msg"]).map(|at| (at, Medium::Message)).boxed(),
         word(&["once"]).then_ignore(word(&["msg"])).map(|at| (at, Medium::OnceMessage)).boxed(),
+        word(&["fifo"]).then_ignore(word(&["msg"])).map(|at| (at, Medium::FifoMessage)).boxed(),
     ));
     let payload = ty.map_with(|ty, e| vec![Typed { ty, name: Name { text: "payld", span: e.span() }, span: e.span() }]);
     let carried = after(":", word(&["unit"]).to(Vec::new()).or(payload).boxed()).or(fields).or_not();
@@ -50,11 +59,26 @@ pub fn items<'t, 'a: 't>(expr: &Rule<'t, 'a, Expr<'a>>) -> Rule<'t, 'a, Vec<(Ite
     let ty = ty(expr);
     let typed = ty.clone().then(name()).map_with(|(ty, name), e| Typed { ty, name, span: e.span() }).boxed();
     let fields = within("()", list(",", typed.clone()));
+    let record =
+        after("record", name()).then(within("{}", list(",", typed.clone()).then_ignore(fixed(",").or_not()).boxed()));
+    let parameters = within("()", name().separated_by(fixed(",")).collect().boxed()).or_not();
+    let head = after("def", name())
+        .then(parameters)
+        .map_with(|(name, parameters), e| (name, parameters.unwrap_or_default(), e.span()));
+    let value = fixed("==").labelled("`=`").ignore_then(expr.clone()).map(Meaning::Value);
+    let meaning = value.or(fixed("do").rewind().ignore_then(super::statements::body(expr)).map(Meaning::Body));
+    let definition =
+        head.then(meaning).map(|((name, parameters, head), meaning)| Definition { name, parameters, meaning, head });
+    let liveness = after("liveness", name()).then(after(":", super::expressions::formula()));
     let variable =
         typed.then(after(":=", expr.clone()).or_not()).map(|(declared, initial)| Variable { declared, initial });
     let variables = sequence(variable.boxed());
     let location = fixed("initial").or_not().then(after("location", name()));
-    let role = word(&["single"]).or_not().then_ignore(word(&["process", "machine"])).then(name());
+    let role = fixed("fair")
+        .or_not()
+        .ignore_then(word(&["single"]).or_not())
+        .then_ignore(word(&["process", "machine"]))
+        .then(name());
     let constant = word(&["const"])
         .ignore_then(name())
         .then_ignore(fixed("==").or(fixed(":=")).labelled("`=`"))
@@ -66,7 +90,15 @@ pub fn items<'t, 'a: 't>(expr: &Rule<'t, 'a, Expr<'a>>) -> Rule<'t, 'a, Vec<(Ite
         after("variables", variables.clone()).map(Item::Variables).boxed(),
         after("events", sequence(event(ty, fields))).map(Item::Events).boxed(),
         after("passive", list(",", name())).map(Item::Passive).boxed(),
-        after("safety", name()).then(after(":", expr.clone())).map(|(name, body)| Item::Safety(name, body)).boxed(),
+        record.map(|(name, fields)| Item::Record(name, fields)).boxed(),
+        definition.map(Item::Definition).boxed(),
+        liveness.map(|(name, formula)| Item::Liveness(name, formula)).boxed(),
+        fixed("safety")
+            .or(fixed("lemma"))
+            .ignore_then(name())
+            .then(after(":", expr.clone()))
+            .map(|(name, body)| Item::Safety(name, body))
+            .boxed(),
         role.map(|(single, name)| Item::Role { is_single: single.is_some(), name }).boxed(),
         word(&["system"]).ignore_then(name()).map(Item::System).boxed(),
         constant.map(|(name, value)| Item::Constant(name, value)).boxed(),

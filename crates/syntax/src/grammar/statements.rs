@@ -1,18 +1,45 @@
 //! The grammar of handlers and their bodies.
 
+use super::expressions::{arguments, binder, suffix};
+use crate::tree::ExprKind;
+use crate::tree::Name;
+use crate::tree::Suffix;
 use chumsky::prelude::*;
 
 use super::{Rule, after, fixed, list, name, semicolons, sequence, within, word};
 use crate::Span;
 use crate::tree::{Agreement, Arm, Expr, Handler, Statement, StatementKind, Trigger, Typed, Verb};
 
+fn target<'a>(name: Name<'a>, suffixes: Vec<Suffix<'a>>, span: Span) -> Expr<'a> {
+    let first = Expr::of_names(&[name]);
+    if suffixes.is_empty() { first } else { Expr { kind: ExprKind::Path(Box::new(first), suffixes), span } }
+}
+
 fn simple_statement<'t, 'a: 't>(expr: &Rule<'t, 'a, Expr<'a>>) -> Rule<'t, 'a, StatementKind<'a>> {
     let operator = fixed(":=").map(|at| (at, false)).or(fixed("==").map(|at| (at, true))).labelled("`:=`");
-    let assign = name()
-        .then(operator)
-        .then(expr.clone())
-        .map(|((target, (operator, is_equals)), value)| StatementKind::Assign { target, operator, is_equals, value });
-    let change = name().then(after(".", name())).then(within("()", expr.clone()));
+    let write = name()
+        .then(suffix(expr).repeated().collect::<Vec<_>>())
+        .map_with(|(name, suffixes), e| (name, suffixes, e.span()));
+    let assign = write.clone().then(operator).then(expr.clone()).map(
+        |(((name, suffixes, span), (operator, is_equals)), value)| StatementKind::Assign {
+            target: target(name, suffixes, span),
+            operator,
+            is_equals,
+            value,
+        },
+    );
+    let change =
+        write.try_map(|(name, mut suffixes, span): (Name<'a>, Vec<Suffix<'a>>, Span), at| match suffixes.pop() {
+            Some(Suffix::Method(method, arguments)) => {
+                let span = Span { end: method.span.start - 1, ..span };
+                Ok(StatementKind::Change { target: target(name, suffixes, span), method, arguments })
+            }
+            _ => Err(Rich::custom(at, "expected `:=`")),
+        });
+    let binding =
+        word(&["let"]).ignore_then(name()).then_ignore(fixed("==").or(fixed(":=")).labelled("`=`")).then(expr.clone());
+    let has_own_form = word(&["assume", "for", "send", "sendrz", "sendbr", "broadcast", "assert"]);
+    let call = has_own_form.not().ignore_then(name()).then(arguments(expr));
     let message = name().then(within("[]", list(",", expr.clone())).or_not()).then(after(",", expr.clone()).or_not());
     let verb = choice((
         word(&["sendbr", "broadcast"]).to(Verb::SendBroadcast),
@@ -28,7 +55,9 @@ fn simple_statement<'t, 'a: 't>(expr: &Rule<'t, 'a, Expr<'a>>) -> Rule<'t, 'a, S
     let statement = choice((
         after("goto", name()).map(StatementKind::Goto).boxed(),
         assign.boxed(),
-        change.map(|((set, method), member)| StatementKind::Change { set, method, member }).boxed(),
+        name().then(fixed(".").or(fixed("["))).rewind().ignore_then(change).boxed(),
+        binding.map(|(name, value)| StatementKind::Let(name, value)).boxed(),
+        call.map(|(name, arguments)| StatementKind::Call(name, arguments)).boxed(),
         send.boxed(),
         word(&["skip"]).to(StatementKind::Skip).boxed(),
         word(&["assert"]).ignore_then(expr.clone()).map(StatementKind::Assert).boxed(),
@@ -36,7 +65,7 @@ fn simple_statement<'t, 'a: 't>(expr: &Rule<'t, 'a, Expr<'a>>) -> Rule<'t, 'a, S
     statement.boxed()
 }
 
-fn body<'t, 'a: 't>(expr: &Rule<'t, 'a, Expr<'a>>) -> Rule<'t, 'a, Vec<Statement<'a>>> {
+pub fn body<'t, 'a: 't>(expr: &Rule<'t, 'a, Expr<'a>>) -> Rule<'t, 'a, Vec<Statement<'a>>> {
     let statement = recursive(|statement| {
         let statement: Rule<'t, 'a, Statement<'a>> = statement.boxed();
         let braced = within("{}", sequence(statement.clone())).map(|body| (true, body));
@@ -53,8 +82,17 @@ fn body<'t, 'a: 't>(expr: &Rule<'t, 'a, Expr<'a>>) -> Rule<'t, 'a, Vec<Statement
         let conditional = first.then(middle).then(last.clone().or_not()).map(|((first, middle), last)| {
             StatementKind::If(std::iter::once(first).chain(middle).chain(last).collect())
         });
-        let kind =
-            choice((simple_statement(expr), conditional.boxed(), fixed("else").to(StatementKind::StrayElse).boxed()));
+        let repeated = word(&["for"]).then(within("()", binder(expr))).then(branch.clone()).map(
+            |((keyword, binder), (braced, body))| {
+                StatementKind::For(binder, Arm { keyword, condition: None, braced, body })
+            },
+        );
+        let kind = choice((
+            simple_statement(expr),
+            conditional.boxed(),
+            repeated.boxed(),
+            fixed("else").to(StatementKind::StrayElse).boxed(),
+        ));
         kind.map_with(|kind, e| Statement { kind, span: e.span() }).labelled("a statement")
     });
     fixed("do").or_not().ignore_then(sequence(statement.boxed())).boxed()
@@ -83,8 +121,16 @@ pub fn handler<'t, 'a: 't>(
     let outcomes = fixed("do").or_not().ignore_then(labelled(&["win"])).then(labelled(&["lose"]));
     let handler = |trigger: Rule<'t, 'a, Trigger<'a>>, bodies: Rule<'t, 'a, Vec<Vec<Statement<'a>>>>| {
         let head = after("on", trigger).map_with(|trigger, e| (trigger, e.span()));
-        let parts = head.then(after("where", expr.clone()).or_not()).then(bodies);
-        parts.map_with(|(((trigger, head), guard), bodies), e| Handler { trigger, guard, bodies, head, span: e.span() })
+        let mark = fixed("strongly").or_not().then(fixed("fair")).to_span().map(Some).or(fixed("unfair").to(None));
+        let parts = mark.or_not().then(head).then(after("where", expr.clone()).or_not()).then(bodies);
+        parts.map_with(|(((fair, (trigger, head)), guard), bodies), e| Handler {
+            fair: fair.flatten(),
+            trigger,
+            guard,
+            bodies,
+            head,
+            span: e.span(),
+        })
     };
     let plain = handler(plain.boxed(), body.clone().map(|body| vec![body]).boxed());
     plain

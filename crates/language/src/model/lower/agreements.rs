@@ -112,7 +112,7 @@ impl<'a> Lowering<'a> {
         let own = self.model.variables[variable].ty;
         let joined = match (self.model.decided_type(agreement).unwrap_or(own), own) {
             (Type::Int(a), Type::Int(b)) => Type::Int(a.zip(b).map(|(a, b)| a.join(b))),
-            (earlier, _) if earlier == own => own,
+            (earlier, _) if self.model.are_same(earlier, own) => earlier,
             (earlier, _) => {
                 let [own, earlier] = [own, earlier].map(|ty| ty.name(&self.model));
                 let message =

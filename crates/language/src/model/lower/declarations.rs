@@ -1,5 +1,6 @@
 //! Constants, enums, parameters, variables and events. Constants and the values of enums become integers.
 
+use crate::model::Op;
 use caloris_syntax::tree::{self, Medium, Name, Tree, Typed};
 use caloris_syntax::{Code, Diagnostic, ITEM_WORDS, Span, limits};
 
@@ -7,13 +8,14 @@ use super::Lowering;
 use super::expressions::Shown;
 use super::names::{Kind, NameContext};
 use crate::model::{
-    Argument, ArgumentId, Enum, Event, EventId, EventKind, ExprKind, Holder, Range, Start, Symbol, Type, VarId,
-    Variable,
+    Argument, ArgumentId, Enum, Event, EventId, EventKind, ExprKind, Holder, Start, Symbol, Type, VarId, Variable,
 };
 
 impl<'a> Lowering<'a> {
     pub(super) fn is_within_limits(&mut self, tree: &Tree<'a>) -> bool {
-        let kinds: [(&str, Vec<Span>); 7] = [
+        let kinds: [(&str, Vec<Span>); 9] = [
+            ("records", tree.records.iter().map(|own| own.0.span).collect()),
+            ("definitions", tree.definitions.iter().map(|own| own.name.span).collect()),
             ("variables", tree.variables().map(|own| own.declared.span).collect()),
             ("events", tree.events.iter().map(|own| own.keyword).collect()),
             ("roles", tree.roles.iter().map(|own| own.name.span).collect()),
@@ -40,14 +42,7 @@ impl<'a> Lowering<'a> {
             self.model.constants.push((name.text.to_owned(), setting.or(written).unwrap_or(1)));
         }
         for (name, values) in &tree.enums {
-            if ITEM_WORDS.iter().chain(&["int", "bool", "id", "idset", "idSet", "unit"]).any(|word| *word == name.text)
-            {
-                self.report(Diagnostic::new(
-                    Code::DuplicateName,
-                    name.span,
-                    format!("`{}` cannot be the name of a type", name.text),
-                ));
-            }
+            self.check_type_name(*name);
             let values_named = values.iter().map(|value| value.text.to_owned()).collect();
             let id = self.model.enums.push(Enum { name: name.text.to_owned(), values: values_named });
             self.declare(Kind::Enum, *name, Symbol::Enum(id));
@@ -59,8 +54,9 @@ impl<'a> Lowering<'a> {
             let id = self.model.parameters.push(name.text.to_owned());
             self.declare(Kind::Value, *name, Symbol::Parameter(id));
         }
+        self.declare_records(tree);
         for variable in &tree.shared {
-            let ty = self.ty(&variable.declared.ty);
+            let ty = self.ty(&variable.declared, variable.declared.name.text);
             let declared = (self.new_variable(variable.declared.name, ty, Holder::Shared), self.start(variable, ty));
             self.model.shared.push(declared);
         }
@@ -87,43 +83,13 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    pub(super) fn ty(&mut self, ty: &tree::Type<'a>) -> Type {
-        match ty {
-            tree::Type::Int(None) => Type::Int(None),
-            tree::Type::Int(Some(bounds)) => {
-                let [Some(low), Some(high)] = [0, 1].map(|end| self.number(&bounds[end], "a bound")) else {
-                    return Type::Int(Some(Range { low: -limits::NUMBER, high: limits::NUMBER }));
-                };
-                if low > high {
-                    let span = bounds[0].span.to(bounds[1].span);
-                    let error =
-                        Diagnostic::new(Code::EmptyRange, span, format!("the range from {low} to {high} is empty"));
-                    let swapped = [1, 0].map(|end| self.source.condition_text(bounds[end].span)).join(", ");
-                    let error = error.hint(format!("the low bound comes first: `int[{high}, {low}]`"));
-                    // The span of a bound leaves out any brackets round it.
-                    let has_brackets = self.source.text(span).contains(['(', ')']);
-                    self.report(if has_brackets { error } else { error.replacing(span, swapped) });
-                }
-                Type::Int(Some(Range::of(low).join(Range::of(high))))
-            }
-            tree::Type::Bool => Type::Bool,
-            tree::Type::Id => Type::Id,
-            tree::Type::IdSet => Type::IdSet,
-            tree::Type::Named(name) => match self.names.find(Kind::Enum, name.text) {
-                Some(symbol @ Symbol::Enum(id)) => {
-                    self.refer(*name, symbol, false);
-                    Type::Enum { id, size: self.model.enums[id].values.len() as u32 }
-                }
-                _ => {
-                    let known = |own: &Self| {
-                        ["int", "bool", "id", "idset"]
-                            .into_iter()
-                            .chain(own.names.of_kind(|kind| kind == Kind::Enum))
-                            .collect()
-                    };
-                    self.unknown("type", *name, known).unwrap_or(Type::Int(None))
-                }
-            },
+    pub(super) fn check_type_name(&mut self, name: Name<'a>) {
+        if ITEM_WORDS.iter().chain(&["int", "bool", "id", "idset", "idSet", "unit"]).any(|word| *word == name.text) {
+            self.report(Diagnostic::new(
+                Code::DuplicateName,
+                name.span,
+                format!("`{}` cannot be the name of a type", name.text),
+            ));
         }
     }
 
@@ -139,11 +105,14 @@ impl<'a> Lowering<'a> {
         if matches!(written.kind, tree::ExprKind::Name(word) if word.text == "any")
             && !matches!(self.names.find(Kind::Value, "any"), Some(Symbol::Constant(_) | Symbol::EnumValue(..)))
         {
-            self.refuse_set(ty, written.span, "start with `any`");
+            self.check_choice(ty, written.span, "start with `any`");
             return Start::Any;
         }
         let Some((value, shown)) = self.expression(written, NameContext::GLOBAL) else { return plain };
         let type_name = ty.name(&self.model);
+        if self.adapted(&value, shown, Shown::of(ty)).is_some_and(|own| own.op() == Some(Op::Plain)) {
+            return plain;
+        }
         let start = match value.kind {
             ExprKind::Int(value) => Some(value),
             ExprKind::Bool(value) => Some(value.into()),
@@ -164,19 +133,13 @@ impl<'a> Lowering<'a> {
                     written.span,
                     format!("`{name}` is of type {type_name}, and cannot start with this value"),
                 );
-                self.report(
-                    error.hint("a variable starts with a literal, a constant or `any`, which an `assume` can narrow"),
-                );
+                self.report(error.hint(match ty {
+                    Type::Compound(_) => "a record or a collection has its plain start; fill it in a first action",
+                    _ => "a variable starts with a literal, a constant or `any`, which an `assume` can narrow",
+                }));
             }
         }
         plain
-    }
-
-    fn refuse_set(&mut self, ty: Type, span: Span, what: &str) {
-        if ty == Type::IdSet {
-            let error = Diagnostic::new(Code::TypeMismatch, span, format!("an idset cannot {what}"));
-            self.report(error.hint("use an `id`, and add one process to a set at a time"));
-        }
     }
 
     /// The fields of `event`, or the parameters of an action, which is called `owner`.
@@ -185,21 +148,20 @@ impl<'a> Lowering<'a> {
             self.report(Diagnostic::too_many("fields", limits::FIELDS, excess.span));
         }
         let mut ids = Vec::new();
-        for (position, Typed { ty, name, span }) in written.iter().enumerate().take(limits::FIELDS) {
+        for (position, typed @ Typed { name, span, .. }) in written.iter().enumerate().take(limits::FIELDS) {
             if written[..position].iter().any(|earlier| earlier.name.text == name.text) {
                 self.twice(if event.is_some() { "field" } else { "parameter" }, *name);
             }
-            let ty = self.ty(ty);
-            match event.map(|event| self.model.events[event].kind) {
-                None => self.refuse_set(ty, *span, "be the parameter of an action"),
-                Some(EventKind::Input | EventKind::EnvBroadcast) => {
-                    self.refuse_set(ty, *span, "be a field of an `env` event")
-                }
-                Some(EventKind::Message { .. }) => self.refuse_set(ty, *span, "be a field of a `msg`"),
-                Some(EventKind::Rendezvous | EventKind::Broadcast) => {}
-            }
             let is_implicit = name.span == *span;
             let title = if is_implicit { owner.to_owned() } else { format!("{owner}.{}", name.text) };
+            let ty = self.ty(typed, &title);
+            match event.map(|event| self.model.events[event].kind) {
+                None => self.check_choice(ty, *span, "be the parameter of an action"),
+                Some(EventKind::Input | EventKind::EnvBroadcast) => {
+                    self.check_choice(ty, *span, "be a field of an `env` event")
+                }
+                Some(EventKind::Rendezvous | EventKind::Broadcast | EventKind::Message { .. }) => {}
+            }
             let id = self.model.arguments.push(Argument {
                 name: name.text.to_owned(),
                 ty,
@@ -222,7 +184,7 @@ impl<'a> Lowering<'a> {
             (Medium::Rendezvous, Some(_)) => EventKind::Input,
             (Medium::Broadcast, None) => EventKind::Broadcast,
             (Medium::Broadcast, Some(_)) => EventKind::EnvBroadcast,
-            (Medium::Message | Medium::OnceMessage, env) => {
+            (Medium::Message | Medium::OnceMessage | Medium::FifoMessage, env) => {
                 if env.is_some() {
                     let error = Diagnostic::new(
                         Code::Syntax,
@@ -231,10 +193,15 @@ impl<'a> Lowering<'a> {
                     );
                     self.report(error.hint("an input that may come at any time is an `env rz`"));
                 }
-                EventKind::Message { once: event.medium == Medium::OnceMessage }
+                EventKind::Message { once: event.medium != Medium::Message }
             }
         };
-        let id = self.model.events.push(Event { name: event.name.text.to_owned(), kind, fields: Vec::new() });
+        let id = self.model.events.push(Event {
+            name: event.name.text.to_owned(),
+            kind,
+            is_fifo: event.medium == Medium::FifoMessage,
+            fields: Vec::new(),
+        });
         self.declare(Kind::Event, event.name, Symbol::Event(id));
         self.model.events[id].fields = self.arguments(&event.fields, Some(id), event.name.text);
     }

@@ -1,6 +1,7 @@
 //! Types in expressions, and the operators.
 
-use caloris_syntax::tree::{self, Name};
+use crate::model::Op;
+use caloris_syntax::tree::{self};
 use caloris_syntax::{Code, Diagnostic, Span, limits};
 
 use super::names::{NameContext, Owner};
@@ -16,6 +17,7 @@ pub(super) enum Shown {
     Bool,
     Id,
     IdSet,
+    Compound(crate::model::CompoundId),
     /// The decision of a consensus in which nobody proposes, which is never computed.
     Undecided,
 }
@@ -28,13 +30,8 @@ impl Shown {
             Type::Bool => Self::Bool,
             Type::Id => Self::Id,
             Type::IdSet => Self::IdSet,
+            Type::Compound(id) => Self::Compound(id),
         }
-    }
-
-    fn fits(self, other: Self) -> bool {
-        self == other
-            || [self, other].contains(&Self::Undecided)
-            || matches!((self, other), (Self::Int, Self::Tally) | (Self::Tally, Self::Int))
     }
 }
 
@@ -42,8 +39,19 @@ pub(super) type Typed = (ExprKind, Shown);
 type Operands<'t, 'a> = &'t [(&'static str, tree::Expr<'a>)];
 
 impl<'a> Lowering<'a> {
+    pub(super) fn fits(&self, a: Shown, b: Shown) -> bool {
+        match (a, b) {
+            (Shown::Compound(a), Shown::Compound(b)) => self.model.are_alike(Type::Compound(a), Type::Compound(b)),
+            (Shown::Undecided, _) | (_, Shown::Undecided) | (Shown::Int | Shown::Tally, Shown::Int | Shown::Tally) => {
+                true
+            }
+            _ => a == b,
+        }
+    }
+
     pub(super) fn noun(&self, shown: Shown) -> String {
         match shown {
+            Shown::Compound(id) => return format!("a value of type {}", Type::Compound(id).name(&self.model)),
             Shown::Enum(id) => return format!("a value of {}", self.model.enums[id].name),
             Shown::Int => "an int",
             Shown::Tally => "a tally",
@@ -72,8 +80,10 @@ impl<'a> Lowering<'a> {
     }
 
     pub(super) fn require(&mut self, expr: Expr, shown: Shown, wanted: Shown, what: &str) -> Option<Expr> {
-        if shown.fits(wanted) {
+        if !matches!(wanted, Shown::Compound(_)) && self.fits(shown, wanted) {
             return Some(expr);
+        } else if let Some(adapted) = self.adapted(&expr, shown, wanted) {
+            return Some(adapted);
         }
         let message = format!("{what} must be {}, but this is {}", self.noun(wanted), self.noun(shown));
         self.fail(Diagnostic::new(Code::TypeMismatch, expr.span, message))
@@ -87,19 +97,7 @@ impl<'a> Lowering<'a> {
         context: NameContext<'_, 'a>,
         what: &str,
     ) -> Option<Expr> {
-        let value = self.expect(expr, Shown::of(ty), context, what)?;
-        if !value.is_tally() {
-            return Some(value);
-        }
-        let error = Diagnostic::new(
-            Code::Tally,
-            expr.span,
-            "`n`, parameters, `count` and `size` are tallies, and cannot be stored or sent",
-        );
-        self.fail(
-            error
-                .hint("keep the set itself and ask its `size` where it is needed, or store the result of a comparison"),
-        )
+        self.expect(expr, Shown::of(ty), context, what)
     }
 
     pub(super) fn expression(&mut self, expr: &tree::Expr<'a>, context: NameContext<'_, 'a>) -> Option<(Expr, Shown)> {
@@ -119,25 +117,31 @@ impl<'a> Lowering<'a> {
                 }
             },
             tree::ExprKind::Name(name) => self.name(*name, context)?,
-            tree::ExprKind::Default(name) => self.default_of(*name, context)?,
+
             tree::ExprKind::Path(first, suffixes) => self.path(first, suffixes, context)?,
-            tree::ExprKind::Call(name, arguments) => self.call(*name, arguments, context)?,
-            tree::ExprKind::In(process, places) => {
-                let process = self.expect(process, Shown::Id, context, "what stands before `in`")?;
-                (self.is_in(process, places, context)?.kind, Shown::Bool)
+            tree::ExprKind::Call(name, arguments) => self.call(*name, arguments, span, context)?,
+            tree::ExprKind::In(member, source) => {
+                let member = self.expression(member, context)?;
+                (self.is_in(member, source, context)?.kind, Shown::Bool)
             }
             tree::ExprKind::Fold(fold, binders, body) => self.fold(*fold, binders, body, span, context)?,
-            tree::ExprKind::CountPlaces(places) => (self.count(places, span, context)?.kind, Shown::Tally),
-            tree::ExprKind::AtMost(most, places) => {
-                (self.at_most(most.as_deref(), places, span, context)?, Shown::Bool)
+            tree::ExprKind::Reduce(name, binder, body) => self.reduce(*name, binder, body, span, context)?,
+            tree::ExprKind::Braces(entries) => {
+                if let Some((head, _)) = entries.iter().find(|own| own.1.is_some()) {
+                    let error =
+                        Diagnostic::new(Code::Syntax, head.span, "a name comes before the `:`, as in `{q: q.voted}`");
+                    return self.fail(error.hint("a map has no literal but `{}`; set its entries with `m[k] := x`"));
+                }
+                self.literal(&entries.iter().map(|own| &own.0).collect::<Vec<_>>(), false, span, context)?
             }
-            tree::ExprKind::Agree(variable, places) => (self.agree(*variable, places, span, context)?, Shown::Bool),
-            tree::ExprKind::Set(members) => (
-                ExprKind::Set(every(
-                    members.iter().map(|member| self.expect(member, Shown::Id, context, "a member of a set")),
-                )?),
-                Shown::IdSet,
-            ),
+            tree::ExprKind::Seq(items) => self.literal(&items.iter().collect::<Vec<_>>(), true, span, context)?,
+            tree::ExprKind::If(parts) => self.conditional(parts, span, context)?,
+            tree::ExprKind::Range(_) => {
+                let error = Diagnostic::new(Code::Syntax, span, "`a..b` stands only in a binder or a slice");
+                return self.fail(error.hint("as a set it is `{i in a..b: true}`, and as a test `a <= x && x <= b`"));
+            }
+            // Only its types are checked.
+            tree::ExprKind::Temporal(inner) => (self.condition(inner, context)?.kind, Shown::Bool),
             tree::ExprKind::Not(inner) => {
                 (self.expect(inner, Shown::Bool, context, "the operand of `!`")?.negation().kind, Shown::Bool)
             }
@@ -172,35 +176,6 @@ impl<'a> Lowering<'a> {
         Some(expr.clone())
     }
 
-    fn call(&mut self, name: Name<'a>, arguments: &[tree::Expr<'a>], context: NameContext<'_, 'a>) -> Option<Typed> {
-        let usage = match (name.text, arguments) {
-            ("size", [set]) => {
-                return Some((
-                    ExprKind::Size(Box::new(self.expect(set, Shown::IdSet, context, "the argument of `size`")?)),
-                    Shown::Tally,
-                ));
-            }
-            ("max" | "min", [a, b]) => {
-                let what = format!("an argument of `{}`", name.text);
-                let [a, b] = [a, b].map(|side| self.expect(side, Shown::Int, context, &what));
-                let operator = if name.text == "max" { Arithmetic::Max } else { Arithmetic::Min };
-                return self.arithmetic(a?, vec![(operator, b?)], name.span);
-            }
-            ("size", _) => "`size` takes one set",
-            ("max" | "min", _) => "`max` and `min` take two numbers",
-            ("len" | "length" | "card", _) => {
-                let error = Diagnostic::new(Code::Unsupported, name.span, format!("Mercury has no `{}`", name.text));
-                return self.fail(error.hint("the size of a set is `size(s)`").replacing(name.span, "size"));
-            }
-            _ => {
-                return self.unknown("function", name, |_| {
-                    vec!["size", "count", "max", "min", "atmost", "never", "agree", "default"]
-                });
-            }
-        };
-        self.fail(Diagnostic::new(Code::Syntax, name.span, usage))
-    }
-
     fn chain(
         &mut self,
         first: &tree::Expr<'a>,
@@ -231,25 +206,27 @@ impl<'a> Lowering<'a> {
             return self
                 .fail(error.hint(format!("write `{}`", pairs.join(" && "))).replacing(span, pairs.join(" && ")));
         }
-        if let Some(comparison) = comparison.filter(|comparison| comparison.is_equality()) {
-            let (left, right) = (self.expression(first, context), self.expression(&rest[0].1, context));
-            let ((left, a), (right, b)) = (left?, right?);
-            if !a.fits(b) {
-                let message = format!("`{operator}` cannot compare {} with {}", self.noun(a), self.noun(b));
-                return self.fail(Diagnostic::new(Code::TypeMismatch, span, message));
-            }
-            return Some((ExprKind::Compare(comparison, Box::new(left), Box::new(right)), Shown::Bool));
+        let is_logical = matches!(operator, "&&" | "||" | "=>" | "~>");
+        let mut values =
+            every([first].into_iter().chain(rest.iter().map(|part| &part.1)).map(|own| self.expression(own, context)))?;
+        let is_collection = matches!(values[0].1, Shown::IdSet | Shown::Compound(_));
+        if let Some(comparison) =
+            comparison.filter(|own| own.is_equality() || is_collection || values[0].1 == Shown::Id)
+        {
+            return self.compared(comparison, operator, &values, span);
+        } else if !is_logical
+            && comparison.is_none()
+            && (is_collection || rest.iter().any(|part| matches!(part.0, "|" | "&")))
+        {
+            let first = values.remove(0);
+            return self.combined(first, rest.iter().map(|part| part.0).zip(values).collect(), span);
         }
-        let (wanted, what) = (
-            if matches!(operator, "&&" | "||" | "=>") { Shown::Bool } else { Shown::Int },
-            format!("an operand of `{operator}`"),
-        );
-        let operands = [first].into_iter().chain(rest.iter().map(|part| &part.1));
-        let mut operands = every(operands.map(|operand| self.expect(operand, wanted, context, &what)))?;
+        let (wanted, what) = (if is_logical { Shown::Bool } else { Shown::Int }, format!("an operand of `{operator}`"));
+        let mut operands = every(values.into_iter().map(|(expr, shown)| self.require(expr, shown, wanted, &what)))?;
         let kind = match (operator, comparison) {
             ("&&", _) => ExprKind::And(operands),
             ("||", _) => ExprKind::Or(operands),
-            ("=>", _) => {
+            ("=>" | "~>", _) => {
                 let conclusion = operands.pop();
                 ExprKind::Or(operands.into_iter().map(Expr::negation).chain(conclusion).collect())
             }
@@ -272,9 +249,41 @@ impl<'a> Lowering<'a> {
         Some((kind, Shown::Bool))
     }
 
+    /// Equality of any two values, and the orders of ids, of sets and of seqs.
+    fn compared(
+        &mut self,
+        comparison: Comparison,
+        operator: &str,
+        values: &[(Expr, Shown)],
+        span: Span,
+    ) -> Option<Typed> {
+        let Some((mut sides, ty)) = self.unified(values) else {
+            let message =
+                format!("`{operator}` cannot compare {} with {}", self.noun(values[0].1), self.noun(values[1].1));
+            return self.fail(Diagnostic::new(Code::TypeMismatch, span, message));
+        };
+        if ty == Type::Id && !comparison.is_equality() {
+            sides = sides.into_iter().map(|own| Expr::rich(Op::Rank, vec![own], Type::Int(None), span)).collect();
+        } else if matches!(comparison, Comparison::AtMost | Comparison::AtLeast) && self.model.item_type(ty).is_some() {
+            sides.rotate_left(usize::from(comparison == Comparison::AtLeast));
+            return Some(self.made(Op::Within, sides, Type::Bool));
+        } else if !comparison.is_equality() {
+            let error = Diagnostic::new(
+                Code::TypeMismatch,
+                span,
+                format!("`{operator}` does not apply to {}", self.noun(values[0].1)),
+            );
+            return self.fail(error.hint(
+                "`a <= b` says that a set is a subset, or a seq a prefix; records and maps have only `==` and `!=`",
+            ));
+        }
+        let (right, left) = (sides.pop()?, sides.pop()?);
+        Some((ExprKind::Compare(comparison, Box::new(left), Box::new(right)), Shown::Bool))
+    }
+
     /// Arithmetic over literals becomes a literal.
-    fn arithmetic(&mut self, first: Expr, rest: Vec<(Arithmetic, Expr)>, span: Span) -> Option<Typed> {
-        let (mut is_tally, mut is_constant, mut value) = (first.is_tally(), first.as_int().is_some(), first.as_int());
+    pub(super) fn arithmetic(&mut self, first: Expr, rest: Vec<(Arithmetic, Expr)>, span: Span) -> Option<Typed> {
+        let (mut is_tally, mut value) = (first.is_tally(), first.as_int());
         for (operator, operand) in &rest {
             let (divides, by) = (matches!(operator, Arithmetic::Divide | Arithmetic::Remainder), operand.as_int());
             if divides && by.is_none_or(|divisor| divisor < 1) {
@@ -285,20 +294,7 @@ impl<'a> Lowering<'a> {
                 return self.fail(Diagnostic::new(Code::BadDivisor, operand.span, message));
             }
             is_tally |= operand.is_tally();
-            let is_linear = match operator {
-                Arithmetic::Add | Arithmetic::Subtract | Arithmetic::Divide => true,
-                Arithmetic::Multiply => is_constant || by.is_some(),
-                Arithmetic::Remainder | Arithmetic::Max | Arithmetic::Min => false,
-            };
-            if is_tally && !is_linear {
-                let error = Diagnostic::new(
-                    Code::Tally,
-                    span,
-                    "`n`, parameters, `count` and `size` are tallies, which allow only linear arithmetic",
-                );
-                return self.fail(error.hint("add and subtract them, and multiply or divide them by a constant"));
-            }
-            is_constant &= by.is_some();
+
             let exact = value.zip(by).filter(|&(a, b)| *operator != Arithmetic::Multiply || a.checked_mul(b).is_some());
             value = exact
                 .map(|(a, b)| operator.apply(a, b))

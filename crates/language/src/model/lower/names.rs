@@ -1,5 +1,6 @@
 //! The declared names, and what may be named where.
 
+use super::expressions::Shown;
 use ahash::AHashMap;
 use caloris_syntax::tree::Name;
 use caloris_syntax::{Code, Diagnostic, limits};
@@ -13,12 +14,14 @@ pub enum Kind {
     /// Variables, constants, values of enums, parameters and single roles.
     Value,
     Role,
+    /// Enums and records.
     Enum,
     Event,
     Location(RoleId),
     Action(RoleId),
     Agreement,
     Property,
+    Definition,
 }
 
 impl Kind {
@@ -32,6 +35,7 @@ impl Kind {
             Self::Action(_) => "action",
             Self::Agreement => "agreement",
             Self::Property => "property",
+            Self::Definition => "definition",
         }
     }
 }
@@ -71,6 +75,16 @@ pub struct Within<'s> {
     pub trigger: Option<Trigger>,
     pub in_guard: bool,
     pub parameters: &'s [ArgumentId],
+    /// Within a definition, which does not see the event of the handler that uses it.
+    pub is_hidden: bool,
+}
+
+/// What a binder, a `let` or a parameter of a definition stands for.
+#[derive(Clone)]
+pub struct Named<'a> {
+    pub name: Name<'a>,
+    /// `None` where it is already in error.
+    pub value: Option<(Expr, Shown)>,
 }
 
 #[derive(Clone, Copy)]
@@ -79,10 +93,15 @@ pub struct NameContext<'s, 'a> {
     pub handler: Option<Within<'s>>,
     /// By level. `None` is a process that has no name.
     pub bound: &'s [Option<Name<'a>>],
+    /// The latest comes last. All but the binders of processes are here.
+    pub named: &'s [Named<'a>],
+    /// Whether it is a property or a bound, which may look at the network.
+    pub sees_network: bool,
 }
 
 impl<'a> NameContext<'_, 'a> {
-    pub const GLOBAL: Self = Self { owner: Owner::Nobody, handler: None, bound: &[] };
+    pub const GLOBAL: Self = Self { owner: Owner::Nobody, handler: None, bound: &[], named: &[], sees_network: false };
+    pub const PROPERTY: Self = Self { sees_network: true, ..Self::GLOBAL };
 
     pub fn level(self, name: Name<'_>) -> Option<(usize, Name<'a>)> {
         self.bound
@@ -93,7 +112,8 @@ impl<'a> NameContext<'_, 'a> {
     }
 
     pub fn handles(self, wanted: Trigger) -> bool {
-        self.handler.is_some_and(|handler| handler.trigger.is_none_or(|trigger| trigger == wanted))
+        self.handler
+            .is_some_and(|handler| !handler.is_hidden && handler.trigger.is_none_or(|trigger| trigger == wanted))
     }
 }
 

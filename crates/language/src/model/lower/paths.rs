@@ -1,5 +1,6 @@
 //! What a name means, alone and before or after a dot.
 
+use crate::model::{Compound, Op};
 use caloris_syntax::tree::{self, Name, Suffix};
 use caloris_syntax::{Code, Diagnostic, Span, limits};
 
@@ -35,9 +36,27 @@ impl<'a> Lowering<'a> {
         context.level(name).is_some()
             || self.parameter(name, context).is_some()
             || self.names.find(Kind::Value, name.text).is_some()
+            || context.named.iter().any(|own| own.name.text == name.text)
+            || self.find_definition(name).is_some()
     }
 
     pub(super) fn name(&mut self, name: Name<'a>, context: NameContext<'_, 'a>) -> Option<Typed> {
+        // A binder of processes has removed any earlier name that it hides.
+        if let Some(named) = context.named.iter().rfind(|own| own.name.text == name.text) {
+            self.refer(name, Symbol::Binder(named.name.span.start), false);
+            let (value, shown) = named.value.as_ref()?;
+            self.size += value.size();
+            if self.size > limits::EXPRESSIONS || value.size() > limits::EXPANSION / 4 {
+                let is_first = self.errors.is_empty();
+                self.errors.extend(
+                    is_first.then(|| {
+                        Diagnostic::too_many("parts that definitions expand to", limits::EXPANSION, name.span)
+                    }),
+                );
+                return None;
+            }
+            return Some((value.kind.clone(), *shown));
+        }
         if let Some((level, binder)) = context.level(name) {
             self.refer(name, Symbol::Binder(binder.span.start), false);
             return Some((ExprKind::Bound(level), Shown::Id));
@@ -46,7 +65,9 @@ impl<'a> Lowering<'a> {
             return Some(self.argument(name, id));
         }
         let Some(symbol) = self.names.find(Kind::Value, name.text) else {
-            if name.text == "n" {
+            if let Some(index) = self.find_definition(name) {
+                return self.defined_value(index, name, &[], None, context);
+            } else if name.text == "n" {
                 return Some((ExprKind::Processes, Shown::Tally));
             }
             let fields = context.handler.and_then(|own| {
@@ -58,7 +79,14 @@ impl<'a> Lowering<'a> {
                 let error = Diagnostic::new(Code::UnknownName, name.span, format!("unknown variable `{}`", name.text));
                 return self.fail(error.suggest(&format!("{}.{}", event.name, name.text)));
             }
-            let bound = context.bound.iter().flatten().map(|own| own.text);
+            let defined = self.names.of_kind(|kind| kind == Kind::Definition).collect::<Vec<_>>();
+            let bound = context
+                .bound
+                .iter()
+                .flatten()
+                .chain(context.named.iter().map(|own| &own.name))
+                .map(|own| own.text)
+                .chain(defined);
             return self
                 .unknown("variable", name, |own| own.names.of_kind(|kind| kind == Kind::Value).chain(bound).collect());
         };
@@ -127,6 +155,7 @@ impl<'a> Lowering<'a> {
             Type::Bool => ExprKind::Bool(value != 0),
             Type::Id => ExprKind::NoId,
             Type::IdSet => ExprKind::Set(Vec::new()),
+            Type::Compound(_) => self.made(Op::Plain, Vec::new(), ty).0,
         };
         Some((kind, Shown::of(ty)))
     }
@@ -153,8 +182,40 @@ impl<'a> Lowering<'a> {
         while let Some((suffix, tail)) = rest.split_first() {
             let (start, mut end) = (expr.span, expr.span);
             rest = tail;
+            let record = match shown {
+                Shown::Compound(id) => {
+                    if let Compound::Record(record) = self.model.compounds[id] {
+                        Some(record)
+                    } else {
+                        None
+                    }
+                }
+                _ => None,
+            };
             let (kind, next) = match (suffix, tail) {
-                (Suffix::Index(index), _) => return self.fail(Diagnostic::no_arrays(index.span)),
+                (Suffix::Index(index), _) => {
+                    end = self.closed(index.span);
+                    self.indexed((expr, shown), index, None, context)?
+                }
+                (Suffix::Slice(from, to), _) => {
+                    end = self.closed(to.as_ref().unwrap_or(from).span);
+                    self.indexed((expr, shown), from, Some(to), context)?
+                }
+                (Suffix::Member(name), _) if record.is_some() => {
+                    end = name.span;
+                    self.field_of(expr, record?, *name)?
+                }
+                (Suffix::Member(name), _)
+                    if shown == Shown::Id
+                        && self.names.find(Kind::Value, name.text).is_none()
+                        && self.find_definition(*name).is_some() =>
+                {
+                    end = name.span;
+                    self.defined_value(self.find_definition(*name)?, *name, &[], Some(&expr), context)?
+                }
+                (Suffix::Method(name, arguments), _) if shown == Shown::Id && self.find_definition(*name).is_some() => {
+                    self.defined_value(self.find_definition(*name)?, *name, arguments, Some(&expr), context)?
+                }
                 (Suffix::Method(name, arguments), _) => self.method(expr, shown, *name, Some(arguments), context)?,
                 (Suffix::Member(name), _) if shown != Shown::Id && shown != Shown::Undecided => {
                     self.method(expr, shown, *name, None, context)?
@@ -184,6 +245,13 @@ impl<'a> Lowering<'a> {
         Some((expr.kind, shown))
     }
 
+    /// The `]` after an index.
+    fn closed(&self, index: Span) -> Span {
+        let line = self.source.line(index.end);
+        let rest = self.source.text(Span { start: index.end, end: line.end.max(index.end) });
+        Span::at(index.end + rest.find(']').map_or(0, |at| at + 1))
+    }
+
     /// `base.name`, if `base` is an event or an agreement here, with the suffixes that are left.
     fn qualified<'s>(
         &mut self,
@@ -193,6 +261,9 @@ impl<'a> Lowering<'a> {
         context: NameContext<'_, 'a>,
     ) -> Option<(Option<Typed>, &'s [Suffix<'a>])> {
         let (span, event) = (base.span.to(name.span), self.find_event(base));
+        if context.named.iter().any(|own| own.name.text == base.text) {
+            return None;
+        }
         let is_bound = context.level(base).is_some();
         let received = event.filter(|&event| context.handles(Trigger::Receive(event)));
         // A binder or an id variable that is called like an event or an agreement keeps its own members.
@@ -252,7 +323,11 @@ impl<'a> Lowering<'a> {
             return Some(typed);
         }
         let message = format!("`{text}.{}` is known only inside a handler `on recv({text})`", name.text);
-        self.fail(Diagnostic::new(Code::OutOfScope, span, message).hint("store it in a variable there"))
+        let hint = match context.handler.is_some_and(|own| own.is_hidden) {
+            true => "a definition does not see the event; pass the value as an argument",
+            false => "store it in a variable there",
+        };
+        self.fail(Diagnostic::new(Code::OutOfScope, span, message).hint(hint))
     }
 
     /// `.name` or `.name(…)` after something that is no id.
@@ -265,9 +340,18 @@ impl<'a> Lowering<'a> {
         context: NameContext<'_, 'a>,
     ) -> Option<Typed> {
         if let (Some("contains"), Some([id])) = (member(name), arguments) {
-            let id = self.expect(id, Shown::Id, context, "the argument of `contains`");
-            let set = self.require(base, shown, Shown::IdSet, "what is asked `contains`");
-            return Some((ExprKind::Contains(Box::new(set?), Box::new(id?)), Shown::Bool));
+            let member = self.expression(id, context)?;
+            return Some((self.membership(member, (base, shown), "what is asked `contains`")?, Shown::Bool));
+        }
+        if let (Shown::Compound(id), "size" | "len" | "length" | "keys") = (shown, name.text) {
+            let function = match self.model.compounds[id] {
+                Compound::Seq { .. } => "len",
+                Compound::Map { .. } => "keys",
+                Compound::Set(_) | Compound::Record(_) => "size",
+            };
+            let text = self.source.condition_text(base.span);
+            let error = Diagnostic::new(Code::Unsupported, name.span, format!("`{text}` has no `{}`", name.text));
+            return self.fail(error.hint(format!("write `{function}({text})`")));
         }
         let (set, span) = (self.source.condition_text(base.span), base.span.to(name.span));
         let instead = match name.text.to_lowercase().replace('_', "").as_str() {

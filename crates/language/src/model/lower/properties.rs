@@ -18,6 +18,11 @@ impl<'a> Lowering<'a> {
             let condition = self.condition(written, NameContext::GLOBAL);
             self.model.assumptions.extend(condition.map(|condition| Assumption { text, condition }));
         }
+        for written in &additions.within {
+            let text = Some(self.source.condition_text(written.span));
+            let condition = self.condition(written, NameContext::PROPERTY);
+            self.model.bounds.within.extend(condition.map(|condition| Assumption { text, condition }));
+        }
         self.model.settings = additions.settings.iter().rev().unique_by(|setting| &setting.0).cloned().collect();
         self.model.settings.reverse();
         for (name, value) in self.model.settings.clone() {
@@ -71,6 +76,7 @@ impl<'a> Lowering<'a> {
             self.model.properties.push(Property {
                 name: kind.property().to_owned(),
                 claim: Claim::Never(kind),
+                is_lemma: false,
                 span: None,
             });
         }
@@ -84,7 +90,7 @@ impl<'a> Lowering<'a> {
     fn property(&mut self, name: String, span: Span, property: &tree::Property<'a>) {
         let (errors, references) = (self.errors.len(), self.model.references.len());
         let older =
-            property.first_version.as_ref().and_then(|written| self.condition(written, NameContext::GLOBAL)).filter(
+            property.first_version.as_ref().and_then(|written| self.condition(written, NameContext::PROPERTY)).filter(
                 |condition| {
                     Formula::of(condition)
                         .expressions()
@@ -97,18 +103,23 @@ impl<'a> Lowering<'a> {
         let condition = older.filter(|_| self.model.is_first_version).or_else(|| {
             self.errors.truncate(errors);
             self.model.references.truncate(references);
-            self.condition(&property.condition, NameContext::GLOBAL)
+            self.condition(&property.condition, NameContext::PROPERTY)
         });
         if let Some(condition) = condition {
             let formula = Formula::of(&condition);
-            self.model.properties.push(Property { name, claim: Claim::Always(condition, formula), span: Some(span) });
+            self.model.properties.push(Property {
+                name,
+                claim: Claim::Always(condition, formula),
+                is_lemma: property.is_lemma,
+                span: Some(span),
+            });
         }
     }
 
     /// Whether the first version of the language lacks this form, in a handler or under a property's binders.
     fn is_added(&self, expr: &Expr, in_handler: bool) -> bool {
         match &expr.kind {
-            ExprKind::Fold(_) | ExprKind::Processes | ExprKind::Size(_) => true,
+            ExprKind::Fold(_) | ExprKind::Processes | ExprKind::Size(_) | ExprKind::Rich(_) => true,
             ExprKind::Of(process, _) | ExprKind::In(process, _) => {
                 in_handler || !matches!(process.kind, ExprKind::Bound(_))
             }
@@ -131,6 +142,10 @@ impl<'a> Lowering<'a> {
         let ([role], model) = (&tree.roles[..], &self.model) else { return false };
         let is_plain_start = |own: &(_, _)| own.1 != crate::model::Start::Any;
         let declares_nothing_new = tree.system.is_none()
+            && !self.has_additions
+            && tree.records.is_empty()
+            && tree.definitions.is_empty()
+            && tree.properties.iter().all(|own| !own.1.is_lemma)
             && tree.constants.is_empty()
             && tree.enums.is_empty()
             && tree.parameters.is_empty()

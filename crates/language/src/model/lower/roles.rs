@@ -36,12 +36,20 @@ impl<'a> Lowering<'a> {
     }
 
     fn role_variable(&mut self, role: RoleId, variable: &tree::Variable<'a>) {
-        let (name, ty) = (variable.declared.name, self.ty(&variable.declared.ty));
+        let (name, ty) = (variable.declared.name, {
+            // A later role shares the type of the first, so the parts of its own go unused and have no name.
+            let is_known =
+                matches!(self.names.find(Kind::Value, variable.declared.name.text), Some(Symbol::Variable(_)));
+            let first = self.model.parts.len();
+            let ty = self.ty(&variable.declared, variable.declared.name.text);
+            self.model.parts.iter_mut().skip(first).filter(|_| is_known).for_each(|part| part.title.clear());
+            ty
+        });
         let start = self.start(variable, ty);
         let id = match self.names.find(Kind::Value, name.text) {
             Some(symbol @ Symbol::Variable(id)) if !self.model.is_shared(id) && !self.model.roles[role].has(id) => {
                 self.refer(name, symbol, true);
-                if self.model.variables[id].ty != ty {
+                if !self.model.are_same(self.model.variables[id].ty, ty) {
                     let message = format!(
                         "`{}` is of type {} in an earlier role",
                         name.text,
@@ -195,14 +203,17 @@ impl<'a> Lowering<'a> {
         };
         let context = |in_guard| NameContext {
             owner: Owner::Runner(role),
-            handler: Some(Within { trigger, in_guard, parameters: &parameters }),
-            bound: &[],
+            handler: Some(Within { trigger, in_guard, parameters: &parameters, is_hidden: false }),
+            ..NameContext::GLOBAL
         };
+        self.check_fairness(handler, trigger);
         let guard = handler.guard.as_ref().and_then(|guard| self.condition(guard, context(true)));
         let mut bodies = Vec::new();
         for body in &handler.bodies {
             let mut path = Path::new(role);
-            bodies.push(self.body(body, context(false), &mut path));
+            let mut body = self.body(body, context(false), &mut path);
+            super::loops::inline_lets(&mut body);
+            bodies.push(body);
             self.model.oddities.extend(path.unreachable.map(|span| (Oddity::UnreachableCode(location), span)));
         }
         let (trigger, head, span) = (trigger.unwrap_or(Trigger::Action), handler.head, handler.span);

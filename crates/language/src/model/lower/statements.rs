@@ -1,7 +1,8 @@
 //! Names and types in statements, and the rules on where a send may stand.
 
+use crate::model::Symbol;
 use caloris_syntax::english::counted;
-use caloris_syntax::tree::{self, Name, StatementKind, Verb};
+use caloris_syntax::tree::{self, StatementKind, Verb};
 use caloris_syntax::{Code, Diagnostic, Span};
 use itertools::Itertools;
 
@@ -9,26 +10,47 @@ use super::expressions::Shown;
 use super::names::NameContext;
 use super::paths::member;
 use super::{Lowering, every};
-use crate::model::{Body, EventId, EventKind, Expr, RoleId, Statement, Trigger, Type, VarId};
+use crate::model::{Body, EventId, EventKind, Expr, RoleId, Statement, Trigger};
 
 /// What is known of the paths through a body, up to some point in it.
 pub struct Path {
-    role: RoleId,
+    pub role: RoleId,
     /// Whether some path has reached a `sendrz` or `sendbr` to processes. `None` where no path leads.
     sent: Option<bool>,
+    pub in_loop: bool,
     /// The first statement that no path leads to.
     pub unreachable: Option<Span>,
 }
 
 impl Path {
     pub fn new(role: RoleId) -> Self {
-        Self { role, sent: Some(false), unreachable: None }
+        Self { role, sent: Some(false), in_loop: false, unreachable: None }
     }
 }
 
 impl<'a> Lowering<'a> {
     pub(super) fn body(&mut self, body: &[tree::Statement<'a>], context: NameContext<'_, 'a>, path: &mut Path) -> Body {
-        body.iter().filter_map(|statement| self.statement(statement, context, path)).collect()
+        let (mut lowered, mut named) = (Vec::new(), context.named.to_vec());
+        for statement in body {
+            self.size += 1 + named.len() / 8;
+            if path.sent.is_none() {
+                path.unreachable.get_or_insert(statement.span);
+            }
+            let context = NameContext { named: &named, ..context };
+            match &statement.kind {
+                StatementKind::Let(name, value) => {
+                    self.refer(*name, Symbol::Binder(name.span.start), true);
+                    let value = self.expression(value, context);
+                    let own = self.bind(*name, value, &mut lowered);
+                    named.push(own);
+                }
+                StatementKind::Call(name, arguments) => {
+                    lowered.extend(self.defined_body(*name, arguments, context, path).into_iter().flatten())
+                }
+                _ => lowered.extend(self.statement(statement, context, path)),
+            }
+        }
+        lowered
     }
 
     fn statement(
@@ -37,11 +59,15 @@ impl<'a> Lowering<'a> {
         context: NameContext<'_, 'a>,
         path: &mut Path,
     ) -> Option<Statement> {
-        if path.sent.is_none() {
-            path.unreachable.get_or_insert(statement.span);
-        }
         match &statement.kind {
-            StatementKind::Skip | StatementKind::StrayElse => None,
+            StatementKind::Skip | StatementKind::StrayElse | StatementKind::Let(..) | StatementKind::Call(..) => None,
+            StatementKind::For(binder, arm) => self.repeated(binder, arm, context, path),
+            StatementKind::Goto(_) if path.in_loop => {
+                let error = Diagnostic::new(Code::OutOfScope, statement.span, "a loop cannot hold a `goto`");
+                self.fail(
+                    error.hint("note the outcome in a variable, or test it with `exists`, and go on after the loop"),
+                )
+            }
             StatementKind::Goto(target) => {
                 path.sent = None;
                 self.location(path.role, *target).map(Statement::Goto)
@@ -53,21 +79,18 @@ impl<'a> Lowering<'a> {
                         Diagnostic::new(Code::EqualsForAssignment, *operator, "this compares, and assigns nothing");
                     self.report(
                         error
-                            .hint(format!("an assignment is written `{} := …`", target.text))
+                            .hint(format!(
+                                "an assignment is written `{} := …`",
+                                self.source.condition_text(target.span)
+                            ))
                             .replacing(*operator, ":="),
                     );
                 }
-                let Some(variable) = self.writable(*target, context, path.role) else {
-                    self.expression(value, context);
-                    return None;
-                };
-                let ty = self.model.variables[variable].ty;
-                Some(Statement::Assign(
-                    variable,
-                    self.value(value, ty, context, &format!("a value for `{}`", target.text))?,
-                ))
+                self.assignment(target, value, context, path.role)
             }
-            StatementKind::Change { set, method, member } => self.change(*set, *method, member, context, path.role),
+            StatementKind::Change { target, method, arguments } => {
+                self.change(target, *method, arguments, context, path.role)
+            }
             StatementKind::If(arms) => {
                 let (before, mut lowered, mut otherwise) = (path.sent, Vec::new(), Vec::new());
                 let mut after = before.filter(|_| arms.iter().all(|arm| arm.condition.is_some()));
@@ -94,41 +117,6 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    fn writable(&mut self, name: Name<'a>, context: NameContext<'_, 'a>, role: RoleId) -> Option<VarId> {
-        if self.parameter(name, context).is_some() {
-            let error = Diagnostic::new(
-                Code::OutOfScope,
-                name.span,
-                format!("`{}` is a parameter of the action, and is read-only", name.text),
-            );
-            return self.fail(error.hint("a parameter hides a variable of the same name; rename one of the two"));
-        }
-        self.variable_of(role, name)
-    }
-
-    fn change(
-        &mut self,
-        set: Name<'a>,
-        method: Name<'a>,
-        member: &tree::Expr<'a>,
-        context: NameContext<'_, 'a>,
-        role: RoleId,
-    ) -> Option<Statement> {
-        let member = self.expect(member, Shown::Id, context, "a member of a set");
-        let variable = self.writable(set, context, role)?;
-        let ty = self.model.variables[variable].ty;
-        if !matches!(method.text, "add" | "remove") {
-            let error = Diagnostic::new(Code::UnknownName, method.span, format!("a set has no `{}`", method.text));
-            return self.fail(error.offer(method.text, ["add", "remove"].into_iter()));
-        }
-        if ty != Type::IdSet {
-            let message =
-                format!("only an idset has `{}`, but `{}` is of type {}", method.text, set.text, ty.name(&self.model));
-            return self.fail(Diagnostic::new(Code::TypeMismatch, set.span, message));
-        }
-        Some(Statement::Change { set: variable, insert: method.text == "add", member: member? })
-    }
-
     fn check_send(&mut self, event: EventId, verb: Verb, span: Span, context: NameContext<'_, 'a>, path: &mut Path) {
         let (name, kind) = (&self.model.events[event].name, self.model.events[event].kind);
         let is_action = context.handler.is_some_and(|handler| matches!(handler.trigger, None | Some(Trigger::Action)));
@@ -152,6 +140,8 @@ impl<'a> Lowering<'a> {
             error.replacing(Span { start: span.start, end: span.start + typed }, kind.verb())
         } else if !kind.is_synchronous() {
             return;
+        } else if path.in_loop {
+            misplaced(&format!("a loop cannot `{}` to processes", kind.verb()))
         } else if !is_action {
             misplaced(&format!("only an action, such as `on _`, can `{}` to processes", kind.verb()))
         } else if path.sent == Some(true) {

@@ -1,0 +1,409 @@
+//! The check of a rich model. Its instances are searched side by side, the cheapest first, while its flat form, if it has
+//! one, goes to the methods for every n.
+//!
+//! Soundness rests on this: an instance counts as safe only if no bound that was merely assumed has kept anything from it.
+
+mod flat;
+pub mod instances;
+
+use caloris_bdd::space::DISAGREEMENT;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use caloris_evidence::{Confirmation, Evidence, Invariant, Outcome, Proof};
+use caloris_language::model::{HandlerId, PropertyId};
+use caloris_language::{Bound, Coverage, Instance, Program};
+use caloris_limits::meter::{self, Limits, Stop};
+use caloris_rich::Search;
+use caloris_warnings::rich::Survey;
+use index_vec::IndexVec;
+use itertools::Itertools;
+
+use crate::{Activity, Answer, Bounded, Cause, Confirm, Counterexample, Job, Report, Undecided, Verdict};
+use flat::FlatProver;
+use instances::{asked_cuts, at_level, lacks_choices, size_at};
+
+const UNIT: u64 = 20_000;
+/// The work that goes into shorter runs and into warnings once every property has its verdict.
+const AFTERWARDS: u64 = 4_000_000;
+/// With `--max-processes`, which asks for an end, and without.
+const LAST_LEVELS: [u32; 2] = [3, 60];
+/// Without `-n`, a goal is reported only if it is unmet up to this many processes, and a deadlock only from this many on.
+const ENOUGH_PROCESSES: u64 = 3;
+
+struct Task {
+    processes: u64,
+    level: u32,
+    /// Its own work, and that of the searches which led to it.
+    rank: u64,
+    search: Option<Search>,
+}
+
+#[derive(Default)]
+struct Status {
+    verdict: Option<Verdict>,
+    /// The numbers of processes at which no run in the scope breaks it, and the furthest searches of the others.
+    safe: BTreeSet<u64>,
+    bounded: BTreeMap<u64, Bounded>,
+    obstacle: Option<Cause>,
+    /// Whether no run of as many processes is shorter than its counterexample.
+    is_nearest: bool,
+}
+
+struct Check<'a> {
+    program: &'a Arc<Program>,
+    job: &'a Job,
+    limits: &'a Arc<Limits>,
+    statuses: BTreeMap<PropertyId, Status>,
+    tasks: Vec<Task>,
+    flat: Option<FlatProver>,
+    survey: Survey<'a>,
+    cuts: BTreeSet<(Bound, HandlerId)>,
+    has_start: bool,
+    refusal: Option<String>,
+    work: u64,
+}
+
+impl Status {
+    /// Whether a search of this many processes could add to what is known.
+    fn wants(&self, processes: u64) -> bool {
+        self.obstacle.is_none()
+            && !self.safe.contains(&processes)
+            && match &self.verdict {
+                Some(Verdict::Violated(found)) => {
+                    !found.is_shortest
+                        && (processes < found.trace.processes()
+                            || (processes == found.trace.processes() && !self.is_nearest))
+                }
+                Some(Verdict::Proved(_) | Verdict::Unknown(_)) => false,
+                None => true,
+            }
+    }
+
+    fn offer(&mut self, verdict: Verdict, is_nearest: bool) {
+        let size = |own: &Counterexample| (own.trace.processes(), own.trace.length());
+        match (&self.verdict, &verdict) {
+            (Some(Verdict::Violated(known)), Verdict::Violated(found)) if size(known) < size(found) => {}
+            (Some(Verdict::Violated(_)), Verdict::Violated(_)) | (None, _) => {
+                (self.verdict, self.is_nearest) = (Some(verdict), is_nearest)
+            }
+            (Some(_), _) => {}
+        }
+    }
+
+    fn searched(&self) -> u64 {
+        (1..).take_while(|own| self.safe.contains(own)).count() as u64
+    }
+}
+
+impl Check<'_> {
+    fn wanted(&self, processes: u64) -> Vec<PropertyId> {
+        self.statuses.iter().filter(|own| own.1.wants(processes)).map(|own| *own.0).collect()
+    }
+
+    fn is_decided(&self) -> bool {
+        self.has_start && self.statuses.values().all(|own| own.verdict.is_some() || own.obstacle.is_some())
+    }
+
+    /// Whether a search of this many processes is of use to the warnings, or to finding an initial state.
+    fn is_surveyed(&self, processes: u64) -> bool {
+        let is_broken = self.statuses.values().any(|own| matches!(own.verdict, Some(Verdict::Violated(_))));
+        !self.has_start
+            || (!self.job.skip_warnings
+                && !is_broken
+                && (self.job.processes.is_some() || processes <= ENOUGH_PROCESSES))
+    }
+
+    fn record(&mut self, search: &mut Search) {
+        let model = &self.program.model;
+        while let Some(violation) = search.found_mut().violations.pop() {
+            let (property, is_nearest) =
+                (violation.property, violation.is_nearest && !lacks_choices(self.program, search.instance()));
+            let run = search.run_to(violation.state, model.properties[property].fault()).ok_or(DISAGREEMENT.to_owned());
+            let status = self.statuses.entry(property).or_default();
+            match run.and_then(|trace| Counterexample::new(model, property, trace, false)) {
+                Ok(found) => status.offer(Verdict::Violated(found), is_nearest),
+                Err(reason) => status.obstacle = Some(Cause::Untold(reason)),
+            }
+        }
+    }
+
+    /// Notes what a search that has ended shows. Returns whether it holds all runs of its processes.
+    fn conclude(&mut self, search: &Search, level: u32) -> bool {
+        let (instance, is_asked) = (search.instance(), self.job.processes.is_some());
+        let (is_whole, processes) = (!search.is_tight() && !lacks_choices(self.program, instance), instance.processes);
+        let assumed = |bound: Bound, limit: Option<u64>| limit.filter(|_| instance.assumed.contains(&bound));
+        let values = instance.assumed.iter().any(|own| matches!(own, Bound::Domain(_))).then(|| size_at(level));
+        let bounded = Bounded {
+            processes,
+            values,
+            copies: assumed(Bound::Copies, instance.copies),
+            queue: assumed(Bound::Queue, instance.queue),
+        };
+        let invariant = Invariant::Listed(Arc::clone(self.program), instance.clone());
+        let evidence = Arc::new(Evidence {
+            coverage: Coverage::Exactly(processes),
+            invariant,
+            presence: None,
+            is_exact: true,
+            domains: IndexVec::new(),
+        });
+        self.cuts.extend(asked_cuts(search));
+        for &property in &search.found().unbroken {
+            let status = self.statuses.entry(property).or_default();
+            if !is_whole {
+                // An instance with no initial state has shown nothing.
+                status.bounded.extend((search.states() > 0).then_some((processes, bounded)));
+                continue;
+            }
+            status.safe.insert(processes);
+            if is_asked && search.states() > 0 {
+                status.offer(
+                    Verdict::Proved(Proof {
+                        evidence: Arc::clone(&evidence),
+                        bases: Vec::new(),
+                        cutoff: None,
+                        confirmation: Confirmation::Skipped,
+                    }),
+                    true,
+                );
+            }
+        }
+        is_whole
+    }
+
+    fn instance(&self, task: &Task) -> Instance {
+        at_level(self.program, self.job, task.processes, task.level)
+    }
+
+    /// The searches that follow one that has ended: with larger bounds, and with one more process.
+    fn follow(&mut self, task: &Task, is_whole: bool) {
+        let (job, instance, processes) = (self.job, self.instance(task), task.processes);
+        let mut levels = task.level + 1..=LAST_LEVELS[usize::from(job.max_processes.is_none())];
+        let level = levels.find(|&level| !is_whole && at_level(self.program, job, processes, level) != instance);
+        // Levels that stay cheap must not take every turn.
+        self.tasks.extend(level.map(|level| Task {
+            processes,
+            level,
+            rank: task.rank + (100 << level.min(30)),
+            search: None,
+        }));
+        let has_more =
+            task.level == 0 && job.processes.is_none() && job.max_processes.is_none_or(|most| processes < most);
+        self.tasks.extend(has_more.then_some(Task {
+            processes: processes + 1,
+            level: 0,
+            rank: task.rank,
+            search: None,
+        }));
+    }
+
+    fn advance(&mut self, mut task: Task) {
+        let (wanted, start) = (self.wanted(task.processes), meter::work());
+        let is_needed = !wanted.is_empty() || self.is_surveyed(task.processes);
+        let turn = meter::attempt(u64::MAX, || {
+            let mut search = task.search.take().or_else(|| {
+                is_needed
+                    .then(|| Search::new(self.program, self.instance(&task), wanted.clone(), self.survey.watched()))
+            })?;
+            search.found_mut().unbroken.retain(|own| wanted.contains(own));
+            self.job.monitor.show(Activity {
+                method: "explicit search",
+                parameter: ("n", task.processes),
+                iteration: search.depth(),
+                nodes: search.states(),
+            });
+            let goes_on = !is_needed || search.advance(UNIT);
+            self.has_start |= search.states() > 0;
+            self.record(&mut search);
+            Some((search, goes_on))
+        });
+        (task.rank, self.work) = (task.rank + meter::work() - start, self.work + meter::work() - start);
+        match turn {
+            Ok(Some((search, true)))
+                if is_needed && (!search.found().unbroken.is_empty() || self.is_surveyed(task.processes)) =>
+            {
+                self.tasks.push(Task { search: Some(search), ..task })
+            }
+            Ok(Some((mut search, goes_on))) => {
+                let is_whole = !goes_on && self.conclude(&search, task.level);
+                self.survey.note(
+                    &mut search,
+                    is_whole,
+                    !self.job.skip_warnings && (self.job.processes.is_some() || task.processes >= ENOUGH_PROCESSES),
+                );
+                // A run that more values could shorten is not looked for, where there is no end to those.
+                let is_endless = lacks_choices(self.program, search.instance())
+                    && search.found().unbroken.is_empty()
+                    && task.level >= LAST_LEVELS[0]
+                    && self.has_start;
+                self.follow(&task, is_whole || is_endless);
+            }
+            Ok(None) => {}
+            Err(stop) => self.refusal = Some(stop.to_string()),
+        }
+    }
+
+    fn decide(&mut self) {
+        self.flat = Some(FlatProver::new(self.program, self.job));
+        let mut ceiling = self.job.budget.unwrap_or(u64::MAX);
+        loop {
+            if self.is_decided() {
+                ceiling = ceiling.min(self.work + AFTERWARDS.max(self.work));
+            }
+            let (statuses, next) =
+                (&self.statuses, self.tasks.iter().position_min_by_key(|own| own.rank).filter(|_| self.work < ceiling));
+            // One small instance is mostly quicker to search than the flat model is to prove.
+            let head_start = if self.job.processes.is_some() { 10 * AFTERWARDS } else { 0 };
+            let is_due = |flat: &&mut FlatProver| {
+                flat.spent < self.job.budget.unwrap_or(u64::MAX)
+                    && (next.is_none() || head_start + flat.spent <= self.work)
+            };
+            let flat = self
+                .flat
+                .as_mut()
+                .filter(is_due)
+                .and_then(|flat| flat.keep(|id| statuses[&id].verdict.is_none()).then_some(flat));
+            match (flat, next) {
+                (Some(flat), _) => {
+                    for Answer { property, verdict } in flat.round(self.program, self.job, self.limits) {
+                        // Bounds on the values or the states can leave none of the flat model's starts.
+                        self.has_start |= !matches!(verdict, Verdict::Proved(_))
+                            || (self.job.domain.is_none()
+                                && self.program.model.bounds.within.is_empty()
+                                && self.program.model.bounds.domains.is_empty());
+                        self.statuses.entry(property).or_default().offer(verdict, false);
+                    }
+                    meter::poll();
+                }
+                (None, Some(index)) => {
+                    let task = self.tasks.remove(index);
+                    self.advance(task);
+                }
+                (None, None) => return,
+            }
+        }
+    }
+
+    /// Has a solver check the proofs by search, where that is asked for.
+    fn confirm(&mut self) -> Vec<&'static str> {
+        let (program, job, show) = (self.program, self.job, self.job.show_confirming());
+        let is_unbounded = program.model.fewest_processes() == 0 && self.bounds().is_empty();
+        let is_wanted = job.confirm == Confirm::Insist || (job.confirm == Confirm::Usual && is_unbounded);
+        let pending = self.statuses.iter().filter_map(|(&id, own)| match &own.verdict {
+            Some(Verdict::Proved(proof)) if is_wanted && proof.confirmation == Confirmation::Skipped => {
+                Some((id, proof.clone()))
+            }
+            _ => None,
+        });
+        let (pending, mut withdrawn) = (pending.collect_vec(), Vec::new());
+        job.monitor.announce(Some(pending.iter().map(|own| &program.model.properties[own.0].name).join(", ")));
+        let outcomes = crate::check::confirmer(program, job, self.limits, &show)
+            .confirm(&pending.iter().map(|own| (own.0, &own.1)).collect_vec());
+        job.monitor.announce(None);
+        for ((id, proof), outcome) in pending.into_iter().zip(outcomes) {
+            let status = self.statuses.entry(id).or_default();
+            (status.verdict, status.obstacle) = match outcome {
+                Outcome::Stands(Confirmation::Missing(reason)) if job.confirm == Confirm::Insist => {
+                    (None, Some(Cause::Unconfirmed(reason)))
+                }
+                Outcome::Stands(confirmation) => (Some(Verdict::Proved(Proof { confirmation, ..proof })), None),
+                Outcome::Refused(solver, evidence) => {
+                    withdrawn.push(evidence.method());
+                    (None, Some(Cause::Refused(solver, evidence.method())))
+                }
+            };
+        }
+        withdrawn
+    }
+
+    /// The flags of the scope that the model has a use for, apart from `-n`.
+    fn bounds(&self) -> String {
+        let (model, job) = (&self.program.model, self.job);
+        let flags = [
+            job.domain.filter(|_| !self.program.data.domains.is_empty()).map(|size| format!("--domain {size}")),
+            model.bounds.queue.filter(|_| model.has_queues()).map(|most| format!("--queue {most}")),
+            job.copies.filter(|_| model.has_once_messages()).map(|most| format!("--copies {most}")),
+            model.bounds.within.first().map(|_| "--within".to_owned()),
+        ];
+        model
+            .bounds
+            .domains
+            .iter()
+            .map(|(name, size)| format!("--domain {name}={size}"))
+            .chain(flags.into_iter().flatten())
+            .join(" ")
+    }
+
+    fn verdict(&self, property: PropertyId, cause: &Cause) -> Verdict {
+        let status = &self.statuses[&property];
+        let is_empty = !self.has_start && self.job.processes.is_some_and(|count| status.safe.contains(&count));
+        let cause = match (&status.verdict, &status.obstacle) {
+            (Some(Verdict::Violated(found)), _) => {
+                let is_first = self.job.processes.is_some() || status.searched() + 1 >= found.trace.processes();
+                return Verdict::Violated(Counterexample {
+                    is_shortest: found.is_shortest || (status.is_nearest && is_first),
+                    ..found.clone()
+                });
+            }
+            (Some(verdict), _) if self.has_start => return verdict.clone(),
+            _ if is_empty => Cause::NoStart(crate::blame(self.program, &self.job.scope())),
+            (Some(_), _) => Cause::StartUnknown,
+            (None, Some(obstacle)) => obstacle.clone(),
+            (None, None) => cause.clone(),
+        };
+        let (searched, feature) =
+            (status.searched(), self.flat.as_ref().and_then(|own| own.obstacle(self.program, property)));
+        let bounded = status.bounded.values().copied().filter(|own| !status.safe.contains(&own.processes)).collect();
+        Verdict::Unknown(Undecided { cause, searched, bounded, suspect: None, solver_failures: Vec::new(), feature })
+    }
+}
+
+pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report {
+    let mut check = Check {
+        program,
+        job,
+        limits,
+        statuses: job.properties.iter().map(|&id| (id, Status::default())).collect(),
+        tasks: vec![Task { processes: job.processes.unwrap_or(1), level: 0, rank: 0, search: None }],
+        flat: None,
+        survey: meter::with_deep_stack(|| Survey::new(program, &job.properties)),
+        cuts: BTreeSet::new(),
+        has_start: false,
+        refusal: None,
+        work: 0,
+    };
+    let mut warnings = if job.skip_warnings { Vec::new() } else { caloris_warnings::in_text(&program.model) };
+    let outcome = meter::run(limits, || {
+        check.decide();
+        check.tasks.clear();
+        warnings.extend(
+            (!job.skip_warnings)
+                .then(|| check.survey.warnings(job.processes, ENOUGH_PROCESSES, &check.bounds()))
+                .into_iter()
+                .flatten(),
+        );
+    });
+    check.tasks.clear();
+    let withdrawn = meter::with_deep_stack(|| check.confirm())
+        .into_iter()
+        .chain(check.flat.iter().flat_map(|own| own.withdrawn.clone()))
+        .unique()
+        .collect();
+    let stop = outcome.err().or(check.refusal.clone().map(Stop::TooLarge).filter(|_| !check.is_decided()));
+    let cause = stop.clone().map_or(Cause::Exhausted, |stop| Cause::Limit(stop, job.monitor.latest()));
+    Report {
+        answers: job
+            .properties
+            .iter()
+            .map(|&property| Answer { property, verdict: check.verdict(property, &cause) })
+            .collect(),
+        bounds: program.data.domains.iter().map(|_| None).collect(),
+        encoding: job.processes.map(|_| caloris_bdd::space::Encoding::Process),
+        warnings,
+        withdrawn,
+        cuts: check.cuts.into_iter().collect(),
+        work: check.work,
+        stop,
+    }
+}
