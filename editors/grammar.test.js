@@ -26,7 +26,7 @@ async function scope(line, word) {
 }
 
 test("a word that is not reserved is plain where it is a variable", async () => {
-  const words = "process machine system single const enum param assume shared assert exists in count send msg once id";
+  const words = "process machine system single const enum param assume shared assert exists in count send msg once id record def let for then seq map fifo lemma len";
   const uses = [
     "  bool @",
     "  bool @    // a note",
@@ -63,6 +63,16 @@ test("the same words are coloured where they are keywords", async () => {
     ["  rz ask : id", "id", "storage.type"],
     ["  int[0, 3] x", "int", "storage.type"],
     ["  on _ do send(grant)", "send", "support.function"],
+    ["record Entry { int term }", "record", "keyword.control"],
+    ["def majority(s) = 2 * size(s) > n", "majority", "entity.name.function"],
+    ["  map<id, seq<Entry>> logs", "seq", "storage.type"],
+    ["  map<id, seq<Entry>> logs", "id", "storage.type"],
+    ["  fifo msg append(Entry entry)", "fifo", "storage.modifier"],
+    ["    let last = len(log)", "let", "keyword.control"],
+    ["    let last = len(log)", "len", "support.function"],
+    ["    for (q in All) skip", "for", "keyword.control"],
+    ["    x := if a then 1 else 2", "then", "keyword.control"],
+    ["lemma sorted: true", "lemma", "keyword.control"],
     ["x := 1 // process Node", "process", "comment.line.double-slash"],
   ]) {
     assert.equal(await scope(line, word), `${expected}.mcy`, line);

@@ -17,7 +17,12 @@ use crate::{DIALECTS, models, share};
 #[ignore = "needs z3"]
 fn z3_accepts_what_each_method_proves_alone() {
     let (mut methods, mut tally) = (std::collections::BTreeSet::new(), Tally::new());
-    for text in DIALECTS.into_iter().flat_map(|dialect| models(dialect).take(share(dialect, 90) as usize)) {
+    let corners = std::fs::read_dir("tests/differential/corners")
+        .unwrap()
+        .map(|own| std::fs::read_to_string(own.unwrap().path()).unwrap());
+    for text in
+        DIALECTS.into_iter().flat_map(|dialect| models(dialect).take(share(dialect, 90) as usize)).chain(corners)
+    {
         let Some(program) = load(&text, None) else { continue };
         let checked = catch_unwind(AssertUnwindSafe(|| Trial { program, tally: &mut tally }.run_certificates()));
         methods.extend(checked.unwrap_or_else(|_| panic!("{text}")));

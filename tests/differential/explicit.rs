@@ -1,5 +1,6 @@
 //! The interpreter's own breadth-first search, with no BDDs and no reduction.
 
+use caloris_language::interpret::{Message, choices};
 use std::sync::Arc;
 
 use ahash::AHashSet;
@@ -31,6 +32,9 @@ pub struct Instance<'a> {
 impl Instance<'_> {
     fn values(&self, state: &State, carrier: Carrier) -> Vec<Value> {
         match self.program.data.domain(carrier) {
+            _ if self.program.is_rich() => {
+                choices(&self.program.model, &self.program.model.extents, carrier, self.processes)
+            }
             Some(own) => (0..own.size(self.domain)).map(|code| Value::Int(own.value(code))).collect(),
             None => candidates(&self.program.model, state, carrier),
         }
@@ -130,11 +134,13 @@ impl Instance<'_> {
                 }));
             }
         }
-        steps.retain(|step| self.is_within(step) && self.has_own_arguments(state, step));
-        steps
-            .iter_mut()
-            .flat_map(|step| step.after.network.values_mut())
-            .for_each(|copies| *copies = self.copies.min(*copies));
+        // For a rich model the interpreter itself knows every bound but that on copies.
+        steps.retain(|step| (self.program.is_rich() || self.is_within(step)) && self.has_own_arguments(state, step));
+        let is_counted = |message: &Message| !model.events[message.event].is_fifo;
+        let fits = |step: &Step| step.after.network.iter().all(|own| !is_counted(own.0) || *own.1 <= self.copies);
+        steps.retain(|step| !model.reads_network() || step.is_last() || fits(step));
+        let sent = steps.iter_mut().flat_map(|step| &mut step.after.network);
+        sent.filter(|own| is_counted(own.0)).for_each(|(_, copies)| *copies = self.copies.min(*copies));
         steps
     }
 

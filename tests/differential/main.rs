@@ -6,6 +6,7 @@ mod evidence;
 mod explicit;
 mod generator;
 mod planted;
+mod rich;
 mod trial;
 
 use std::cell::RefCell;

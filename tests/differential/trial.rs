@@ -50,7 +50,7 @@ pub fn load(text: &str, planted: Option<Plant>) -> Option<Arc<Program>> {
     Some(Arc::new(program))
 }
 
-fn survives_a_file(program: &Program, trace: &Trace) {
+pub fn survives_a_file(program: &Program, trace: &Trace) {
     let mut written = Vec::new();
     let mut writer = itf::Writer::begin(&mut written, &program.model, "", trace.state(0)).unwrap();
     trace.steps().for_each(|step| writer.step(&mut written, step).unwrap());

@@ -96,7 +96,8 @@ fn table_one_of_the_paper_is_reproduced() {
         let report = caloris(&format!("check models/{name}.mcy --json")).exits(0).json();
         assert_eq!(
             report["scope"],
-            json!({"processes": "all", "values": "all", "copies": "all", "assumptions": [], "settings": {}})
+            json!({"processes": "all", "values": "all", "copies": "all", "assumptions": [], "settings": {},
+                "queue": "all", "within": [], "domains": {}})
         );
         let found: Json = report["domains"].as_array().unwrap().iter().map(|domain| domain["cutoff"].clone()).collect();
         assert_eq!(found, json!(cutoffs));

@@ -10,7 +10,11 @@ fn errors(model: impl AsRef<[u8]>) -> Vec<Json> {
 
 #[test]
 fn each_known_mistake_gets_its_line_and_its_word() {
-    for line in read("tests/conformance/mistakes.jsonl").lines().chain(read("tests/faults/mistakes.jsonl").lines()) {
+    for line in ["conformance", "faults", "data"]
+        .map(|folder| read(format!("tests/{folder}/mistakes.jsonl")))
+        .iter()
+        .flat_map(|own| own.lines())
+    {
         let case: Json = serde_json::from_str(line).unwrap();
         let (model, word) = (case["model"].as_str().unwrap(), case["mentions"].as_str().unwrap());
         let first = &errors(model)[0];
@@ -32,7 +36,7 @@ fn other_slips_get_their_codes() {
         ("int[0, 7] count", "int[0, 7] count = 1", "equals-for-assignment", 6, ":="),
         ("int[0, 7] count", "int[0, 7] count bool count", "duplicate-name", 6, "count"),
         ("request.payld", "request.value", "unknown-name", 21, "payld"),
-        ("command = 2 &&", "command = 2 &", "unexpected-character", 22, "&&"),
+        ("command = 2 &&", "command = 2 &", "type-mismatch", 22, "&&"),
         ("command = 2 &&", "command &&", "type-mismatch", 22, "bool"),
         ("(All, 1, command)", "(All, 2, command)", "agreement-mismatch", 38, "count"),
         ("log.decVar[1] = 1", "log.decVar[2] = 1", "out-of-range", 31, "2"),
@@ -53,13 +57,11 @@ fn other_slips_get_their_codes() {
 #[test]
 fn what_the_language_lacks_is_named_with_what_to_write() {
     let cases = [
-        ("on _ do for q in s do skip", "no loops; send to a whole set"),
-        ("on _ do while (x < 2) x := x + 1", "no loops"),
-        ("on _ do forall q in s: send(m, q)", "no loops"),
-        ("variables bool a[4]", "no arrays; give each process a variable"),
+        ("on _ do for q in s do skip", "write `for (q in set)"),
+        ("on _ do while (x < 2) x := x + 1", "only loop is `for"),
+        ("on _ do forall q in s: send(m, q)", "only loop is `for"),
+        ("variables bool a[4]", "no arrays; declare a `map<K, V>` or a `seq<T>`"),
         ("variables int[] a", "no arrays"),
-        ("on _ do x[1] := 2", "no arrays"),
-        ("on _ where x[0] == 1", "no arrays"),
         ("on _ where s.size > 1", "write `size(s)`"),
         ("on _ where s.length() > 1", "write `size(s)`"),
         ("on _ where s.isEmpty()", "write `s == {}`"),
@@ -150,6 +152,8 @@ fn every_code_is_in_the_manual() {
         .unwrap()
         .captures_iter(&source)
         .map(|found| found[1].to_owned())
+        // Only the provers see this one: it tells them that a model is not flat.
+        .filter(|code| code != "unbounded-int")
         .collect();
     assert!(codes.len() > 20 && codes.iter().all(|code| manual.contains(&format!("`{code}`"))), "{codes:?}");
 }

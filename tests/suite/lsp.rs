@@ -244,6 +244,25 @@ fn completion_offers_what_can_stand_at_the_cursor() {
 }
 
 #[test]
+fn records_and_definitions_are_known() {
+    let model = "record Entry { int term, bool done }\nprocess P\nvariables seq<Entry> log\ndef last = log[len(log)]\n\
+                 on _ do\n  let newest = last\n  log.append(Entry(newest.term, !log[1].done))\nsafety s: forall p: p.last.term == 0\n";
+    let mut editor = Editor::with(json!({}), json!({"timeout": 0.001}), model);
+    for (context, told) in [("|newest.term", "Entry"), ("= |last\n", "Entry"), ("newest.|term", "int")] {
+        let hover = editor.ask_at("hover", context);
+        assert!(hover["contents"]["value"].as_str().is_some_and(|own| own.contains(told)), "{context}: {hover}");
+    }
+    assert_eq!(lines(&editor.ask_at("definition", "p.|last")), [3]);
+    assert_eq!(renamed(&mut editor, "newest.|term", "epoch"), Ok(model.replace("term", "epoch")));
+    for (typed, offered) in [("log[1].", "done"), ("newest.", "term"), ("last.", "term"), ("self.", "last")] {
+        editor
+            .retype(&model.replace("log.append(Entry(newest.term, !log[1].done))", &format!("assert {typed}\n// end")));
+        let items = editor.ask_at("completion", "|\n// end");
+        assert!(list(&items).iter().any(|item| item["label"] == offered), "{typed}: {items}");
+    }
+}
+
+#[test]
 fn the_outline_nests_roles_locations_and_handlers() {
     fn drawn(entries: &Json) -> String {
         let own = |entry: &Json| {

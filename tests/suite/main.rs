@@ -5,6 +5,7 @@ mod certificates;
 mod compatibility;
 mod confirmation;
 mod conformance;
+mod data;
 mod drawings;
 mod empty_proofs;
 mod errors;

@@ -20,7 +20,7 @@ fn every_counterexample_is_itf_and_replays() {
         else {
             continue;
         };
-        let trace = itf::trace_from_str::<itf::Value>(&read(scratch.path("run.itf.json"))).unwrap();
+        let trace = serde_json::from_str::<itf::Trace<itf::Value>>(&read(scratch.path("run.itf.json"))).expect(&model);
         assert_eq!(trace.states.len(), first["counterexample"]["steps"].as_array().unwrap().len() + 1);
         assert_eq!([&trace.vars[0], trace.vars.last().unwrap()], ["processes", "step"]);
         caloris(&format!("replay {model} {file}"))
@@ -62,7 +62,7 @@ fn replay_names_the_first_step_that_is_none() {
     tampered(|trace| trace["states"][3]["step"]["faults"] = json!(true)).exits(1).says("step 3 is not");
     tampered(|trace| _ = trace["states"].as_array_mut().unwrap().remove(3)).exits(1).says("step 3 is not");
     tampered(|trace| trace["states"][1]["step"] = json!(7)).exits(2).says("state 1");
-    tampered(|trace| trace["#meta"]["caloris-format"] = json!("3")).exits(2).says("version");
+    tampered(|trace| trace["#meta"]["caloris-format"] = json!("4")).exits(2).says("version");
     for (text, cause) in [
         ("", "empty"),
         ("{\"states\": [", "not valid JSON"),
@@ -161,11 +161,19 @@ fn simulated(scratch: &Scratch) -> Vec<(String, String)> {
 }
 
 /// Whether a value has a type in Apalache's notation, by the rules of its reader.
-fn has_type(value: &Json, ty: &str) -> bool {
+fn has_type<'t>(value: &Json, ty: &'t str) -> bool {
     let inner = |open: &str, close: char| ty.strip_prefix(open).and_then(|rest| rest.strip_suffix(close));
     let all = |list: &Json, fits: &dyn Fn(&Json) -> bool| list.as_array().is_some_and(|list| list.iter().all(fits));
-    if let Some(result) = ty.strip_prefix("Str -> ") {
-        all(&value["#map"], &|pair| pair[0].is_string() && has_type(&pair[1], result))
+    let split = |text: &'t str, mark: &str| {
+        let depth = |at: usize| text[..at].matches(['(', '[']).count() - text[..at].matches([')', ']']).count();
+        let cuts = text.match_indices(mark).map(|own| own.0).filter(|&at| depth(at) == 0).collect_vec();
+        let starts = [0].into_iter().chain(cuts.iter().map(|at| at + mark.len()));
+        starts.zip(cuts.iter().copied().chain([text.len()])).map(|(from, to)| &text[from..to]).collect_vec()
+    };
+    if let [key, result] = split(ty, " -> ")[..] {
+        all(&value["#map"], &|pair| has_type(&pair[0], key) && has_type(&pair[1], result))
+    } else if let Some(map) = inner("(", ')') {
+        has_type(value, map)
     } else if let Some(member) = inner("Set(", ')') {
         all(&value["#set"], &|own| has_type(own, member))
     } else if let Some(member) = inner("Seq(", ')') {
@@ -174,7 +182,7 @@ fn has_type(value: &Json, ty: &str) -> bool {
         let is_name = |name: &str| {
             name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_') && !["Int", "Rec"].contains(&name)
         };
-        let fields = fields.split(", ").map(|field| field.split_once(": ").unwrap()).collect_vec();
+        let fields = split(fields, ", ").into_iter().map(|field| field.split_once(": ").unwrap()).collect_vec();
         value.as_object().is_some_and(|record| record.len() == fields.len())
             && fields.iter().all(|&(name, ty)| is_name(name) && has_type(&value[name], ty))
     } else {

@@ -2,6 +2,7 @@
 
 use caloris_language::Program;
 use caloris_language::domains::Carrier;
+use caloris_language::model::Model;
 use caloris_language::model::{Type, VarId};
 use caloris_limits::meter::Stop;
 use caloris_smt::Failure;
@@ -18,12 +19,17 @@ pub struct Unknown<'a> {
     pub undecided: &'a Undecided,
 }
 
-fn narrowed(bounded: &Bounded) -> String {
+/// A model that has only single processes is searched with no others.
+fn searched(model: &Model, processes: u64) -> String {
+    if processes == 0 { population(model, 0) } else { counted(processes, "process") }
+}
+
+fn narrowed(model: &Model, bounded: &Bounded) -> String {
     let values = bounded.values.map(|count| format!("{} in each domain", counted(count, "value")));
     let copies =
         bounded.copies.map(|count| format!("{count} {} of each message", if count == 1 { "copy" } else { "copies" }));
     listed(
-        &[counted(bounded.processes, "process")]
+        &[searched(model, bounded.processes)]
             .into_iter()
             .chain(values)
             .chain(copies)
@@ -52,7 +58,7 @@ impl Unknown<'_> {
         match &self.undecided.cause {
             Cause::Limit(stop @ Stop::TooLarge(_), _) | Cause::Limit(stop, None) => stop.to_string(),
             Cause::Limit(stop, Some(Activity { parameter: ("n", processes), .. })) => {
-                format!("{stop} while searching {}", counted(*processes, "process"))
+                format!("{stop} while searching {}", searched(&self.program.model, *processes))
             }
             Cause::Limit(stop, Some(_)) => format!("{stop} while looking for a proof"),
             Cause::Exhausted if self.job.max_processes.is_some() => {
@@ -91,7 +97,13 @@ impl Unknown<'_> {
         };
         let parts = whole
             .into_iter()
-            .chain(self.undecided.bounded.iter().filter(|own| !is_contained(own)).map(narrowed))
+            .chain(
+                self.undecided
+                    .bounded
+                    .iter()
+                    .filter(|own| !is_contained(own))
+                    .map(|own| narrowed(&self.program.model, own)),
+            )
             .join("; nor with ");
         match (parts.is_empty(), self.job.processes) {
             (false, _) => Some(format!("no violation with {parts}")),
@@ -123,7 +135,7 @@ impl Unknown<'_> {
     pub fn growth(&self) -> Option<String> {
         let Cause::Limit(Stop::Timeout | Stop::Memory, Some(activity)) = &self.undecided.cause else { return None };
         let what = match activity.parameter {
-            ("n", processes) => format!("the states of {}", counted(processes, "process")),
+            ("n", processes) => format!("the states of {}", searched(&self.program.model, processes)),
             // Views can be larger than the one instance that was asked for, which is then what did not fit.
             _ if self.job.processes.is_some() => {
                 format!("the states of {}", population(&self.program.model, self.job.processes?))

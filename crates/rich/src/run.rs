@@ -1,5 +1,7 @@
 //! From a path of states to a run of the interpreter.
 
+use caloris_limits::meter;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use caloris_language::interpret::{Action, Crowd, Local, Message, State, Trace, Value};
@@ -163,5 +165,14 @@ impl Search {
                 .ok()?;
         }
         Some(trace)
+    }
+}
+
+impl Search {
+    /// Searches to the end, and gives the event and the fields of each message that is ever in flight.
+    pub fn all_messages(&mut self) -> BTreeSet<(EventId, Vec<Value>)> {
+        while self.advance(u64::MAX) {}
+        let states = (0..self.states()).inspect(|_| meter::spend(32));
+        states.flat_map(|index| self.state(index).network.into_keys()).map(|own| (own.event, own.values)).collect()
     }
 }

@@ -32,7 +32,7 @@ pub enum Code {
     BadTrace,
     Unsupported,
     NotConstant,
-    Tally,
+
     SharedWrite,
     NoInitialState,
     RecursiveDefinition,
@@ -69,7 +69,7 @@ impl Code {
             Self::BadTrace => "bad-trace",
             Self::Unsupported => "unsupported",
             Self::NotConstant => "not-constant",
-            Self::Tally => "tally",
+
             Self::SharedWrite => "shared-write",
             Self::NoInitialState => "no-initial-state",
             Self::RecursiveDefinition => "recursive-definition",

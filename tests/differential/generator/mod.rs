@@ -5,6 +5,7 @@ mod expressions;
 mod families;
 mod handlers;
 mod quorums;
+pub mod rich;
 mod wild;
 
 use itertools::Itertools;

@@ -1,7 +1,7 @@
 //! The cells of a state, and how values lie in them.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 use ahash::AHashMap;
@@ -18,6 +18,7 @@ use super::values::{Symbolic, number};
 
 const MOST_CELLS: usize = 100_000;
 const MOST_PROCESSES: u64 = 62;
+const FEW_MESSAGES: usize = 64;
 
 /// A part of the state, or something that a rule chooses.
 #[derive(Clone, Debug)]
@@ -66,8 +67,29 @@ fn up_to(high: usize) -> Option<Range> {
 }
 
 impl<'a> System<'a> {
+    /// Whether the messages that the types allow are few enough to get a counter each.
+    pub fn has_few_messages(program: &Program, instance: &Instance) -> bool {
+        let (model, extents) = (&program.model, instance.extents(program));
+        let count = |event: EventId| {
+            model.events[event]
+                .fields
+                .iter()
+                .map(|&id| universe(model, &extents, Carrier::Argument(id), instance.processes).len())
+                .fold(1, usize::saturating_mul)
+        };
+        let are_few = || model.messages().all(|event| model.events[event].is_fifo || count(event) <= FEW_MESSAGES);
+        meter::attempt(1024 * FEW_MESSAGES as u64, are_few).unwrap_or(false)
+    }
+
     /// The instance must have every bound. Refuses, through the meter, one with too many cells.
-    pub fn new(arena: &'a Arena, program: &'a Program, instance: &'a Instance) -> Self {
+    ///
+    /// With `listed`, only those messages get a counter. They need not be trusted: see [`super::Rule::strays`].
+    pub fn new(
+        arena: &'a Arena,
+        program: &'a Program,
+        instance: &'a Instance,
+        listed: Option<&BTreeSet<(EventId, Vec<Value>)>>,
+    ) -> Self {
         if instance.processes > MOST_PROCESSES {
             meter::too_large(format!(
                 "a model with compound values is written out for at most {MOST_PROCESSES} processes"
@@ -82,15 +104,26 @@ impl<'a> System<'a> {
         let mut system =
             Self { arena, model, instance, extents, loses_copies, population, cells, now, universes, contents, ranges };
         for event in model.messages().filter(|&event| !model.events[event].is_fifo) {
-            let fields = model.events[event]
-                .fields
-                .iter()
-                .map(|&id| system.universe(Carrier::Argument(id)).to_vec())
-                .collect_vec();
-            system.contents.insert(
-                event,
-                fields.into_iter().multi_cartesian_product().take(MOST_CELLS + 1).map(Symbolic::Record).collect(),
-            );
+            let fields = model.events[event].fields.iter();
+            let contents: Vec<Vec<_>> = match listed {
+                Some(all) => all
+                    .iter()
+                    .filter(|own| own.0 == event)
+                    .map(|own| {
+                        fields
+                            .clone()
+                            .zip(&own.1)
+                            .map(|(&id, value)| system.constant(value, model.arguments[id].ty))
+                            .collect()
+                    })
+                    .collect(),
+                None => fields
+                    .map(|&id| system.universe(Carrier::Argument(id)).to_vec())
+                    .multi_cartesian_product()
+                    .take(MOST_CELLS + 1)
+                    .collect(),
+            };
+            system.contents.insert(event, contents.into_iter().map(Symbolic::Record).collect());
         }
         let mut cells = Vec::new();
         system.now = system.state(&mut |name, range| {

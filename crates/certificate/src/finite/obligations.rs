@@ -47,7 +47,8 @@ pub fn obligations<'a>(
             .map(|(cell, &next)| cell.term.is(next))
             .chain([!any(rule.faults), !holds_later]));
         all(choices)
-            & (rule.escapes | (rule.guard & any(kinds.iter().map(|&kind| rule.faults[kind as usize]).chain([leaves]))))
+            & (rule.escapes
+                | (rule.guard & any(kinds.iter().map(|&kind| rule.faults[kind as usize]).chain([leaves, rule.strays]))))
     };
     oblige("the invariant holds initially.".to_owned(), goes_wrong(&system.start()));
     system.rules(&mut |rule| {

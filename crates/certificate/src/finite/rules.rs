@@ -23,6 +23,8 @@ pub struct Rule<'a> {
     pub faults: [Term<'a>; 2],
     /// That only a bound which nobody asked for rules it out.
     pub escapes: Term<'a>,
+    /// That it sends a message which has no counter, and does not fault. Whoever checks the rules must rule this out.
+    pub strays: Term<'a>,
     /// A term for each cell, unless it faults.
     pub next: Vec<Term<'a>>,
 }
@@ -145,8 +147,9 @@ impl<'r, 'a> Draft<'r, 'a> {
         })
     }
 
-    /// Puts the messages of the runs in the network.
-    fn post(&mut self) {
+    /// Puts the messages of the runs in the network. Returns the condition under which one has no counter.
+    fn post(&mut self) -> Term<'a> {
+        let mut strays = Vec::new();
         let (system, mut sent) = (
             self.system,
             self.runs.iter().flat_map(|run| run.sent.iter().map(move |own| (run.scope.me, own))).collect_vec(),
@@ -159,6 +162,7 @@ impl<'r, 'a> Draft<'r, 'a> {
                 self.next.copies.get_mut(&(sent.event, (from, to))).filter(|_| test != Term::Bool(false))
             {
                 let fields = Symbolic::Record(sent.fields.clone());
+                strays.push(test & !any(system.contents[&sent.event].iter().map(|own| own.equals(&fields))));
                 counters
                     .iter_mut()
                     .zip(&system.contents[&sent.event])
@@ -170,11 +174,12 @@ impl<'r, 'a> Draft<'r, 'a> {
                 ));
             }
         }
+        any(strays)
     }
 
     fn finish(mut self, title: String) -> Rule<'a> {
         let (system, model) = (self.system, self.system.model);
-        self.post();
+        let strays = self.post();
         for run in &self.runs {
             self.next.processes[run.scope.me] = (run.location, run.scope.values.clone());
             // At most one participant writes them.
@@ -215,6 +220,7 @@ impl<'r, 'a> Draft<'r, 'a> {
             guard: enabled & !any([passes, passes_assumed, overflow, overflow_assumed]),
             faults,
             escapes: enabled & !passes & (passes_assumed | (overflow_assumed & !overflow)),
+            strays: strays & !any(faults),
             next: system.spelled(&self.next),
         }
     }
@@ -261,6 +267,7 @@ impl<'a> System<'a> {
             guard,
             faults: [never; 2],
             escapes: never,
+            strays: never,
             next: self.spelled(&state),
         }
     }
@@ -387,7 +394,7 @@ impl<'a> System<'a> {
         let delivery = |event: EventId, (from, to)| {
             format!("{} receives {} from {}", name(to), model.events[event].name, name(from))
         };
-        for (&(event, link), counters) in &self.now.copies {
+        for (&(event, link), counters) in self.now.copies.iter().filter(|own| !own.1.is_empty()) {
             let mut draft = Draft::new(self);
             let index = draft.index("message", counters.len());
             let is_it = (0..counters.len()).map(|position| index.is(number(position))).collect_vec();

@@ -111,8 +111,7 @@ fn listed(
 ) {
     let (arena, mut search) =
         (Arena::default(), caloris_rich::Search::new(searched, instance.clone(), Vec::new(), Vec::new()));
-    let system = finite::System::new(&arena, program, instance);
-    while search.advance(u64::MAX) {}
+    let system = finite::System::new(&arena, program, instance, Some(&search.all_messages()));
     let _charge = Charge::of(search.states().saturating_mul(system.cells.len() * size_of::<i128>()));
     let rows = (0..search.states()).map(|index| system.row(&search.state(index))).collect();
     finite::obligations(&system, rows, &properties.iter().map(|&id| &program.model.properties[id]).collect_vec(), sink);

@@ -1,6 +1,7 @@
 //! One instance of a rich model in Murphi: a variable for each of its cells, and a ruleset for each of its rules.
 
 use std::fmt::Write;
+use std::sync::Arc;
 
 use ahash::AHashMap;
 use caloris_certificate::finite::{Cell, Rule, System};
@@ -140,6 +141,10 @@ impl<'a> Printer<'_, 'a> {
             let text = self.text(faults);
             self.statements.push(format!("assert !{text} \"{}\";", kind.property()));
         }
+        if rule.strays != Term::Bool(false) {
+            let text = self.text(rule.strays);
+            self.statements.push(format!("assert !{text} \"the export lists each message that is sent\";"));
+        }
         let assignments = self.assignments(&rule.next);
         let (locals, body) = self.routine();
         let (title, body) = (legible(&rule.title), indent(&[body, assignments].concat().join("\n")));
@@ -177,9 +182,11 @@ impl<'a> Printer<'_, 'a> {
 }
 
 /// `initial` is one initial state. Refuses, through the meter, what Murphi cannot hold.
-pub fn export_rich(program: &Program, instance: &Instance, initial: &State) -> String {
+pub fn export_rich(program: &Arc<Program>, instance: &Instance, initial: &State) -> String {
     let (arena, model) = (Arena::default(), &program.model);
-    let system = &System::new(&arena, program, instance);
+    let search = || caloris_rich::Search::new(program, instance.clone(), Vec::new(), Vec::new()).all_messages();
+    let listed = (!System::has_few_messages(program, instance)).then(search);
+    let system = &System::new(&arena, program, instance, listed.as_ref());
     let (names, known, locals, statements, charge) = Default::default();
     let mut printer = Printer { system, names, known, locals, statements, largest: 1, charge };
     let (cells, mut parts) = (printer.declare(&system.cells, "x"), Vec::new());

@@ -183,6 +183,12 @@ impl<'a> Lowering<'a> {
         path: &mut Path,
     ) -> Option<Body> {
         let Some(index) = self.find_definition(name) else {
+            if matches!(name.text, "while" | "foreach" | "loop" | "repeat") {
+                let error = Diagnostic::new(Code::Unsupported, name.span, "Mercury's only loop is `for (…)`");
+                return self.fail(
+                    error.hint("write `for (i in 1..len(log)) { … }`, or an action that takes one round a step"),
+                );
+            }
             let verbs = ["send", "sendrz", "sendbr", "assert"];
             return self.unknown("definition", name, |own| {
                 own.names.of_kind(|kind| kind == Kind::Definition).chain(verbs).collect()

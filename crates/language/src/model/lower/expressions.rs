@@ -202,6 +202,17 @@ impl<'a> Lowering<'a> {
                 .zip(rest)
                 .map(|(left, (operator, right))| format!("{} {operator} {}", text(left), text(right)))
                 .collect();
+            // `a == 1 & b == 2` reads as `a == (1 & b) == 2`.
+            if let tree::ExprKind::Chain(_, inner) = &rest[0].1.kind
+                && let Some(&(sign @ ("&" | "|"), _)) = inner.iter().find(|own| matches!(own.0, "&" | "|"))
+            {
+                let error = Diagnostic::new(
+                    Code::TypeMismatch,
+                    rest[0].1.span,
+                    format!("`{sign}` joins sets, and not conditions"),
+                );
+                return self.fail(error.hint(format!("write `{sign}{sign}`")));
+            }
             let error = Diagnostic::new(Code::Unsupported, span, "comparisons cannot be chained");
             return self
                 .fail(error.hint(format!("write `{}`", pairs.join(" && "))).replacing(span, pairs.join(" && ")));

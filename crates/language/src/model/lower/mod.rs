@@ -26,6 +26,7 @@ mod statements;
 mod types;
 mod writes;
 
+use caloris_syntax::Code;
 use caloris_syntax::tree::{self, Tree};
 use caloris_syntax::{Diagnostic, Source, limits};
 use names::Names;
@@ -81,6 +82,10 @@ pub fn lower<'a>(source: &'a Source, tree: &Tree<'a>, additions: &Additions<'a>)
         lowering.liveness(tree);
     }
     let Lowering { model, mut errors, .. } = lowering;
+    // What contains itself has no type, so its uses would not fit either.
+    if errors.iter().any(|error| error.code == Code::RecursiveDefinition) {
+        errors.retain(|error| error.code != Code::TypeMismatch);
+    }
     errors.sort_by_key(|error| error.span);
     errors.dedup();
     errors.truncate(limits::ERRORS);
