@@ -41,7 +41,13 @@ impl Model {
     /// Checks every property, and the built-in ones. At a limit, the rest are [`Verdict::Unknown`]. So are all,
     /// if no initial state in the scope meets the model's assumptions.
     pub fn check(&self, options: &Options) -> Report {
-        let (start, program) = (Instant::now(), &self.0);
+        let (start, program) = (
+            Instant::now(),
+            &options.queue.map_or_else(
+                || Arc::clone(&self.0),
+                |most| Arc::new(meter::with_deep_stack(|| self.0.with_queue(most))),
+            ),
+        );
         let processes = if program.model.fewest_processes() == 0 { Some(0) } else { options.job.processes };
         let job = Job { properties: program.model.properties.indices().collect(), processes, ..options.job.clone() };
         let report = caloris_strategy::check(
@@ -70,6 +76,7 @@ impl Model {
 #[derive(Clone, Debug, Default)]
 pub struct Options {
     job: Job,
+    queue: Option<u64>,
     timeout: Option<Duration>,
     memory: Option<usize>,
     canceller: Option<Canceller>,
@@ -110,6 +117,12 @@ impl Options {
     pub fn copies(mut self, most: u64) -> Self {
         self.job.copies = Some(most.max(1));
         self
+    }
+
+    /// Takes no step that would leave more than this many `fifo` messages in one queue, and allows at least one.
+    #[must_use]
+    pub fn queue(self, most: u64) -> Self {
+        Self { queue: Some(most.max(1)), ..self }
     }
 
     /// Gives up once `canceller` is cancelled.

@@ -76,6 +76,27 @@ fn what_can_be_flattened_is_proved_for_every_n() {
     piped("check - --safety 'forall p: p.spans[Right].low < 2'", PAIRS).exits(1).says("spans[Right]").says("3 steps");
 }
 
+pub const DEFINED: &str =
+    "process P variables int[0, 1] x\ndef more = x + 1\ndef raise() do x := more; assert x == 0\non go do raise()\n";
+
+#[test]
+fn a_step_inside_a_definition_points_to_both_places() {
+    let scratch = Scratch::new();
+    piped(&format!("check - --trace {}", scratch.arg("page.html")), DEFINED)
+        .exits(1)
+        .says("at line 3, in `def raise()`, which `on go` at line 4 uses");
+    let page = read(scratch.path("page.html"));
+    assert!(["on go do raise()", "def raise() do x := more", "def more = x + 1"].iter().all(|own| page.contains(own)));
+}
+
+#[test]
+fn the_library_can_bound_a_queue() {
+    let model = caloris::Model::open("models/ring_election.mcy").unwrap();
+    let report = model.check(&caloris::Options::default().processes(3).queue(1));
+    assert_eq!(report.verdict(), caloris::Verdict::Proved);
+    assert!(report.to_string().contains("at most 1 message in a queue"), "{report}");
+}
+
 #[test]
 fn bounds_are_named_and_so_is_what_they_cut_off() {
     let check = "check models/sliding_window.mcy --domain 2 --domain sent=3 --queue 1 --within 'len(Sender.sent) <= 2'";

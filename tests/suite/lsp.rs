@@ -8,6 +8,7 @@ use itertools::Itertools;
 use serde_json::{Value as Json, json};
 
 use self::editor::{Editor, URI, line, list};
+use crate::data::DEFINED;
 use crate::support::{all_models, read};
 
 const LOCK: &str = include_str!("../editors/lock.mcy");
@@ -244,6 +245,14 @@ fn completion_offers_what_can_stand_at_the_cursor() {
 }
 
 #[test]
+fn a_step_links_to_the_definitions_that_its_handler_uses() {
+    let mut editor = Editor::new(DEFINED);
+    editor.verdicts();
+    let links = editor.diagnostics()[0]["relatedInformation"].clone();
+    assert_eq!(list(&links).iter().map(|own| line(&own["location"]["range"])).collect_vec(), [4, 2, 3]);
+}
+
+#[test]
 fn records_and_definitions_are_known() {
     let model = "record Entry { int term, bool done }\nprocess P\nvariables seq<Entry> log\ndef last = log[len(log)]\n\
                  on _ do\n  let newest = last\n  log.append(Entry(newest.term, !log[1].done))\nsafety s: forall p: p.last.term == 0\n";
@@ -252,7 +261,7 @@ fn records_and_definitions_are_known() {
         let hover = editor.ask_at("hover", context);
         assert!(hover["contents"]["value"].as_str().is_some_and(|own| own.contains(told)), "{context}: {hover}");
     }
-    assert_eq!(lines(&editor.ask_at("definition", "p.|last")), [3]);
+    assert_eq!(lines(&editor.ask_at("definition", "p.|last")), [4]);
     assert_eq!(renamed(&mut editor, "newest.|term", "epoch"), Ok(model.replace("term", "epoch")));
     for (typed, offered) in [("log[1].", "done"), ("newest.", "term"), ("last.", "term"), ("self.", "last")] {
         editor

@@ -60,6 +60,14 @@ pub fn steps(document: &Document, trace: &Trace) -> Vec<DiagnosticRelatedInforma
                 let (head, location) = (model.handlers[id].head, model.location_title(model.handlers[id].location));
                 link(head, format!("{number}. … and {location} takes `{}`", model.handler_title(id)));
             }
+            let handlers = step.parts.iter().filter_map(|part| part.outcome.handler).unique();
+            for head in handlers
+                .flat_map(|id| model.definitions_in(model.handlers[id].span))
+                .map(|own| own.head)
+                .unique_by(|own| own.start)
+            {
+                link(head, format!("{number}. … with `{}`", model.source.condition_text(head)));
+            }
         } else if number == hidden.start {
             link(first, format!("{number}–{}. … `caloris check` shows these steps", hidden.end - 1));
         }

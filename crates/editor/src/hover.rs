@@ -127,8 +127,8 @@ pub fn declaration(draft: &Draft, symbol: Symbol, name: Span) -> String {
         }
         Symbol::Field(id) => format!("{} {name}", model.parts[id].ty.name(model)),
         Symbol::Definition(index) => match &model.definitions[index] {
-            (head, uses) if uses.is_empty() => model.source.condition_text(*head),
-            (_, uses) => uses.iter().map(|types| format!("def {name}{types}")).join("\n"),
+            own if own.uses.is_empty() => model.source.condition_text(own.head),
+            own => own.uses.iter().map(|types| format!("def {name}{types}")).join("\n"),
         },
     }
 }

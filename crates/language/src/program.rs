@@ -50,6 +50,13 @@ impl Program {
         Self { model: Model { extents, ..self.model.clone() }, data: self.data.clone() }
     }
 
+    /// The same, with at most this many messages in a queue.
+    pub fn with_queue(&self, most: u64) -> Self {
+        let mut model = self.model.clone();
+        model.bounds.queue = Some(most);
+        Self { model, data: self.data.clone() }
+    }
+
     /// For a model that was changed after it was lowered.
     pub fn of(model: Model) -> Option<Self> {
         Data::infer(&model).ok().map(|data| Self::new(model, data))

@@ -166,9 +166,7 @@ impl Search {
         }
         Some(trace)
     }
-}
 
-impl Search {
     /// Searches to the end, and gives the event and the fields of each message that is ever in flight.
     pub fn all_messages(&mut self) -> BTreeSet<(EventId, Vec<Value>)> {
         while self.advance(u64::MAX) {}

@@ -93,6 +93,7 @@ pub struct Definition<'a> {
     pub meaning: Meaning<'a>,
     /// From `def` to the end of the parameters.
     pub head: Span,
+    pub span: Span,
 }
 
 #[derive(Clone, Debug)]

@@ -20,7 +20,7 @@ pub use planted::Plant;
 pub use rich::{Bounds, Effect, Feature, LocalName, Op, Reduction, Rich, Write, decline};
 pub use statement::{Body, Statement};
 pub use step::{Holders, StepKind, StepRole};
-pub use symbols::{Reference, Symbol};
+pub use symbols::{Definition, Reference, Symbol};
 pub use types::{Compound, Part, Range, Record, Type};
 
 use caloris_syntax::tree::Misleading;
@@ -61,8 +61,8 @@ pub struct Model {
     pub compounds: IndexVec<CompoundId, Compound>,
     pub parts: IndexVec<PartId, Part>,
     pub locals: IndexVec<LocalId, LocalName>,
-    /// The head of each definition, and for each use the types that it had there. They are expanded where they are used.
-    pub definitions: Vec<(Span, Vec<String>)>,
+    /// They are expanded where they are used.
+    pub definitions: Vec<Definition>,
     /// The types that each binder, `let` and parameter of a definition has had, by where it is declared.
     pub binders: std::collections::BTreeMap<usize, Vec<String>>,
     pub bounds: Bounds,

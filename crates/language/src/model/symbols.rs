@@ -35,3 +35,30 @@ pub struct Reference {
     pub symbol: Symbol,
     pub is_declaration: bool,
 }
+
+/// What is left of a `def`, for those who show the text.
+#[derive(Clone, Debug)]
+pub struct Definition {
+    /// From `def` to the end of the parameters.
+    pub head: Span,
+    pub span: Span,
+    /// The types that it has had at its uses.
+    pub uses: Vec<String>,
+}
+
+impl super::Model {
+    /// The definitions that the text uses, directly or through others, in the order of the file.
+    pub fn definitions_in(&self, text: Span) -> Vec<&Definition> {
+        let (mut found, mut pending) = (std::collections::BTreeSet::new(), vec![text]);
+        while let Some(text) = pending.pop().filter(|_| !self.definitions.is_empty()) {
+            for reference in self.references.iter().filter(|own| (text.start..text.end).contains(&own.span.start)) {
+                if let Symbol::Definition(index) = reference.symbol
+                    && found.insert(index)
+                {
+                    pending.push(self.definitions[index].span);
+                }
+            }
+        }
+        found.into_iter().map(|index| &self.definitions[index]).collect()
+    }
+}

@@ -187,8 +187,15 @@ impl<'a> Writer<'a> {
 
     fn handler(&self, id: HandlerId) -> (String, Json) {
         let (model, source, handler) = (self.model, &self.model.source, &self.model.handlers[id]);
-        let indent = source.text(Span { start: source.line(handler.span.start).start, end: handler.span.start });
-        let text = source.text(handler.span).lines().map(|line| line.strip_prefix(indent).unwrap_or(line)).join("\n");
+        let text = |span: Span| {
+            let indent = source.text(Span { start: source.line(span.start).start, end: span.start });
+            source.text(span).lines().map(|line| line.strip_prefix(indent).unwrap_or(line)).join("\n")
+        };
+        let used = model
+            .definitions_in(handler.span)
+            .into_iter()
+            .map(|own| format!("// line {}\n{}", source.line_number(own.span.start), text(own.span)));
+        let text = [text(handler.span)].into_iter().chain(used).join("\n\n");
         (
             id.index().to_string(),
             json!({"location": model.location_title(handler.location), "line": model.handler_line(id), "source": text}),

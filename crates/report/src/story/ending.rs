@@ -32,8 +32,8 @@ pub fn ending(model: &Model, (state, step): (&State, Option<&Step>), property: &
 
 /// For a place within a definition, that and the handler that uses it.
 fn user(model: &Model, handler: HandlerId, span: Span) -> String {
-    let is_own = (model.handlers[handler].span.start..model.handlers[handler].span.end).contains(&span.start);
-    let definition = model.definitions.iter().map(|own| own.0).rfind(|head| !is_own && head.start <= span.start);
+    let definition =
+        model.definitions.iter().find(|own| (own.span.start..own.span.end).contains(&span.start)).map(|own| own.head);
     definition.map_or(String::new(), |head| {
         format!(
             ", in `{}`, which `{}` at line {} uses",

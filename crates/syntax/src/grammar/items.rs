@@ -67,8 +67,13 @@ pub fn items<'t, 'a: 't>(expr: &Rule<'t, 'a, Expr<'a>>) -> Rule<'t, 'a, Vec<(Ite
         .map_with(|(name, parameters), e| (name, parameters.unwrap_or_default(), e.span()));
     let value = fixed("==").labelled("`=`").ignore_then(expr.clone()).map(Meaning::Value);
     let meaning = value.or(fixed("do").rewind().ignore_then(super::statements::body(expr)).map(Meaning::Body));
-    let definition =
-        head.then(meaning).map(|((name, parameters, head), meaning)| Definition { name, parameters, meaning, head });
+    let definition = head.then(meaning).map_with(|((name, parameters, head), meaning), e| Definition {
+        name,
+        parameters,
+        meaning,
+        head,
+        span: e.span(),
+    });
     let liveness = after("liveness", name()).then(after(":", super::expressions::formula()));
     let variable =
         typed.then(after(":=", expr.clone()).or_not()).map(|(declared, initial)| Variable { declared, initial });

@@ -28,7 +28,11 @@ impl<'a> Lowering<'a> {
     pub(super) fn declare_definitions(&mut self, tree: &Tree<'a>) {
         for (index, definition) in tree.definitions.iter().enumerate() {
             self.declare(Kind::Definition, definition.name, Symbol::Definition(index));
-            self.model.definitions.push((definition.head, Vec::new()));
+            self.model.definitions.push(crate::model::Definition {
+                head: definition.head,
+                span: definition.span,
+                uses: Vec::new(),
+            });
             self.definitions.all.push(Rc::new(definition.clone()));
             self.errors.extend(
                 definition
@@ -129,7 +133,7 @@ impl<'a> Lowering<'a> {
         let parameters = types.iter().map(|(name, ty)| format!("{} {}", ty.name(&self.model), name.text)).join(", ");
         let text = if parameters.is_empty() { parameters } else { format!("({parameters})") }
             + &result.map_or(String::new(), |ty| format!(": {}", ty.name(&self.model)));
-        let uses = &mut self.model.definitions[index].1;
+        let uses = &mut self.model.definitions[index].uses;
         uses.extend((uses.len() < limits::ERRORS && !uses.contains(&text)).then_some(text));
     }
 
