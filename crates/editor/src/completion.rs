@@ -234,8 +234,20 @@ impl Site<'_> {
     /// The type of the names, fields and indices that the tokens end with, as far as declarations tell it.
     fn type_of(&self, tokens: &[&str]) -> Option<Type> {
         let model = self.model;
-        let variable = |name: &str| model.variables.iter().find(|own| own.name == name).map(|own| own.ty);
+        let is_named =
+            |head, name| model.source.text(head).split([' ', '(']).filter(|own| !own.is_empty()).nth(1) == Some(name);
+        let defined = |name| model.definitions.iter().find(|own| is_named(own.head, name))?.result;
+        let variable =
+            |name| model.variables.iter().find(|own| own.name == name).map(|own| own.ty).or_else(|| defined(name));
         match *tokens {
+            [ref inner @ .., ")"] => {
+                let mut depth = 0;
+                let opening = inner.iter().rposition(|&own| {
+                    depth += i32::from(own == ")") - i32::from(own == "(");
+                    depth < 0
+                })?;
+                defined(inner[..opening].last()?)
+            }
             [ref inner @ .., "]"] => match model.compound(self.type_of(up_to_bracket(inner).split_last()?.1)?)? {
                 Compound::Seq { item: part, .. } | Compound::Map { value: part, .. } => Some(model.parts[part].ty),
                 Compound::Record(_) | Compound::Set(_) => None,

@@ -8,6 +8,7 @@ mod evaluate;
 mod execute;
 mod heap;
 mod machine;
+mod reads;
 mod run;
 mod search;
 mod set;

@@ -3,14 +3,13 @@
 //! A number or a truth is itself, an id is one more than its process, and an idset is a mask. Any other value is a row of
 //! the heap: the fields, the items, the ascending members, or the ascending keys each before its entry. Row 0 is empty.
 
+use crate::reads::Reads;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use caloris_language::domains::{Carrier, Extents};
 use caloris_language::interpret::{IdSet, Value, choices};
-use caloris_language::model::{
-    ArgumentId, Compound, CompoundId, Expr, ExprKind, Handler, HandlerId, LocationId, Model, Plant, Trigger, Type,
-};
+use caloris_language::model::{ArgumentId, Compound, CompoundId, HandlerId, LocationId, Model, Trigger, Type};
 use caloris_language::{Instance, Program};
 use caloris_limits::meter;
 use index_vec::IndexVec;
@@ -43,6 +42,7 @@ pub struct Machine {
     pub heap: Heap<i64>,
     /// Ascending by trigger.
     pub sites: IndexVec<LocationId, Vec<Site>>,
+    pub reads: IndexVec<HandlerId, Option<Reads>>,
     plain: IndexVec<CompoundId, i64>,
     chosen: BTreeMap<Carrier, Arc<[i64]>>,
     fields: ahash::AHashMap<i64, i64>,
@@ -65,10 +65,7 @@ impl Machine {
         if instance.processes.saturating_add(singles as u64) > MOST_PROCESSES {
             meter::too_large(format!("explicit search takes at most {MOST_PROCESSES} processes"));
         }
-        let looks = |part: &Expr| {
-            matches!(part.kind, ExprKind::Of(..) | ExprKind::In(..)) && !model.has_planted(Plant::StaleResults)
-        };
-        let reads_others = |handler: &Handler| handler.expressions().into_iter().any(|own| own.any(&looks));
+        let reads = Reads::of_each(model);
         let sites = model.locations.iter().map(|location| {
             let groups = location
                 .handlers
@@ -80,7 +77,7 @@ impl Machine {
             groups
                 .map(|(trigger, handlers)| Site {
                     trigger,
-                    reads_others: handlers.iter().any(|&id| reads_others(&model.handlers[id])),
+                    reads_others: handlers.iter().any(|&id| reads[id].is_some()),
                     handlers,
                 })
                 .collect()
@@ -93,6 +90,7 @@ impl Machine {
             instance,
             heap: Heap::new(),
             sites: sites.collect(),
+            reads,
             plain: IndexVec::new(),
             chosen: BTreeMap::new(),
             fields: Default::default(),

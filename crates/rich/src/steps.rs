@@ -1,5 +1,6 @@
 //! The steps from a state.
 
+use caloris_language::model::HandlerId;
 use std::sync::Arc;
 
 use ahash::AHashMap;
@@ -57,6 +58,8 @@ pub type Visit<'v> = &'v mut dyn FnMut(&mut Machine, &Move, &State);
 /// Remembers what handlers do, and what becomes of inboxes.
 pub struct Stepper {
     outcomes: AHashMap<Cause, Outcomes>,
+    /// The same for one handler that reads others, under the little of them that it reads.
+    by_handler: AHashMap<(HandlerId, Cause), Outcomes>,
     /// An inbox with one more message, and whether that passes its bound; or with one less.
     inboxes: AHashMap<(u32, u32, bool), (u32, bool)>,
     step: Move,
@@ -93,9 +96,10 @@ impl Stepper {
             faults: 0,
             passed: None,
         };
-        let (outcomes, inboxes, next, everybody) = Default::default();
+        let (outcomes, by_handler, inboxes, next, everybody) = Default::default();
         Self {
             outcomes,
+            by_handler,
             inboxes,
             step,
             next,
@@ -122,7 +126,15 @@ impl Stepper {
         }
         let mut outcomes = Vec::new();
         for id in machine.site(at, trigger)?.handlers.clone() {
-            let handler = &model.handlers[id];
+            let seen = machine.reads[id].as_ref().map(|own| own.seen(machine, now));
+            let own_cause = seen.map(|row| (id, (me, now[1 + me], machine.make(&row) as u32, trigger, told)));
+            if let Some(known) = own_cause.and_then(|own| self.by_handler.get(&own)) {
+                meter::spend(4);
+                machine.heap.owe(known.iter().map(|own| size_of::<Outcome>() + 16 * own.posted.len()).sum());
+                outcomes.extend_from_slice(known);
+                continue;
+            }
+            let (handler, first) = (&model.handlers[id], outcomes.len());
             let (chosen, fixed, sender) = match (told, trigger) {
                 (Told::Nothing, Trigger::Receive(event)) => (&model.events[event].fields[..], None, 0),
                 (Told::Given(sender, row), _) => (&[][..], Some(machine.row(row).to_vec()), sender),
@@ -159,6 +171,10 @@ impl Stepper {
                     (frame.machine.make(&frame.own) as u32, frame.machine.make(&frame.shared) as u32);
                 machine.heap.owe(size_of::<Outcome>() + 16 * outcome.posted.len());
                 outcomes.push(outcome);
+            }
+            if let Some(own) = own_cause {
+                machine.heap.owe(3 * size_of::<(Cause, Outcomes)>() + size_of_val(&outcomes[first..]));
+                self.by_handler.insert(own, outcomes[first..].into());
             }
         }
         machine.heap.owe(3 * size_of::<(Cause, Outcomes)>());

@@ -188,7 +188,10 @@ impl Writer<'_> {
                 Some((text, _)) => format!("size({text})"),
                 None => both(self, Small, &["+"]),
             },
-            (Small, 4) if self.in_handler => "max(q: q.mark)".into(),
+            (Small, 4) if self.in_handler => self
+                .choices
+                .pick(&["max(q: q.mark)", "count(B)", "count({C: mark == 0})", "count(q: Left in q.seen)"])
+                .into(),
             (Term, 0..=2) => format!("({} + 1)", self.value(Term, depth)),
             (Term | Id, 3) => format!("max({}, {})", self.value(ty, depth), self.value(ty, depth)),
             (Id, 0..=2) => format!("{}({})", self.choices.pick(&["next", "prev"]), self.value(Id, depth)),

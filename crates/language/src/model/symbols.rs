@@ -44,6 +44,8 @@ pub struct Definition {
     pub span: Span,
     /// The types that it has had at its uses.
     pub uses: Vec<String>,
+    /// The type of its value at the last of those.
+    pub result: Option<super::Type>,
 }
 
 impl super::Model {

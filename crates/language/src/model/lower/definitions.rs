@@ -32,6 +32,7 @@ impl<'a> Lowering<'a> {
                 head: definition.head,
                 span: definition.span,
                 uses: Vec::new(),
+                result: None,
             });
             self.definitions.all.push(Rc::new(definition.clone()));
             self.errors.extend(
@@ -133,6 +134,7 @@ impl<'a> Lowering<'a> {
         let parameters = types.iter().map(|(name, ty)| format!("{} {}", ty.name(&self.model), name.text)).join(", ");
         let text = if parameters.is_empty() { parameters } else { format!("({parameters})") }
             + &result.map_or(String::new(), |ty| format!(": {}", ty.name(&self.model)));
+        self.model.definitions[index].result = result;
         let uses = &mut self.model.definitions[index].uses;
         uses.extend((uses.len() < limits::ERRORS && !uses.contains(&text)).then_some(text));
     }
