@@ -89,9 +89,14 @@ impl<'a> Bits<'_, 'a> {
             };
             let values = theory.model.events[slot.event].fields.iter().zip(&slot.codes).map(value).collect_vec();
             let copies = theory.copies(state, slot.event, [process, processes[slot.receiver]], &values);
+            // More copies than the slot holds must not read as none, or a state that is not in the set would pass for one that is.
+            let reads_as = |count: u128| match Term::Int(count as i128) {
+                most if count == u128::from(slot.most) => most.at_most(copies),
+                own => copies.is(own),
+            };
             return any(Theory::codes(u128::from(slot.most) + 1)
                 .filter(|count| count >> (index - slot.bits.start) & 1 == 1)
-                .map(|count| copies.is(Term::Int(count as i128))));
+                .map(reads_as));
         }
         let Some(variable) = shape.owner(field) else { return theory.location_of(state, process).bit(index) };
         let value = self.live(state, process, variable);
