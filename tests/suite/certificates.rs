@@ -7,7 +7,7 @@ use caloris_limits::meter::Limits;
 use caloris_strategy::{Job, Report, Verdict, check};
 use itertools::Itertools;
 
-use crate::support::{Scratch, all_models, caloris, check_of, read};
+use crate::support::{Scratch, all_models, caloris, check_of, is_rich_example, read};
 use crate::tools::answers;
 
 fn z3(script: &str) -> Vec<String> {
@@ -29,8 +29,11 @@ fn both_solvers_accept_every_proof() {
         "models/change_detector.mcy --property every_write_changes",
     ];
     let mut methods = Vec::new();
-    for (index, arguments) in
-        narrowed.map(str::to_owned).into_iter().chain(all_models().iter().map(|model| check_of(model))).enumerate()
+    for (index, arguments) in narrowed
+        .map(str::to_owned)
+        .into_iter()
+        .chain(all_models().iter().filter(|model| !is_rich_example(model)).map(|model| check_of(model)))
+        .enumerate()
     {
         let output = caloris(&format!("check {arguments} --json --certificate {}", scratch.arg("proof.smt2")));
         if output.code == 0 || index < narrowed.len() {

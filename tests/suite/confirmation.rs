@@ -3,7 +3,7 @@
 
 use serde_json::{Value as Json, json};
 
-use crate::support::{Output, Scratch, caloris, listed, run, with_solvers, without_times};
+use crate::support::{Output, Scratch, caloris, is_rich_example, listed, run, with_solvers, without_times};
 
 /// A solver that answers its first question with `sat`, and each later one with what `then` prints.
 fn answering(then: &str) -> String {
@@ -87,8 +87,9 @@ fn the_output_does_not_depend_on_the_number_of_cores() {
 #[test]
 #[ignore = "needs z3"]
 fn every_proof_of_an_example_is_confirmed() {
-    for model in
-        listed("models", ".mcy").iter().filter(|own| !own.contains("abd_register") && !own.contains("view_change"))
+    for model in listed("models", ".mcy")
+        .iter()
+        .filter(|own| !own.contains("abd_register") && !own.contains("view_change") && !is_rich_example(own))
     {
         let output = caloris(&format!("check {model} --confirm"));
         assert!(

@@ -1,17 +1,13 @@
 //! The Murphi export, against Rumur.
 
-use crate::support::{all_models, caloris, read};
+use crate::support::{all_models, caloris, is_rich_example, read};
 use crate::tools::rumur;
 
 #[test]
 #[ignore = "needs Rumur and a C compiler"]
 fn rumur_finds_the_same_verdicts_and_counts() {
     // A payload of 32 bits is more than an explicit search can list.
-    // Rich models have instances of their own, in `data.rs`.
-    let is_rich = |model: &str| {
-        caloris_language::Program::open(model.as_ref(), &Default::default()).is_ok_and(|own| own.is_rich())
-    };
-    for model in all_models().into_iter().filter(|model| !model.contains("wide_") && !is_rich(model)) {
+    for model in all_models().into_iter().filter(|model| !model.contains("wide_") && !is_rich_example(model)) {
         let scope = if read(&model).contains(" msg ") { "-n 2 --domain 2 --copies 1" } else { "-n 3 --domain 3" };
         let instance = format!("{model} {scope}");
         let ((is_safe, theirs), ours) = (

@@ -93,6 +93,12 @@ pub fn all_models() -> Vec<String> {
     [listed("models", ".mcy"), listed("tests/models", ".mcy")].concat()
 }
 
+/// Whether it is an example with logs, maps or the like. Those are only searched within bounds, by the tests in `data.rs`.
+pub fn is_rich_example(model: &str) -> bool {
+    model.starts_with("models/")
+        && caloris_language::Program::open(model.as_ref(), &Default::default()).is_ok_and(|own| own.is_rich())
+}
+
 /// The commands that a model's `// run:` lines ask for, or else `check` and `regions`.
 pub fn commands_for(model: &str) -> Vec<String> {
     let own: Vec<String> =
