@@ -234,9 +234,7 @@ impl Site<'_> {
     /// The type of the names, fields and indices that the tokens end with, as far as declarations tell it.
     fn type_of(&self, tokens: &[&str]) -> Option<Type> {
         let model = self.model;
-        let is_named =
-            |head, name| model.source.text(head).split([' ', '(']).filter(|own| !own.is_empty()).nth(1) == Some(name);
-        let defined = |name| model.definitions.iter().find(|own| is_named(own.head, name))?.result;
+        let defined = |name: &str| model.definitions.iter().find(|own| own.name == name)?.result;
         let variable =
             |name| model.variables.iter().find(|own| own.name == name).map(|own| own.ty).or_else(|| defined(name));
         match *tokens {

@@ -162,11 +162,12 @@ impl<'r, 'a> Draft<'r, 'a> {
                 self.next.copies.get_mut(&(sent.event, (from, to))).filter(|_| test != Term::Bool(false))
             {
                 let fields = Symbolic::Record(sent.fields.clone());
-                strays.push(test & !any(system.contents[&sent.event].iter().map(|own| own.equals(&fields))));
+                let is_it = system.contents[&sent.event].iter().map(|own| own.equals(&fields)).collect_vec();
+                strays.push(test & !any(is_it.iter().copied()));
                 counters
                     .iter_mut()
-                    .zip(&system.contents[&sent.event])
-                    .for_each(|(count, own)| *count = sum([*count, number_of([test & own.equals(&fields)])]));
+                    .zip(is_it)
+                    .for_each(|(count, is_it)| *count = sum([*count, number_of([test & is_it])]));
             } else if let Some(queue) = self.next.queues.get_mut(&(from, to)).filter(|_| test != Term::Bool(false)) {
                 *queue = queue.followed_by(&Symbolic::Seq(
                     number_of([test]),

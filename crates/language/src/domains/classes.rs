@@ -330,11 +330,7 @@ pub fn of_rich(model: &Model, feature: Feature) -> Data {
                     kind: if is_plain { DomainKind::Scalarset } else { DomainKind::Ordered { growth: u128::MAX } },
                     members: members.clone(),
                     range,
-                    constants: literals
-                        .iter()
-                        .copied()
-                        .filter(|&value| range.is_none_or(|range| range.holds(value)))
-                        .collect(),
+                    constants: super::constants(&literals, range),
                     has_input: members.iter().any(|&member| own.uses[numbering.index(member)].has_input),
                     tested: true,
                     compared: true,

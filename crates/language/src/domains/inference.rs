@@ -307,11 +307,7 @@ impl Inference<'_> {
                     kind,
                     members: members.clone(),
                     range,
-                    constants: literals
-                        .iter()
-                        .copied()
-                        .filter(|&value| range.is_none_or(|range| range.holds(value)))
-                        .collect(),
+                    constants: super::constants(&literals, range),
                     has_input: members.iter().any(is_input),
                     tested: uses.iter().any(|uses| uses.tested),
                     compared: uses.iter().any(|uses| uses.compared),

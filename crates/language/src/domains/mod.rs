@@ -105,6 +105,11 @@ pub struct Domain {
     pub compared: bool,
 }
 
+/// The literals that meet a domain are its constants, as far as its range has them.
+fn constants(literals: &BTreeSet<i128>, range: Option<Range>) -> Vec<i128> {
+    literals.iter().copied().filter(|&value| range.is_none_or(|range| range.holds(value))).collect()
+}
+
 impl Domain {
     pub fn is_ordered(&self) -> bool {
         self.kind != DomainKind::Scalarset

@@ -39,6 +39,7 @@ pub struct Reference {
 /// What is left of a `def`, for those who show the text.
 #[derive(Clone, Debug)]
 pub struct Definition {
+    pub name: String,
     /// From `def` to the end of the parameters.
     pub head: Span,
     pub span: Span,

@@ -29,6 +29,7 @@ impl<'a> Lowering<'a> {
         for (index, definition) in tree.definitions.iter().enumerate() {
             self.declare(Kind::Definition, definition.name, Symbol::Definition(index));
             self.model.definitions.push(crate::model::Definition {
+                name: definition.name.text.to_owned(),
                 head: definition.head,
                 span: definition.span,
                 uses: Vec::new(),
