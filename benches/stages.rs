@@ -8,7 +8,7 @@ use caloris_bdd::blast::{Blaster, Extension, World};
 use caloris_bdd::space::{Encoding, Fixpoint};
 use caloris_language::{Overrides, Program};
 use caloris_limits::meter::{self, Limits};
-use caloris_strategy::{Job, Monitor, Reacher, check, regions};
+use caloris_strategy::{Job, Reacher, check, regions};
 use criterion::Criterion;
 
 const MODEL: &[u8] = include_bytes!("../models/consortium.mcy");
@@ -46,7 +46,8 @@ fn stages(criterion: &mut Criterion) {
     }
     criterion.bench_function("counters, n = 1e9", |b| {
         b.iter(|| {
-            Reacher::new(&program, Some(3), 1, true).reach(1_000_000_000, Encoding::Counter, &Monitor::default())
+            Reacher::new(&program, Some(3), 1, true)
+                .reach(1_000_000_000, &Job { encoding: Encoding::Counter, ..Job::default() })
         });
     });
     let job = Job { properties: program.model.properties.indices().collect(), ..Job::default() };

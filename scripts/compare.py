@@ -19,6 +19,7 @@ import exports
 import families
 import peers
 import suites
+import tlc
 from timing import Run, measure
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -162,6 +163,8 @@ def main() -> None:
     parser.add_argument("--hard", type=Path, help="a folder of cases that each have a time limit")
     parser.add_argument("--exports", nargs="+", metavar="MODEL[:N]", help="race Rumur on their exports")
     parser.add_argument("--confirmation", action="store_true", help="time the proofs of models/ with a solver and without")
+    parser.add_argument("--tlc", nargs=3, metavar=("CLASSPATH", "EXAMPLES", "CASES"), help="race TLC; see the manual")
+    parser.add_argument("--patience", type=float, default=3600, help="the seconds after which TLC is stopped")
     asked = parser.parse_args()
     if not asked.caloris:
         subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=ROOT, check=True)
@@ -175,7 +178,10 @@ def main() -> None:
             exports.against_rumur(binary, asked.exports, Path(folder))
         if asked.confirmation:
             suites.confirmation(binary, ROOT / "models")
-        if not (asked.benchmarks or asked.hard or asked.exports or asked.confirmation):
+        if asked.tlc:
+            peer = tlc.Tlc(asked.tlc[0], Path(asked.tlc[1]).resolve(), asked.patience)
+            tlc.against_tlc(binary, Path(asked.tlc[2]).resolve(), peer, Path(folder))
+        if not (asked.benchmarks or asked.hard or asked.exports or asked.confirmation or asked.tlc):
             bench = Bench(binary, Path(folder))
             against_peers(bench)
             growth(bench)

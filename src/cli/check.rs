@@ -1,6 +1,7 @@
 //! `caloris check`.
 
 use caloris_language::Overrides;
+use caloris_language::model::PropertyId;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -58,6 +59,9 @@ pub struct Arguments {
     /// Use this many cores, which changes no result [default: all]
     #[arg(long, value_name = "J", value_parser = numbers::jobs)]
     jobs: Option<NonZeroUsize>,
+    /// Look for bugs in another order, so that several machines can look in different places
+    #[arg(long, value_name = "S", default_value_t = 0)]
+    seed: u64,
     /// Exit with 1 if there is a warning
     #[arg(long)]
     deny_warnings: bool,
@@ -106,7 +110,17 @@ impl Arguments {
             _ => Confirm::Usual,
         };
         let (encoding, jobs) = (self.encoding.into(), self.jobs);
-        let job = Job { processes, domain, copies, max_processes, encoding, confirm, jobs, ..Job::default() };
+        let job = Job {
+            processes,
+            domain,
+            copies,
+            max_processes,
+            encoding,
+            confirm,
+            jobs,
+            seed: self.seed,
+            ..Job::default()
+        };
         let whole_file = |error| Rejection::of_file(&path.to_string_lossy(), error);
         let reject = |rejection: Rejection, console: &mut Console| {
             if self.json {
@@ -132,7 +146,12 @@ impl Arguments {
             Err(problem) => return console.refuse(problem),
         };
         let bounds = self.limits.begin(start);
-        let job = Job { properties, processes, monitor: bounds.monitor.clone(), ..job.clone() };
+        let is_incidental = |id: &PropertyId| {
+            let own = &program.model.properties[*id];
+            own.fault().is_some() && !self.property.is_empty() && !self.property.contains(&own.name)
+        };
+        let incidental = properties.iter().copied().filter(is_incidental).collect();
+        let job = Job { properties, incidental, processes, monitor: bounds.monitor.clone(), ..job.clone() };
         let report = progress::shown(&job.monitor, || caloris_strategy::check(&program, &job, &bounds.limits));
         if let Some(error) = report.no_start() {
             return reject(Rejection { source: program.model.source.clone(), errors: vec![error.clone()] }, console);

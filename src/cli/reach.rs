@@ -1,6 +1,7 @@
 //! `caloris reach`.
 
 use caloris_strategy::{Job, reach_rich};
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -35,6 +36,9 @@ pub struct Arguments {
     keep_dead: bool,
     #[command(flatten)]
     limits: limits::Arguments,
+    /// Use this many cores, which changes no result [default: all]
+    #[arg(long, value_name = "J", value_parser = numbers::jobs)]
+    jobs: Option<NonZeroUsize>,
     /// Print one JSON object for each n
     #[arg(long, conflicts_with = "csv")]
     json: bool,
@@ -55,9 +59,10 @@ pub struct Arguments {
 impl Arguments {
     /// The files that hold the set itself.
     fn drawings<'a>(&'a self, names: Option<&'a Path>, reach: &Reach) -> Vec<(&'a Path, String)> {
-        let bdd = self.bdd.as_deref().map(|path| (path, reach.set.to_text(&reach.variables)));
+        let Some(set) = &reach.set else { return Vec::new() };
+        let bdd = self.bdd.as_deref().map(|path| (path, set.to_text(&reach.variables)));
         let names = names.map(|path| (path, set::variable_names(reach).into_iter().map(|name| name + "\n").collect()));
-        [bdd, names, self.dot.as_deref().map(|path| (path, set::dot(reach)))].into_iter().flatten().collect()
+        [bdd, names, self.dot.as_deref().map(|path| (path, set::dot(reach, set)))].into_iter().flatten().collect()
     }
 }
 
@@ -91,15 +96,13 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
     while let Some(processes) = instances.next().filter(|_| !console.is_closed() || !outputs.is_empty()) {
         let reached = bounds.run(|| {
             let (domain, copies, encoding) = (arguments.bounds.domain(), arguments.copies, arguments.encoding.into());
+            let (jobs, monitor) = (arguments.jobs, bounds.monitor.clone());
+            let job = &Job { domain, copies: Some(copies), encoding, jobs, monitor, ..Job::default() };
             let reach = match program.is_rich() {
-                true => reach_rich(
-                    &program,
-                    &Job { domain, copies: Some(copies), encoding, monitor: bounds.monitor.clone(), ..Job::default() },
-                    processes,
-                ),
+                true => reach_rich(&program, job, processes, arguments.bdd.is_some() || arguments.dot.is_some()),
                 false => reacher
                     .get_or_insert_with(|| Reacher::new(&program, domain, copies, arguments.keep_dead))
-                    .reach(processes, encoding, &bounds.monitor),
+                    .reach(processes, job),
             };
             if instances.peek().is_none() {
                 saved = arguments.drawings(names.as_deref(), &reach);
@@ -136,7 +139,14 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
     let Some((processes, limit)) = stop else { return Ok(Exit::Done) };
     let mut reason = limit.to_string();
     if let (Some(activity), false) = (bounds.monitor.latest(), matches!(limit, Stop::TooLarge(_))) {
-        reason += &format!(" in iteration {}, with {} nodes reached", activity.iteration, activity.nodes);
+        reason += &match activity.is_explicit {
+            true => format!(
+                " with {} states reached, among them all within {} steps",
+                activity.nodes,
+                activity.iteration.saturating_sub(1)
+            ),
+            false => format!(" in iteration {}, with {} nodes reached", activity.iteration, activity.nodes),
+        };
     }
     if arguments.json {
         console.print_json(report::unfinished(processes, &reason));

@@ -63,8 +63,7 @@ fn compare(program: &Arc<Program>, tally: &mut Tally) {
         (flatten(program).ok(), checked(program, Job { max_processes: Some(2), ..Job::default() }).1);
     for processes in 1..=2 {
         let Some(expected) = meter::with_deep_stack(|| reference(program, processes)) else { break };
-        let mut search =
-            Search::new(program, finite_instance(program, &scope(processes), processes).0, Vec::new(), Vec::new());
+        let mut search = Search::whole(program, finite_instance(program, &scope(processes), processes).0);
         while search.advance(u64::MAX) {}
         assert_eq!(search.states(), expected.states, "{processes} processes");
         let report = checked(program, scope(processes)).1;

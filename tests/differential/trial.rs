@@ -16,7 +16,7 @@ use caloris_language::model::Plant;
 use caloris_language::{Overrides, Program};
 use caloris_limits::meter::{self, Limits};
 use caloris_report::itf;
-use caloris_strategy::{Cause, Confirm, Job, Monitor, Reacher, Report, Shows, TABLE, Verdict, check};
+use caloris_strategy::{Cause, Confirm, Job, Reacher, Report, Shows, TABLE, Verdict, check};
 
 use crate::explicit::{Explored, Instance};
 use crate::generator;
@@ -112,7 +112,7 @@ impl Trial<'_> {
         ] {
             let count = || {
                 Reacher::new(&self.program, Some(domain), copies, true)
-                    .reach(processes, encoding, &Monitor::default())
+                    .reach(processes, &Job { encoding, ..Job::default() })
                     .states
             };
             if let Ok(Ok(states)) = meter::run(&Limits::none(), || meter::attempt(BUDGET, count)) {

@@ -142,6 +142,11 @@ impl Limits {
         Self::new(None, usize::MAX, Arc::default())
     }
 
+    /// Whether this many bytes are more than the job may hold.
+    pub fn is_exceeded_by(&self, bytes: usize) -> bool {
+        bytes > self.memory && bytes > *self.more_memory.get_or_init(self.find_memory)
+    }
+
     /// The limit that has been reached, if any.
     pub fn reached(&self) -> Option<Stop> {
         if self.interrupt.load(Relaxed) {
@@ -190,6 +195,25 @@ pub fn attempt<T>(budget: u64, job: impl FnOnce() -> T) -> Result<T, Stop> {
         Err(limit @ (Stop::Timeout | Stop::Memory | Stop::Interrupt)) => stop(limit),
         result => result,
     }
+}
+
+/// Runs `job` under the limits of time and memory alone. Its work does not count, since it may depend on how threads
+/// have shared a task. The caller spends an estimate that does not.
+pub fn uncounted<T>(job: impl FnOnce() -> T) -> T {
+    let before = work();
+    let result = with_ceiling(u64::MAX, job);
+    WORK.set(before);
+    result.unwrap_or_else(|reason| stop(reason))
+}
+
+/// Records work that is already done, and leaves it to the next [`spend`] to stop the job.
+pub fn tally(units: u64) {
+    WORK.set(work().saturating_add(units));
+}
+
+/// The limits that this thread runs under, for the threads that help it.
+pub fn limits() -> Arc<Limits> {
+    LIMITS.with_borrow(Clone::clone).unwrap_or_else(Limits::none)
 }
 
 fn with_ceiling<T>(ceiling: u64, job: impl FnOnce() -> T) -> Result<T, Stop> {
@@ -272,6 +296,10 @@ impl Charge {
         charge
     }
 
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
     /// Call this before allocating, so that the limit is met before the memory is.
     pub fn add(&mut self, bytes: usize) {
         if self.bytes == 0 {
@@ -280,7 +308,7 @@ impl Charge {
         let Some(limits) = &self.limits else { return };
         self.bytes += bytes;
         let held = limits.held.fetch_add(bytes, Relaxed) + bytes;
-        if held > limits.memory && held > *limits.more_memory.get_or_init(limits.find_memory) {
+        if limits.is_exceeded_by(held) {
             limits.out_of_memory.store(true, Relaxed);
             stop(Stop::Memory);
         }

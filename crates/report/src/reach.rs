@@ -36,7 +36,7 @@ impl Row {
             encoding: reach.encoding,
             states: reach.states.to_string(),
             variables: reach.variables.len(),
-            nodes: reach.set.size(),
+            nodes: reach.nodes,
             peak_nodes: reach.peak_nodes,
             iterations: reach.iterations,
             time: reach.time,

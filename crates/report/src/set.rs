@@ -2,6 +2,7 @@
 
 use caloris_bdd::blast::{Blocks, Classes, Holders, Storage};
 use caloris_bdd::space::StateSet;
+use caloris_encodings::bdd::Bdd;
 use caloris_encodings::bdd::{FALSE, TRUE, Var};
 use caloris_encodings::counters::Counter;
 use caloris_language::domains::Carrier;
@@ -84,10 +85,10 @@ pub fn variable_names(reach: &Reach) -> Vec<String> {
 }
 
 /// A dashed edge is taken where the variable is 0. Edges to `false` are left out.
-pub fn dot(reach: &Reach) -> String {
+pub fn dot(reach: &Reach, set: &Bdd) -> String {
     let names = variable_names(reach);
     let mut lines = vec!["digraph bdd {".to_owned(), format!("  n{TRUE} [shape=box, label=\"1\"];")];
-    for (id, node) in (2..).zip(reach.set.inner_nodes()) {
+    for (id, node) in (2..).zip(set.inner_nodes()) {
         caloris_limits::meter::spend(16);
         lines.push(format!(
             "  n{id} [label={}];",

@@ -65,6 +65,10 @@ impl Unknown<'_> {
                 "no method found a proof within --max-processes".to_owned()
             }
             Cause::Exhausted => "no method found a proof".to_owned(),
+            Cause::SetAside => {
+                "it was set aside, since the selected properties have their verdicts; name it in --property too"
+                    .to_owned()
+            }
             Cause::Untold(reason) => reason.clone(),
             Cause::Refused(solver, method) => format!(
                 "{} refused its proof by {method}, and no other method decided it; please report this model",
@@ -104,6 +108,13 @@ impl Unknown<'_> {
                     .filter(|own| !is_contained(own))
                     .map(|own| narrowed(&self.program.model, own)),
             )
+            .chain(self.undecided.horizons.iter().filter(|own| own.steps > 0).map(|own| {
+                format!(
+                    "{} in runs of up to {}",
+                    narrowed(&self.program.model, &own.instance),
+                    counted(own.steps, "step")
+                )
+            }))
             .join("; nor with ");
         match (parts.is_empty(), self.job.processes) {
             (false, _) => Some(format!("no violation with {parts}")),
@@ -151,7 +162,11 @@ impl Unknown<'_> {
     pub fn advice(&self) -> Vec<String> {
         let (model, job, undecided) = (&self.program.model, self.job, self.undecided);
         match undecided.cause {
-            Cause::Untold(_) | Cause::Refused(..) | Cause::NoStart(_) | Cause::Limit(Stop::Interrupt, _) => {
+            Cause::SetAside
+            | Cause::Untold(_)
+            | Cause::Refused(..)
+            | Cause::NoStart(_)
+            | Cause::Limit(Stop::Interrupt, _) => {
                 return Vec::new();
             }
             Cause::Unconfirmed(_) => return vec!["leaving out --confirm, to accept the proof as it is".to_owned()],

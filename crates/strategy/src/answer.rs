@@ -51,6 +51,13 @@ pub struct Bounded {
     pub queue: Option<u64>,
 }
 
+/// A search that was cut short had met every state of its instance within this many steps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Horizon {
+    pub instance: Bounded,
+    pub steps: u64,
+}
+
 /// Why a property has no verdict.
 #[derive(Clone, Debug)]
 pub enum Cause {
@@ -58,6 +65,8 @@ pub enum Cause {
     Limit(Stop, Option<Activity>),
     /// Every method has ended.
     Exhausted,
+    /// It was not asked for by name, and those that were have their verdicts, among them a violation.
+    SetAside,
     /// The exact search has found a violation that cannot be shown, for this reason.
     Untold(String),
     /// This solver has refused the certificate of a proof by this method, and no other method has decided it.
@@ -77,6 +86,8 @@ pub struct Undecided {
     pub searched: u64,
     /// The furthest searches of larger instances.
     pub bounded: Vec<Bounded>,
+    /// How deep the searches got that did not end.
+    pub horizons: Vec<Horizon>,
     /// A state, in the model's terms, that views could not rule out and that breaks the property.
     pub suspect: Option<String>,
     /// How each solver failed, if a method that needs one applies and found none that works.

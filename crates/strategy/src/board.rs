@@ -2,6 +2,7 @@
 //!
 //! Soundness rests on this: a property is proved only once its evidence covers the whole scope.
 
+use crate::Horizon;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
 
@@ -30,6 +31,8 @@ pub enum Finding {
     Untold(PropertyId, String),
     /// A search that proves nothing found no violation of these properties.
     Bounded(Bounded, Vec<PropertyId>),
+    /// A search that is still going has found none so far.
+    Horizon(Horizon, Vec<PropertyId>),
     /// An abstraction could not rule out this state, which breaks the property.
     Suspect(PropertyId, String),
     /// Some instance in the scope has an initial state.
@@ -55,6 +58,7 @@ struct Status {
     counterexample: Option<(Counterexample, bool)>,
     obstacle: Option<String>,
     bounded: BTreeMap<u64, Bounded>,
+    horizons: BTreeMap<u64, Horizon>,
     suspect: Option<String>,
 }
 
@@ -128,6 +132,9 @@ impl Board {
                     *known = std::cmp::max_by_key(*known, bounded, reach);
                 }
             }
+            Finding::Horizon(horizon, properties) => properties.into_iter().for_each(|property| {
+                self.statuses.entry(property).or_default().horizons.insert(horizon.instance.processes, horizon);
+            }),
             Finding::Suspect(property, state) => self.statuses.entry(property).or_default().suspect = Some(state),
             Finding::Started => self.has_start = true,
             Finding::NoSolver(failures) => self.solver_failures = failures,
@@ -294,6 +301,11 @@ impl Board {
                 status.refused.map_or_else(|| cause.clone(), |(solver, method)| Cause::Refused(solver, method))
             }
         };
+        let is_ahead = |own: &Horizon| {
+            let processes = own.instance.processes;
+            (self.scope.is_some() || processes > status.safe_through)
+                && status.bounded.get(&processes) != Some(&own.instance)
+        };
         let bounded = status
             .bounded
             .values()
@@ -304,6 +316,7 @@ impl Board {
             cause,
             searched: status.safe_through,
             bounded,
+            horizons: status.horizons.values().copied().filter(is_ahead).collect(),
             suspect: status.suspect.clone(),
             solver_failures: self.solver_failures.clone(),
             feature: None,

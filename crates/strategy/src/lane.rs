@@ -52,12 +52,13 @@ impl Lane {
         (shares[self.method.stage().min(shares.len() - 1)], if self.spent > after { divisor } else { 1 })
     }
 
-    pub fn turn(&mut self, length: u64, board: &Board, problem: &Problem, limits: &Arc<Limits>) -> Turn {
+    /// No turn takes more than `most`.
+    pub fn turn(&mut self, (length, most): (u64, u64), board: &Board, problem: &Problem, limits: &Arc<Limits>) -> Turn {
         let (start, mut findings) = (meter::work(), Vec::new());
         // A unit that may be twice as long as all work so far seldom has to start again.
         let slack = self.overrun.max(if self.pace.is_strict { 0 } else { 2 * self.spent });
         let outcome = meter::run(limits, || {
-            meter::attempt(length.saturating_add(slack), || {
+            meter::attempt(length.saturating_add(slack).min(most), || {
                 let mut goes_on = true;
                 while goes_on && findings.is_empty() && meter::work() - start < length {
                     meter::spend(8);

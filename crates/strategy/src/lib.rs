@@ -4,6 +4,8 @@ mod answer;
 mod board;
 mod check;
 mod cutoffs;
+mod deep;
+mod instances;
 mod lane;
 mod methods;
 mod problem;
@@ -15,11 +17,11 @@ mod starts;
 mod table;
 mod traits;
 
-pub use answer::{Answer, Bounded, Cause, Counterexample, Report, Undecided, Verdict};
+pub use answer::{Answer, Bounded, Cause, Counterexample, Horizon, Report, Undecided, Verdict};
 pub use cutoffs::{domain_sizes, regions};
+pub use instances::finite_instance;
 pub use problem::{Activity, Confirm, Confirming, Job, Monitor};
-pub use reach::{Meaning, Reach, Reacher, reach_rich};
-pub use rich::instances::finite_instance;
+pub use reach::{Meaning, Reach, Reacher, encoded, reach_rich};
 pub use starts::{Start, blame, first_state, initial_state};
 pub use table::{Shows, TABLE};
 
@@ -35,5 +37,5 @@ pub fn check(
         return rich::check(program, job, limits);
     }
     let report = check::check(program, job, limits);
-    Report { cuts: rich::instances::cuts(program, job, &report, limits), ..report }
+    Report { cuts: instances::cuts(program, job, &report, limits), ..report }
 }

@@ -40,6 +40,10 @@ pub struct Job {
     pub confirm: Confirm,
     /// `None` is a thread for each core.
     pub jobs: Option<NonZeroUsize>,
+    /// Changes the order in which bugs are looked for.
+    pub seed: u64,
+    /// Built-in properties that are checked only since they always are. They keep no violation of the others waiting.
+    pub incidental: Vec<PropertyId>,
     /// Tests set this, to see that dropping dead values changes no verdict.
     pub keep_dead: bool,
     /// Tests set this where they compare only verdicts.
@@ -115,6 +119,8 @@ pub struct Activity {
     pub parameter: (&'static str, u64),
     pub iteration: u64,
     pub nodes: usize,
+    /// Whether those two are the depth and the states of an explicit search.
+    pub is_explicit: bool,
 }
 
 /// How far a solver is with the obligations of some proofs.
@@ -131,6 +137,8 @@ struct Latest {
     /// The names of the properties whose proofs are being checked.
     proved: Option<String>,
     confirming: Option<Confirming>,
+    /// The names of those that are known to be broken.
+    broken: Vec<String>,
 }
 
 /// What is going on, for a display on another thread.
@@ -148,6 +156,15 @@ impl Monitor {
 
     pub fn latest(&self) -> Option<Activity> {
         self.lock().activity
+    }
+
+    pub(crate) fn show_broken(&self, name: &str) {
+        let broken = &mut self.lock().broken;
+        broken.extend(broken.iter().all(|own| own != name).then(|| name.to_owned()));
+    }
+
+    pub fn broken(&self) -> Vec<String> {
+        self.lock().broken.clone()
     }
 
     pub(crate) fn announce(&self, proved: Option<String>) {

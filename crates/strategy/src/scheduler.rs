@@ -3,6 +3,7 @@
 //! Turns are measured in work, not time. Who has a turn in a round, and how long, follows from the work so far, and
 //! findings are merged in a fixed order. So the output is the same on every run, and with any number of cores.
 
+use crate::Job;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use caloris_limits::meter::{Limits, Stop};
@@ -22,7 +23,10 @@ const WIDEN_AT: [u64; 2] = [150_000, 8_000_000];
 const FALLBACK: u64 = 12_000_000;
 /// The work that goes into shorter runs once every property has its verdict, and the same for a large instance, where a
 /// search that does not end this soon mostly never does.
-const SHORTENING: [u64; 2] = [400_000_000, 15_000_000];
+const SHORTENING: [u64; 2] = [40_000_000, 15_000_000];
+
+/// No turn takes more than this meanwhile. Larger operations on BDDs are several times slower for their work.
+const LATE_TURN: u64 = 100 * TURN;
 
 pub struct Scheduler {
     problem: Arc<Problem>,
@@ -31,6 +35,8 @@ pub struct Scheduler {
     /// The work of all lanes, and that at which they end.
     pub total: u64,
     ceiling: u64,
+    /// Whether the ceiling was lowered since only shorter runs and incidental properties are left.
+    is_winding_up: bool,
     /// Why an instance does not fit.
     refusal: Option<String>,
 }
@@ -44,7 +50,14 @@ impl Scheduler {
             !board.refused.contains(&row.name) && (is_needed || job.only.is_none_or(|name| row.name == name))
         });
         let lanes = rows.filter_map(|row| Lane::new(row, problem)).collect();
-        Self { problem: Arc::clone(problem), lanes, total: 0, ceiling: job.budget.unwrap_or(u64::MAX), refusal: None }
+        Self {
+            problem: Arc::clone(problem),
+            lanes,
+            total: 0,
+            ceiling: job.budget.unwrap_or(u64::MAX),
+            is_winding_up: false,
+            refusal: None,
+        }
     }
 
     /// Why there will be no more rounds, if there will be none.
@@ -54,12 +67,13 @@ impl Scheduler {
             return None;
         }
         let cause = self.refusal.clone().map_or(Cause::Exhausted, |reason| Cause::Limit(Stop::TooLarge(reason), None));
-        Some(if board.is_decided() { Ok(()) } else { Err(cause) })
+        Some(if board.is_decided() { Ok(()) } else { Err(if self.is_winding_up { Cause::SetAside } else { cause }) })
     }
 
     /// The lanes of the next round, the furthest behind first, each with the length of its turn.
     fn plan(&self) -> Vec<(usize, u64)> {
-        let (length, lanes) = (TURN.max(self.total / 16), &self.lanes);
+        let (length, lanes) =
+            (TURN.max(self.total / 16).min(if self.is_winding_up { LATE_TURN / 4 } else { u64::MAX }), &self.lanes);
         let order = (0..lanes.len()).sorted_by_key(|&index| lanes[index].rank).enumerate();
         let started =
             order.take_while(|&(place, index)| place == 0 || lanes[index].start <= self.total).map(|own| own.1);
@@ -95,6 +109,7 @@ impl Scheduler {
     /// The turns of the plan in its order, however many threads have taken them.
     fn run(&mut self, plan: &[(usize, u64)], board: &Board, limits: &Arc<Limits>) -> Vec<Turn> {
         let (problem, mut turns) = (&*self.problem, plan.iter().map(|_| (Vec::new(), Ok(true))).collect_vec());
+        let most = if self.is_winding_up { LATE_TURN } else { u64::MAX };
         let mut lanes = self.lanes.iter_mut().map(Some).collect_vec();
         let tasks = plan
             .iter()
@@ -104,7 +119,8 @@ impl Scheduler {
         let tasks = Mutex::new(tasks.sorted_by_key(|task| std::cmp::Reverse(task.1)));
         let next = || tasks.lock().unwrap_or_else(PoisonError::into_inner).next();
         let work = || {
-            std::iter::from_fn(next).for_each(|(lane, length, turn)| *turn = lane.turn(length, board, problem, limits))
+            std::iter::from_fn(next)
+                .for_each(|(lane, length, turn)| *turn = lane.turn((length, most), board, problem, limits))
         };
         let threads = if plan.len() > 1 { problem.job.threads().min(plan.len()) } else { 1 };
         std::thread::scope(|scope| {
@@ -142,11 +158,15 @@ impl Scheduler {
             ended.push(row.name);
         }
         let (is_decided, is_large) = (board.is_decided(), traits.has(Trait::LargeN));
-        if is_decided {
+        let Job { properties, incidental, monitor, .. } = &self.problem.job;
+        let broken = properties.iter().filter(|&&id| board.is_broken(id)).collect_vec();
+        broken.iter().for_each(|&&id| monitor.show_broken(&self.problem.model().properties[id].name));
+        if is_decided || (!broken.is_empty() && board.uncovered().iter().all(|id| incidental.contains(id))) {
+            self.is_winding_up = true;
             self.ceiling = self.ceiling.min(self.total + SHORTENING[usize::from(is_large)]);
         }
         // The next try of a lane that has stalled would be twice as long, and only for a shorter run.
-        self.lanes.retain(|lane| !(ended.contains(&lane.row.name) || (is_decided && is_large && lane.has_stalled)));
+        self.lanes.retain(|lane| !(ended.contains(&lane.row.name) || (self.is_winding_up && lane.has_stalled)));
 
         limit.map_or(Ok(()), |stop| Err(Cause::Limit(stop, self.problem.job.monitor.latest())))
     }

@@ -36,9 +36,9 @@ pub enum Start {
 pub fn initial_state(program: &Arc<Program>, processes: u64) -> Start {
     if program.is_rich() {
         let job = crate::Job::default();
-        let instances = [0, 4, 9].map(|level| crate::rich::instances::at_level(program, &job, processes, level));
+        let instances = [0, 4, 9].map(|level| crate::instances::at_level(program, &job, processes, level));
         let found = instances.iter().find_map(|instance| first_state(program, instance));
-        let is_whole = !crate::rich::instances::lacks_choices(program, &instances[2]);
+        let is_whole = !crate::instances::lacks_choices(program, &instances[2]);
         return found
             .map_or(if is_whole { Start::None } else { Start::Unknown }, |state| Start::Found(state, processes));
     }
@@ -52,7 +52,7 @@ pub fn initial_state(program: &Arc<Program>, processes: u64) -> Start {
 
 /// Of an instance of a rich model.
 pub fn first_state(program: &Arc<Program>, instance: &caloris_language::Instance) -> Option<State> {
-    let mut search = caloris_rich::Search::new(program, instance.clone(), Vec::new(), Vec::new());
+    let mut search = caloris_rich::Search::whole(program, instance.clone());
     while search.states() == 0 && search.advance(1) {}
     (search.states() > 0).then(|| search.state(0))
 }

@@ -49,17 +49,20 @@ impl<'a> Survey<'a> {
     fn left_by(&self, found: &Findings) -> BTreeSet<Goal> {
         let is_met = |goal: &Goal| match *goal {
             Goal::Handler(id) => found.taken[id],
-            Goal::Premise(index) => found.watched.iter().all(|own| own.0 != index),
+            Goal::Premise(index) => !found.watched.contains(&index),
             Goal::Location(_) | Goal::Place(_) => self.goals.locations(*goal).into_iter().any(|at| found.reached[at]),
         };
         self.goals.without(&self.unmet, &self.unmet.iter().copied().filter(is_met).collect())
     }
 
-    /// `is_whole` if the search has ended and holds all runs of its processes. A deadlock counts only with `has_enough`.
-    pub fn note(&mut self, search: &mut Search, is_whole: bool, has_enough: bool) {
-        self.unmet = self.left_by(search.found());
-        self.whole.extend(is_whole.then(|| (search.instance().processes, search.instance().clone())));
-        if let Some(state) = search.found().stuck.filter(|_| has_enough && self.deadlock.is_none()) {
+    /// `whole` is the instance of a search that has ended and holds all runs of its processes.
+    pub fn note(&mut self, found: &Findings, whole: Option<&Instance>) {
+        self.unmet = self.left_by(found);
+        self.whole.extend(whole.map(|own| (own.processes, own.clone())));
+    }
+
+    pub fn note_deadlock(&mut self, search: &mut Search) {
+        if let Some(state) = search.found().stuck.filter(|_| self.deadlock.is_none()) {
             self.deadlock = search.run_to(state, None);
         }
     }
@@ -129,7 +132,7 @@ impl<'a> Survey<'a> {
         for (program, (flags, wider)) in without.into_iter().chain(raised) {
             let look = || {
                 let (mut search, end) =
-                    (Search::new(&program, wider, Vec::new(), self.watched()), meter::work() + WIDER);
+                    (Search::reduced(&program, wider, Vec::new(), self.watched()), meter::work() + WIDER);
                 while search.advance(WIDER / 64) && meter::work() < end && !self.left_by(search.found()).is_empty() {}
                 self.left_by(search.found())
             };

@@ -51,6 +51,11 @@ fn cofactors(a: NodeId, x: Node, b: NodeId, y: Node) -> (Var, [NodeId; 2], [Node
     (var, [a_low, b_low], [a_high, b_high])
 }
 
+/// Frees the tables that this thread keeps for its next operation.
+pub fn release_tables() {
+    SPARE.take();
+}
+
 impl Default for Arena {
     fn default() -> Self {
         Self::for_about(256)

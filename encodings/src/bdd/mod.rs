@@ -7,7 +7,7 @@ mod measure;
 
 use std::sync::{Arc, LazyLock};
 
-pub use arena::Arena;
+pub use arena::{Arena, release_tables};
 use graph::Graph;
 
 use caloris_limits::meter;

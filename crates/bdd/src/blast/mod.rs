@@ -7,6 +7,7 @@ mod blocks;
 mod census;
 mod classes;
 mod decode;
+mod encode;
 mod evaluate;
 mod execute;
 mod frame;

@@ -28,8 +28,18 @@ impl Chooser {
         Self { blaster: Arc::clone(blaster), alphabets: Vec::new() }
     }
 
-    /// Refuses, through the meter, an instance that does not fit, and says what to try instead.
     pub fn open(&mut self, encoding: Encoding, abstraction: &Abstraction, processes: u64) -> Box<dyn Space> {
+        let counters = self.counters_for(encoding, abstraction, processes);
+        counters.unwrap_or_else(|| Box::new(ProcessSpace::new(&self.blaster, abstraction, processes)))
+    }
+
+    /// `None` is process blocks. Refuses, through the meter, an instance that does not fit, and says what to try instead.
+    pub fn counters_for(
+        &mut self,
+        encoding: Encoding,
+        abstraction: &Abstraction,
+        processes: u64,
+    ) -> Option<Box<dyn Space>> {
         let slice = Arc::clone(&self.blaster.slice);
         let no_blocks = {
             let blocks = processes + slice.model().singles.len() as u64;
@@ -47,7 +57,7 @@ impl Chooser {
             (Ok(system), no_blocks)
                 if encoding == Encoding::Counter || no_blocks.is_some() || is_sparse(&system.alphabet) =>
             {
-                return Box::new(CounterSpace::new(system));
+                return Some(Box::new(CounterSpace::new(system)));
             }
             (Err(Some(cause)), _) if encoding == Encoding::Counter && ids.is_some() => {
                 format!("{cause}; use --encoding process")
@@ -55,7 +65,7 @@ impl Chooser {
             (Err(Some(cause)), _) if encoding == Encoding::Counter => {
                 format!("{cause}; try --encoding process, or a smaller --domain")
             }
-            (_, None) => return Box::new(ProcessSpace::new(&self.blaster, abstraction, processes)),
+            (_, None) => return None,
             (Err(Some(cause)), Some(size)) => format!("{size}; and {cause}; try a smaller -n"),
             (_, Some(size)) if ids.is_some() => format!("{size}; try a smaller -n"),
             (_, Some(size)) => format!("{size}; try --encoding counter, or a smaller -n"),

@@ -109,8 +109,7 @@ fn listed(
     properties: &[PropertyId],
     sink: &mut dyn FnMut(&str, &str),
 ) {
-    let (arena, mut search) =
-        (Arena::default(), caloris_rich::Search::new(searched, instance.clone(), Vec::new(), Vec::new()));
+    let (arena, mut search) = (Arena::default(), caloris_rich::Search::whole(searched, instance.clone()));
     let system = finite::System::new(&arena, program, instance, Some(&search.all_messages()));
     let _charge = Charge::of(search.states().saturating_mul(system.cells.len() * size_of::<i128>()));
     let rows = (0..search.states()).map(|index| system.row(&search.state(index))).collect();

@@ -184,7 +184,7 @@ impl<'a> Printer<'_, 'a> {
 /// `initial` is one initial state. Refuses, through the meter, what Murphi cannot hold.
 pub fn export_rich(program: &Arc<Program>, instance: &Instance, initial: &State) -> String {
     let (arena, model) = (Arena::default(), &program.model);
-    let search = || caloris_rich::Search::new(program, instance.clone(), Vec::new(), Vec::new()).all_messages();
+    let search = || caloris_rich::Search::whole(program, instance.clone()).all_messages();
     let listed = (!System::has_few_messages(program, instance)).then(search);
     let system = &System::new(&arena, program, instance, listed.as_ref());
     let (names, known, locals, statements, charge) = Default::default();

@@ -40,6 +40,16 @@ pub enum Plant {
     SequentialFields,
     /// The search of rich models remembers a handler's result although it reads other processes.
     StaleResults,
+    /// That search renames processes although the model has put them in order.
+    RenamedOrder,
+    /// It drops a message for being behind a variable that can fall again.
+    FallingClock,
+    /// A step counts as quiet although others can see what it changes.
+    SeenQuietStep,
+    /// A send counts as free although it uses up the message that sets it off.
+    CostlySend,
+    /// One state covers another although a property reads the messages that it has in addition.
+    SeenMessages,
 }
 
 impl Model {

@@ -121,7 +121,8 @@ impl<'a> Checked<'a> {
                     "reason": unknown.reason(),
                     "searched_processes": undecided.searched,
                     "bounded_searches": undecided.bounded.iter().map(bounded).collect::<Json>(),
-                    "growth": unknown.growth(),
+                    "complete_depths": undecided.horizons.iter().map(|own| merged(bounded(&own.instance), json!({"steps": own.steps}))).collect::<Json>(),
+"growth": unknown.growth(),
                     "not_ruled_out": undecided.suspect,
                     "advice": unknown.advice(),
                 }))

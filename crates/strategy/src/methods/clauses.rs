@@ -118,6 +118,12 @@ impl Method for ClauseSearch {
     fn activity(&self, method: &'static str) -> Activity {
         let (standing, tried) =
             self.attempts.iter().flatten().find_map(|own| own.search.as_ref()).map_or((0, 0), Search::size);
-        Activity { method, parameter: ("clauses", standing as u64), iteration: tried as u64, nodes: 0 }
+        Activity {
+            method,
+            parameter: ("clauses", standing as u64),
+            iteration: tried as u64,
+            nodes: 0,
+            is_explicit: false,
+        }
     }
 }

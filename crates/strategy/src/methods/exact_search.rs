@@ -254,6 +254,6 @@ impl Method for ExactSearch {
             Some(instance) => (method, instance.space.iterations(), instance.space.nodes()),
             None => (method, 0, 0),
         };
-        Activity { method, parameter: ("n", self.at.0), iteration, nodes }
+        Activity { method, parameter: ("n", self.at.0), iteration, nodes, is_explicit: false }
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! Soundness rests on this: an instance counts as safe only once its sizes are confirmed.
 
+use crate::Horizon;
 use std::sync::Arc;
 
 use caloris_analysis::Coverage;
@@ -22,6 +23,8 @@ const AMPLE: u128 = 60;
 /// The search of all instances in turn gets this far soon enough.
 const CROWD: u64 = 6;
 const UNIT: u64 = 10_000;
+/// A search says how deep it has come once it has taken this much work.
+const NOTABLE: u64 = 200_000;
 
 pub struct ExplicitSearch {
     problem: Arc<Problem>,
@@ -94,7 +97,15 @@ impl Method for ExplicitSearch {
         };
         let wanted = board.unsearched(processes);
         search.unbroken.retain(|property| wanted.contains(property));
+        let depth = search.depth;
         let goes_on = search.unbroken.is_empty() || search.advance(UNIT);
+        if search.depth > depth && self.work > NOTABLE {
+            let is_tight = self.sizes.is_tight(processes, &Holding(&search.held, self.sizes.copies()));
+            let (values, copies) = if is_tight { self.sizes.bounds() } else { (None, None) };
+            let horizon =
+                Horizon { instance: Bounded { processes, values, copies, queue: None }, steps: search.depth - 1 };
+            findings.push(Finding::Horizon(horizon, search.unbroken.clone()));
+        }
         self.work += meter::work() - start;
         findings.extend((!board.has_start && search.states() > 0).then_some(Finding::Started));
         while let Some(violation) = search.violations.last() {
@@ -130,6 +141,6 @@ impl Method for ExplicitSearch {
 
     fn activity(&self, method: &'static str) -> Activity {
         let (iteration, nodes) = self.search.as_ref().map_or((0, 0), |search| (search.depth, search.states()));
-        Activity { method, parameter: ("n", self.at.0), iteration, nodes }
+        Activity { method, parameter: ("n", self.at.0), iteration, nodes, is_explicit: true }
     }
 }

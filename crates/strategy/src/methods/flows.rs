@@ -158,6 +158,6 @@ impl Method for Flows {
     }
 
     fn activity(&self, method: &'static str) -> Activity {
-        Activity { method, parameter: ("question", self.asked + 1), iteration: 0, nodes: 0 }
+        Activity { method, parameter: ("question", self.asked + 1), iteration: 0, nodes: 0, is_explicit: false }
     }
 }

@@ -2,6 +2,7 @@
 
 mod attempt;
 mod clauses;
+mod deep_search;
 mod erased_views;
 mod exact_search;
 mod explicit_search;
@@ -17,6 +18,7 @@ mod views_and_counters;
 mod widened_views;
 
 pub use clauses::ClauseSearch;
+pub use deep_search::DeepSearch;
 pub use erased_views::ErasedViews;
 pub use exact_search::ExactSearch;
 pub use explicit_search::ExplicitSearch;

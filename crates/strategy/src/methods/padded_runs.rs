@@ -69,6 +69,6 @@ impl Method for PaddedRuns {
 
     fn activity(&self, method: &'static str) -> Activity {
         let (iteration, nodes) = self.search.as_ref().map_or((0, 0), |search| (search.depth, search.states()));
-        Activity { method, parameter: ("n", self.processes), iteration, nodes }
+        Activity { method, parameter: ("n", self.processes), iteration, nodes, is_explicit: true }
     }
 }

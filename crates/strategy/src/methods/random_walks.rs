@@ -48,7 +48,7 @@ impl Method for RandomWalks {
             return !board.unproved().is_empty();
         }
         let (machine, mut next) = (&self.machines[index], Frame::default());
-        let mut walker = Walker::new(machine, self.round);
+        let mut walker = Walker::new(machine, self.round.wrapping_add(job.seed.rotate_left(32)));
         for length in (0..WALKS).map(|walk| LONGEST >> (walk % 4)) {
             let Some(mut now) = walker.start() else { break };
             walker.draw_rarities();
@@ -73,6 +73,6 @@ impl Method for RandomWalks {
     }
 
     fn activity(&self, method: &'static str) -> Activity {
-        Activity { method, parameter: ("round", self.round), iteration: 0, nodes: 0 }
+        Activity { method, parameter: ("round", self.round), iteration: 0, nodes: 0, is_explicit: false }
     }
 }

@@ -154,6 +154,6 @@ impl Method for SaturatingCounters {
             .attempt
             .as_ref()
             .map_or((0, 0), |attempt| (attempt.space.iterations(), attempt.space.reached().size()));
-        Activity { method, parameter: ("c", self.top), iteration, nodes }
+        Activity { method, parameter: ("c", self.top), iteration, nodes, is_explicit: false }
     }
 }

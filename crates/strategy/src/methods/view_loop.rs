@@ -180,6 +180,6 @@ impl<K: ViewKind> Method for ViewLoop<K> {
     fn activity(&self, method: &'static str) -> Activity {
         let (iteration, nodes) =
             self.attempt.as_ref().map_or((0, 0), |attempt| (attempt.fixpoint.rounds, attempt.fixpoint.nodes()));
-        Activity { method, parameter: ("k", self.kept as u64), iteration, nodes }
+        Activity { method, parameter: ("k", self.kept as u64), iteration, nodes, is_explicit: false }
     }
 }

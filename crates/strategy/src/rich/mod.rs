@@ -4,30 +4,34 @@
 //! Soundness rests on this: an instance counts as safe only if no bound that was merely assumed has kept anything from it.
 
 mod flat;
-pub mod instances;
 
+use crate::Horizon;
 use caloris_bdd::space::DISAGREEMENT;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use caloris_evidence::{Confirmation, Evidence, Invariant, Outcome, Proof};
+use caloris_evidence::{Confirmation, Outcome, Proof};
 use caloris_language::model::{HandlerId, PropertyId};
-use caloris_language::{Bound, Coverage, Instance, Program};
+use caloris_language::{Bound, Instance, Program};
 use caloris_limits::meter::{self, Limits, Stop};
 use caloris_rich::Search;
 use caloris_warnings::rich::Survey;
-use index_vec::IndexVec;
 use itertools::Itertools;
 
+use crate::deep::DeepSearches;
+use crate::instances::{self, LAST_LEVELS, asked_cuts, at_level, lacks_choices, narrowing, next_level};
 use crate::{Activity, Answer, Bounded, Cause, Confirm, Counterexample, Job, Report, Undecided, Verdict};
+use caloris_rich::Findings;
 use flat::FlatProver;
-use instances::{asked_cuts, at_level, lacks_choices, size_at};
 
 const UNIT: u64 = 20_000;
-/// The work that goes into shorter runs and into warnings once every property has its verdict.
+/// The work that goes into warnings once every property has its verdict, and into shorter runs.
 const AFTERWARDS: u64 = 4_000_000;
-/// With `--max-processes`, which asks for an end, and without.
-const LAST_LEVELS: [u32; 2] = [3, 60];
+const SHORTENING: u64 = 40_000_000;
+/// The search for deep bugs starts after this much work.
+const DEEP_START: u64 = 1_000_000;
+/// After this much, the instances are large enough for that search to get half of it even where it reduces nothing.
+const LONG: u64 = 100_000_000;
 /// Without `-n`, a goal is reported only if it is unmet up to this many processes, and a deadlock only from this many on.
 const ENOUGH_PROCESSES: u64 = 3;
 
@@ -45,6 +49,7 @@ struct Status {
     /// The numbers of processes at which no run in the scope breaks it, and the furthest searches of the others.
     safe: BTreeSet<u64>,
     bounded: BTreeMap<u64, Bounded>,
+    horizons: BTreeMap<u64, Horizon>,
     obstacle: Option<Cause>,
     /// Whether no run of as many processes is shorter than its counterexample.
     is_nearest: bool,
@@ -56,6 +61,9 @@ struct Check<'a> {
     limits: &'a Arc<Limits>,
     statuses: BTreeMap<PropertyId, Status>,
     tasks: Vec<Task>,
+    deep: DeepSearches,
+    /// The part of the work that went into those.
+    deep_work: u64,
     flat: Option<FlatProver>,
     survey: Survey<'a>,
     cuts: BTreeSet<(Bound, HandlerId)>,
@@ -114,50 +122,58 @@ impl Check<'_> {
                 && (self.job.processes.is_some() || processes <= ENOUGH_PROCESSES))
     }
 
-    fn record(&mut self, search: &mut Search) {
+    fn found(&mut self, property: PropertyId, found: Result<Counterexample, String>, is_nearest: bool) {
+        let status = self.statuses.entry(property).or_default();
+        match found {
+            Ok(found) => {
+                self.job.monitor.show_broken(&self.program.model.properties[property].name);
+                status.offer(Verdict::Violated(found), is_nearest);
+            }
+            Err(reason) => status.obstacle = Some(Cause::Untold(reason)),
+        }
+    }
+
+    fn record(&mut self, search: &mut Search, level: u32) {
         let model = &self.program.model;
         while let Some(violation) = search.found_mut().violations.pop() {
             let (property, is_nearest) =
                 (violation.property, violation.is_nearest && !lacks_choices(self.program, search.instance()));
             let run = search.run_to(violation.state, model.properties[property].fault()).ok_or(DISAGREEMENT.to_owned());
-            let status = self.statuses.entry(property).or_default();
-            match run.and_then(|trace| Counterexample::new(model, property, trace, false)) {
-                Ok(found) => status.offer(Verdict::Violated(found), is_nearest),
-                Err(reason) => status.obstacle = Some(Cause::Untold(reason)),
-            }
+            self.found(property, run.and_then(|trace| Counterexample::new(model, property, trace, false)), is_nearest);
+        }
+        let instance = match instances::is_whole(self.program, search.instance(), search.found()) {
+            true => Bounded { processes: search.instance().processes, values: None, copies: None, queue: None },
+            false => narrowing(search.instance(), level),
+        };
+        for (property, steps) in search.found().unbroken.iter().cartesian_product(search.complete_depth()) {
+            self.statuses
+                .entry(*property)
+                .or_default()
+                .horizons
+                .insert(instance.processes, Horizon { instance, steps });
         }
     }
 
     /// Notes what a search that has ended shows. Returns whether it holds all runs of its processes.
-    fn conclude(&mut self, search: &Search, level: u32) -> bool {
-        let (instance, is_asked) = (search.instance(), self.job.processes.is_some());
-        let (is_whole, processes) = (!search.is_tight() && !lacks_choices(self.program, instance), instance.processes);
-        let assumed = |bound: Bound, limit: Option<u64>| limit.filter(|_| instance.assumed.contains(&bound));
-        let values = instance.assumed.iter().any(|own| matches!(own, Bound::Domain(_))).then(|| size_at(level));
-        let bounded = Bounded {
-            processes,
-            values,
-            copies: assumed(Bound::Copies, instance.copies),
-            queue: assumed(Bound::Queue, instance.queue),
-        };
-        let invariant = Invariant::Listed(Arc::clone(self.program), instance.clone());
-        let evidence = Arc::new(Evidence {
-            coverage: Coverage::Exactly(processes),
-            invariant,
-            presence: None,
-            is_exact: true,
-            domains: IndexVec::new(),
-        });
-        self.cuts.extend(asked_cuts(search));
-        for &property in &search.found().unbroken {
+    fn conclude(&mut self, (instance, level): (&Instance, u32), found: &Findings, has_states: bool) -> bool {
+        let (is_whole, processes) = (instances::is_whole(self.program, instance, found), instance.processes);
+        let (bounded, evidence) = (narrowing(instance, level), Arc::new(instances::evidence(self.program, instance)));
+        self.cuts.extend(asked_cuts(instance, found));
+        for &property in &found.unbroken {
             let status = self.statuses.entry(property).or_default();
+            status.horizons.retain(|_, own| {
+                own.instance.processes != processes || !(is_whole || own.instance.values <= bounded.values)
+            });
             if !is_whole {
                 // An instance with no initial state has shown nothing.
-                status.bounded.extend((search.states() > 0).then_some((processes, bounded)));
+                let is_furthest = status.bounded.get(&processes).is_none_or(|own| {
+                    (own.values, own.queue, own.copies) < (bounded.values, bounded.queue, bounded.copies)
+                });
+                status.bounded.extend((has_states && is_furthest).then_some((processes, bounded)));
                 continue;
             }
             status.safe.insert(processes);
-            if is_asked && search.states() > 0 {
+            if self.job.processes.is_some() && has_states {
                 status.offer(
                     Verdict::Proved(Proof {
                         evidence: Arc::clone(&evidence),
@@ -178,9 +194,8 @@ impl Check<'_> {
 
     /// The searches that follow one that has ended: with larger bounds, and with one more process.
     fn follow(&mut self, task: &Task, is_whole: bool) {
-        let (job, instance, processes) = (self.job, self.instance(task), task.processes);
-        let mut levels = task.level + 1..=LAST_LEVELS[usize::from(job.max_processes.is_none())];
-        let level = levels.find(|&level| !is_whole && at_level(self.program, job, processes, level) != instance);
+        let (job, processes) = (self.job, task.processes);
+        let level = next_level(self.program, job, processes, task.level).filter(|_| !is_whole);
         // Levels that stay cheap must not take every turn.
         self.tasks.extend(level.map(|level| Task {
             processes,
@@ -203,8 +218,10 @@ impl Check<'_> {
         let is_needed = !wanted.is_empty() || self.is_surveyed(task.processes);
         let turn = meter::attempt(u64::MAX, || {
             let mut search = task.search.take().or_else(|| {
-                is_needed
-                    .then(|| Search::new(self.program, self.instance(&task), wanted.clone(), self.survey.watched()))
+                is_needed.then(|| {
+                    Search::reduced(self.program, self.instance(&task), wanted.clone(), self.survey.watched())
+                        .on(self.job.threads())
+                })
             })?;
             search.found_mut().unbroken.retain(|own| wanted.contains(own));
             self.job.monitor.show(Activity {
@@ -212,10 +229,11 @@ impl Check<'_> {
                 parameter: ("n", task.processes),
                 iteration: search.depth(),
                 nodes: search.states(),
+                is_explicit: true,
             });
             let goes_on = !is_needed || search.advance(UNIT);
             self.has_start |= search.states() > 0;
-            self.record(&mut search);
+            self.record(&mut search, task.level);
             Some((search, goes_on))
         });
         (task.rank, self.work) = (task.rank + meter::work() - start, self.work + meter::work() - start);
@@ -226,12 +244,12 @@ impl Check<'_> {
                 self.tasks.push(Task { search: Some(search), ..task })
             }
             Ok(Some((mut search, goes_on))) => {
-                let is_whole = !goes_on && self.conclude(&search, task.level);
-                self.survey.note(
-                    &mut search,
-                    is_whole,
-                    !self.job.skip_warnings && (self.job.processes.is_some() || task.processes >= ENOUGH_PROCESSES),
-                );
+                let is_whole =
+                    !goes_on && self.conclude((search.instance(), task.level), search.found(), search.states() > 0);
+                self.survey.note(search.found(), is_whole.then(|| search.instance()));
+                if !self.job.skip_warnings && (self.job.processes.is_some() || task.processes >= ENOUGH_PROCESSES) {
+                    self.survey.note_deadlock(&mut search);
+                }
                 // A run that more values could shorten is not looked for, where there is no end to those.
                 let is_endless = lacks_choices(self.program, search.instance())
                     && search.found().unbroken.is_empty()
@@ -244,20 +262,61 @@ impl Check<'_> {
         }
     }
 
+    fn is_deep_due(&self) -> bool {
+        let is_alone = self.job.only == Some("deep search") || self.tasks.is_empty();
+        // The parts of the work that it and the other searches get.
+        let (own, others) = match (self.deep.is_reducing, self.work > LONG) {
+            (true, _) => (2, 1),
+            (false, true) => (1, 1),
+            (false, false) => (1, 6),
+        };
+        let is_behind = self.deep_work * others + DEEP_START * own <= (self.work - self.deep_work) * own;
+        !self.is_decided() && !self.deep.is_done() && (is_alone || is_behind)
+    }
+
+    fn search_deep(&mut self) {
+        let (start, statuses) = (meter::work(), &self.statuses);
+        let wanted = |processes| {
+            statuses.iter().filter(|own| own.1.verdict.is_none() && own.1.wants(processes)).map(|own| *own.0).collect()
+        };
+        let turn = self.deep.turn(UNIT, wanted, || self.survey.watched());
+        self.job.monitor.show(self.deep.activity("deep search"));
+        self.has_start |= turn.has_start;
+        turn.runs.into_iter().for_each(|(property, found)| self.found(property, found, false));
+        if let Some((search, level)) = turn.ended {
+            let is_whole = self.conclude((search.instance(), level), search.found(), search.states() > 0);
+            self.survey.note(search.found(), is_whole.then(|| search.instance()));
+        }
+        (self.deep_work, self.work) = (self.deep_work + meter::work() - start, self.work + meter::work() - start);
+    }
+
+    /// The work that may still be done, once only warnings, shorter runs and incidental properties are left.
+    fn allowance(&self) -> Option<u64> {
+        let broken = || self.statuses.values().filter(|own| matches!(own.verdict, Some(Verdict::Violated(_))));
+        let is_settled = |(id, own): (&PropertyId, &Status)| {
+            own.verdict.is_some() || own.obstacle.is_some() || self.job.incidental.contains(id)
+        };
+        if !self.is_decided() {
+            return (broken().next().is_some() && self.statuses.iter().all(is_settled)).then_some(SHORTENING);
+        }
+        Some(if broken().any(|own| !own.is_nearest) { SHORTENING } else { self.work.clamp(AFTERWARDS, SHORTENING / 2) })
+    }
+
     fn decide(&mut self) {
         self.flat = Some(FlatProver::new(self.program, self.job));
         let mut ceiling = self.job.budget.unwrap_or(u64::MAX);
         loop {
-            if self.is_decided() {
-                ceiling = ceiling.min(self.work + AFTERWARDS.max(self.work));
-            }
+            ceiling = self.allowance().map_or(ceiling, |more| ceiling.min(self.work + more));
+            let is_deep_due = self.work < ceiling && self.is_deep_due();
             let (statuses, next) =
                 (&self.statuses, self.tasks.iter().position_min_by_key(|own| own.rank).filter(|_| self.work < ceiling));
             // One small instance is mostly quicker to search than the flat model is to prove.
             let head_start = if self.job.processes.is_some() { 10 * AFTERWARDS } else { 0 };
+            let is_winding_up = self.work >= ceiling && self.allowance().is_some();
             let is_due = |flat: &&mut FlatProver| {
                 flat.spent < self.job.budget.unwrap_or(u64::MAX)
                     && (next.is_none() || head_start + flat.spent <= self.work)
+                    && !is_winding_up
             };
             let flat = self
                 .flat
@@ -276,6 +335,7 @@ impl Check<'_> {
                     }
                     meter::poll();
                 }
+                (None, _) if is_deep_due => self.search_deep(),
                 (None, Some(index)) => {
                     let task = self.tasks.remove(index);
                     self.advance(task);
@@ -355,7 +415,17 @@ impl Check<'_> {
         let (searched, feature) =
             (status.searched(), self.flat.as_ref().and_then(|own| own.obstacle(self.program, property)));
         let bounded = status.bounded.values().copied().filter(|own| !status.safe.contains(&own.processes)).collect();
-        Verdict::Unknown(Undecided { cause, searched, bounded, suspect: None, solver_failures: Vec::new(), feature })
+        let horizons =
+            status.horizons.values().copied().filter(|own| !status.safe.contains(&own.instance.processes)).collect();
+        Verdict::Unknown(Undecided {
+            cause,
+            searched,
+            bounded,
+            horizons,
+            suspect: None,
+            solver_failures: Vec::new(),
+            feature,
+        })
     }
 }
 
@@ -366,6 +436,8 @@ pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report 
         limits,
         statuses: job.properties.iter().map(|&id| (id, Status::default())).collect(),
         tasks: vec![Task { processes: job.processes.unwrap_or(1), level: 0, rank: 0, search: None }],
+        deep: DeepSearches::new(program, job, 1),
+        deep_work: 0,
         flat: None,
         survey: meter::with_deep_stack(|| Survey::new(program, &job.properties)),
         cuts: BTreeSet::new(),
@@ -391,7 +463,10 @@ pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report 
         .unique()
         .collect();
     let stop = outcome.err().or(check.refusal.clone().map(Stop::TooLarge).filter(|_| !check.is_decided()));
-    let cause = stop.clone().map_or(Cause::Exhausted, |stop| Cause::Limit(stop, job.monitor.latest()));
+    let cause =
+        stop.clone().map_or(if check.allowance().is_some() { Cause::SetAside } else { Cause::Exhausted }, |stop| {
+            Cause::Limit(stop, job.monitor.latest())
+        });
     Report {
         answers: job
             .properties

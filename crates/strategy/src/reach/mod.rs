@@ -1,7 +1,12 @@
 //! The reachable set at n processes, and its statistics.
 
+mod race;
+
 use crate::Job;
+use caloris_language::Instance;
 use caloris_rich::{Search, StateBdd};
+use race::Race;
+pub use race::encoded;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -18,7 +23,7 @@ use caloris_limits::meter;
 use index_vec::IndexVec;
 use num_bigint::BigUint;
 
-use crate::{Activity, Monitor, domain_sizes};
+use crate::{Activity, domain_sizes};
 
 #[derive(Debug)]
 pub struct Reach {
@@ -27,7 +32,9 @@ pub struct Reach {
     pub domains: IndexVec<DomainId, u128>,
     pub encoding: Encoding,
     pub states: BigUint,
-    pub set: Bdd,
+    /// `None` if it was only to be measured.
+    pub set: Option<Bdd>,
+    pub nodes: usize,
     /// The ascending variables that describe a state.
     pub variables: Vec<Var>,
     pub meaning: Meaning,
@@ -46,33 +53,34 @@ pub enum Meaning {
     Named(Vec<String>),
 }
 
+fn show(job: &Job, processes: u64, (iteration, nodes): (u64, usize), is_explicit: bool) {
+    job.monitor.show(Activity { method: "reachability", parameter: ("n", processes), iteration, nodes, is_explicit });
+}
+
 /// For a rich model. Its states are searched one by one, and keep their dead values. Run it under the meter.
-pub fn reach_rich(program: &Arc<Program>, job: &Job, processes: u64) -> Reach {
+pub fn reach_rich(program: &Arc<Program>, job: &Job, processes: u64, keeps_set: bool) -> Reach {
     if job.encoding == Encoding::Counter {
         meter::too_large("counters take only flat models with no --within and no named domain");
     }
     let (start, (instance, searched)) = (Instant::now(), crate::finite_instance(program, job, processes));
     let domains = instance.sizes.iter().map(|size| size.unwrap_or(0)).collect();
-    let mut search = searched.unwrap_or_else(|| Search::new(program, instance, Vec::new(), Vec::new()));
+    let mut search = searched.unwrap_or_else(|| Search::whole(program, instance).on(job.threads()));
     while search.advance(100_000) {
-        job.monitor.show(Activity {
-            method: "reachability",
-            parameter: ("n", processes),
-            iteration: search.depth(),
-            nodes: search.states(),
-        });
+        show(job, processes, (search.depth(), search.states()), true);
     }
-    let StateBdd { set, names, locations } = search.bdd();
+    let (states, iterations, diagram) = (search.states().into(), search.depth(), search.into_diagram());
+    let (locations, StateBdd { set, nodes, names }) = (diagram.locations(), diagram.named(keeps_set));
     Reach {
         processes,
         domains,
         encoding: Encoding::Process,
-        states: search.states().into(),
+        states,
         variables: (0..names.len() as Var).collect(),
         meaning: Meaning::Named(names),
-        peak_nodes: set.size(),
+        peak_nodes: nodes,
+        nodes,
         set,
-        iterations: search.depth(),
+        iterations,
         time: start.elapsed(),
         locations,
     }
@@ -80,6 +88,7 @@ pub fn reach_rich(program: &Arc<Program>, job: &Job, processes: u64) -> Reach {
 
 /// Computes the reachable sets of one model, which share their templates. Run it under the meter.
 pub struct Reacher {
+    blaster: Arc<Blaster>,
     chooser: Chooser,
     copies: u64,
     domains: IndexVec<DomainId, u128>,
@@ -88,23 +97,42 @@ pub struct Reacher {
 impl Reacher {
     pub fn new(program: &Arc<Program>, domain: Option<u128>, copies: u64, keep_dead: bool) -> Self {
         let domains = domain_sizes(program, domain);
-        Self { chooser: Chooser::new(&Arc::new(Blaster::new(&Slice::whole(program, keep_dead)))), domains, copies }
+        let blaster = Arc::new(Blaster::new(&Slice::whole(program, keep_dead)));
+        Self { chooser: Chooser::new(&blaster), blaster, domains, copies }
     }
 
-    pub fn reach(&mut self, processes: u64, encoding: Encoding, monitor: &Monitor) -> Reach {
+    /// Takes the encoding, the threads and the monitor from the job.
+    pub fn reach(&mut self, processes: u64, job: &Job) -> Reach {
         let start = Instant::now();
         meter::take_peak_nodes();
-        let show =
-            |method, iteration, nodes| monitor.show(Activity { method, parameter: ("n", processes), iteration, nodes });
-        show("setting up", 0, 0);
-        let abstraction = Abstraction::of_sizes(&self.domains, self.copies);
-        let mut space = self.chooser.open(encoding, &abstraction, processes);
-        while let Growth::New(_) = space.grow() {
-            show("reachability", space.iterations(), space.nodes());
-        }
-        let (set, invariant, iterations, encoding) =
-            (space.reached().clone(), space.invariant(), space.iterations(), space.encoding());
-        drop(space);
+        job.monitor.show(Activity {
+            method: "setting up",
+            parameter: ("n", processes),
+            iteration: 0,
+            nodes: 0,
+            is_explicit: false,
+        });
+        let abstraction = &Abstraction::of_sizes(&self.domains, self.copies);
+        let (invariant, set, iterations, encoding) =
+            match self.chooser.counters_for(job.encoding, abstraction, processes) {
+                Some(mut space) => {
+                    while let Growth::New(_) = space.grow() {
+                        show(job, processes, (space.iterations(), space.nodes()), false);
+                    }
+                    (space.invariant(), space.reached().clone(), space.iterations(), Encoding::Counter)
+                }
+                None => {
+                    let sizes = self.domains.iter().copied().map(Some).collect();
+                    let instance =
+                        Instance { processes, sizes, queue: None, copies: Some(self.copies), assumed: Vec::new() };
+                    let own = Race { blaster: &self.blaster, abstraction, instance, job }.run();
+                    if own.is_searched {
+                        // Which BDDs were built on the way depends on the threads.
+                        meter::take_peak_nodes();
+                    }
+                    (StateSet::Blocks(own.blocks, own.set.clone()), own.set, own.iterations, Encoding::Process)
+                }
+            };
         let (variables, locations) = match &invariant {
             StateSet::Blocks(blocks, _) => {
                 let count = blocks.model().locations.len();
@@ -131,7 +159,8 @@ impl Reacher {
             domains,
             encoding,
             states,
-            set,
+            nodes: set.size(),
+            set: Some(set),
             variables,
             meaning: Meaning::Encoded(invariant),
             peak_nodes,

@@ -1,13 +1,15 @@
 //! One process running one handler.
 
 use caloris_language::domains::{Carrier, DomainId};
+use caloris_language::model::LocalId;
+use caloris_language::model::LocationId;
 use caloris_language::model::{
     Compound, Effect, EventId, EventKind, Expr, FaultKind, HandlerId, Op, Rich, Sort, Statement, Type, VarId, Write,
 };
 use itertools::Itertools;
 
-use crate::evaluate::{Frame, Members};
-use crate::machine::members;
+use super::evaluate::{Frame, Members};
+use crate::states::values::members;
 
 /// Why a handler ends before its last statement.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,12 +26,25 @@ pub struct Outcome {
     /// The row of what it was given, or has chosen.
     pub given: i64,
     pub local: u32,
-    pub shared: u32,
+    pub at: LocationId,
+    /// `None` if they stay as they are.
+    pub shared: Option<u32>,
     /// Each receiver with its message.
-    pub posted: Vec<(usize, u32)>,
+    pub posted: Vec<(u32, u32)>,
+    /// Whether all those messages are hidden.
+    pub is_hidden: bool,
+    /// Whether a loop with no order would have ended otherwise in another.
+    pub is_order_seen: bool,
     /// A rendezvous or a broadcast, with the row of its fields and the processes that may receive it.
     pub sent: Option<(EventId, i64, i64)>,
     pub exit: Option<Exit>,
+}
+
+impl Outcome {
+    pub(super) fn new(handler: HandlerId, given: i64) -> Self {
+        let (local, shared, posted, is_hidden, is_order_seen, sent, exit) = Default::default();
+        Self { handler, given, local, at: LocationId::new(0), shared, posted, is_hidden, is_order_seen, sent, exit }
+    }
 }
 
 const OUT_OF_RANGE: Exit = Exit::Faults(FaultKind::Range);
@@ -61,9 +76,9 @@ impl Frame<'_> {
 
     fn cell(&mut self, variable: VarId) -> &mut i64 {
         if self.model.is_shared(variable) {
-            &mut self.shared[variable.index()]
+            &mut self.shared.to_mut()[variable.index()]
         } else {
-            &mut self.own[1 + variable.index()]
+            &mut self.own.to_mut()[1 + variable.index()]
         }
     }
 
@@ -129,14 +144,14 @@ impl Frame<'_> {
                 outcome.sent = Some((event, self.machine.make(&fields), receivers & !(1 << (self.me - 1))))
             }
             EventKind::Message { .. } => {
-                let message = self.machine.make(&[&[event.index() as i64, self.me], &fields[..]].concat());
-                outcome.posted.extend(members(receivers).map(|receiver| (receiver, message as u32)));
+                let message = self.machine.make_message(event, self.me, &fields);
+                outcome.posted.extend(members(receivers).map(|receiver| (receiver as u32, message)));
             }
         }
         Ok(())
     }
 
-    /// In the order of the values themselves, so that the round which faults first does not depend on the heap.
+    /// In the order of the values themselves, so that the round which faults first does not depend on interning.
     fn rounds(&mut self, source: &Expr) -> Members {
         let (members, ty) = (self.members(source), self.type_of(source));
         match self.model.item_type(ty).filter(|_| !self.is_seq(ty)) {
@@ -145,6 +160,23 @@ impl Frame<'_> {
             }
             _ => members,
         }
+    }
+
+    fn repeat(&mut self, local: LocalId, source: &Expr, body: &[Statement], outcome: &mut Outcome) -> Result<(), Exit> {
+        let (outer, is_ordered, mut end) = (self.locals.len(), self.is_seq(self.type_of(source)), Ok(()));
+        for member in self.rounds(source) {
+            self.locals.push((local, member));
+            let own = self.run(body, outcome);
+            self.locals.truncate(outer);
+            self.machine.owe(if outcome.posted.len() > 1 << 10 { 32 } else { 0 });
+            // The later rounds of a loop with no order run only to see whether one of them would end it otherwise.
+            outcome.is_order_seen |= end.is_err() && own.is_err() && own != end;
+            end = end.and(own);
+            if end.is_err() && is_ordered {
+                break;
+            }
+        }
+        end
     }
 
     pub fn run(&mut self, body: &[Statement], outcome: &mut Outcome) -> Result<(), Exit> {
@@ -163,7 +195,7 @@ impl Frame<'_> {
                 Statement::Assert(condition) if self.holds(condition) => {}
                 Statement::Assert(_) => return Err(Exit::Faults(FaultKind::Assertion)),
                 Statement::Goto(target) => {
-                    self.own[0] = target.index() as i64;
+                    self.own.to_mut()[0] = target.index() as i64;
                     return Err(Exit::Jumps);
                 }
                 Statement::If(arms, otherwise) => {
@@ -176,12 +208,7 @@ impl Frame<'_> {
                     self.locals.push((*local, value));
                 }
                 Statement::Rich(Effect::For(local, source, body)) => {
-                    for member in self.rounds(source) {
-                        self.locals.push((*local, member));
-                        self.run(body, outcome)?;
-                        self.locals.pop();
-                        self.machine.heap.owe(if outcome.posted.len() > 1 << 10 { 32 } else { 0 });
-                    }
+                    self.repeat(*local, source, body, outcome)?;
                 }
                 Statement::Rich(Effect::Write { target, how, value }) => {
                     let (Some(variable), new, mut stored) = (statement.written(), self.value(value), Vec::new()) else {

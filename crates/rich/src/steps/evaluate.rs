@@ -5,8 +5,10 @@ use caloris_language::model::{
 };
 use caloris_limits::meter;
 use itertools::Itertools;
+use std::borrow::Cow;
 
-use crate::machine::{Machine, State, members, narrow};
+use crate::states::machine::{Machine, State};
+use crate::states::values::{members, narrow};
 
 /// A longer seq ends the search, since doubling one in a loop would soon use up any memory.
 const LONGEST_SEQ: usize = 1 << 20;
@@ -14,16 +16,16 @@ const LONGEST_SEQ: usize = 1 << 20;
 /// One process in the middle of a handler, or nobody.
 pub struct Frame<'a> {
     pub model: &'a Model,
-    pub machine: &'a mut Machine,
+    pub machine: &'a Machine,
     pub now: &'a State,
     /// The ids of the process and of the sender.
     pub me: i64,
     pub sender: i64,
     /// The arguments, the fields or the decided values that are read.
-    pub given: &'a [i64],
+    pub given: Vec<i64>,
     /// The local state and the shared variables, as the handler has left them.
-    pub own: Vec<i64>,
-    pub shared: Vec<i64>,
+    pub own: Cow<'a, [i64]>,
+    pub shared: Cow<'a, [i64]>,
     pub bound: [i64; 20],
     pub locals: Vec<(LocalId, i64)>,
 }
@@ -51,17 +53,16 @@ fn apply(operator: Arithmetic, a: i64, b: i64) -> i64 {
 }
 
 impl<'a> Frame<'a> {
-    pub fn new(model: &'a Model, machine: &'a mut Machine, now: &'a State) -> Self {
-        let shared = machine.row(now[0]).to_vec();
+    pub fn new(machine: &'a Machine, now: &'a State) -> Self {
         Self {
-            model,
+            model: machine.model(),
             machine,
             now,
             me: 0,
             sender: 0,
-            given: &[],
-            own: Vec::new(),
-            shared,
+            given: Vec::new(),
+            own: Cow::default(),
+            shared: machine.cells(now, 0).into(),
             bound: [0; 20],
             locals: Vec::new(),
         }
@@ -86,10 +87,10 @@ impl<'a> Frame<'a> {
             ExprKind::Bound(level) => self.bound[*level],
             ExprKind::Var(id) if id.index() < model.shared.len() => self.shared[id.index()],
             ExprKind::Var(id) => self.own[1 + id.index()],
-            ExprKind::Before(id) => self.machine.row(self.now[0])[id.index()],
+            ExprKind::Before(id) => self.machine.cells(self.now, 0)[id.index()],
             ExprKind::Of(process, id) => match self.value(process) {
                 0 => self.machine.plain(model.variables[*id].ty),
-                process => self.machine.row(self.now[process as usize])[1 + id.index()],
+                process => self.machine.cells(self.now, process as usize)[1 + id.index()],
             },
             ExprKind::In(process, places) => {
                 let Some(process) = (self.value(process) as usize).checked_sub(1) else { return 0 };
@@ -149,16 +150,15 @@ impl<'a> Frame<'a> {
         }
     }
 
-    fn in_flight(&mut self, event: EventId) -> Vec<i64> {
-        let (machine, mut found) = (&mut *self.machine, Vec::new());
-        for (receiver, &inbox) in (1..).zip(&self.now[1 + machine.population..]) {
-            for index in 0..machine.row(inbox).len() {
-                let message = machine.row(machine.row(inbox)[index]);
-                if message[0] == event.index() as i64 {
-                    let record = [&message[2..], &[message[1], receiver]].concat();
-                    found.push(machine.make(&record));
-                }
-            }
+    fn in_flight(&self, event: EventId) -> Vec<i64> {
+        let (machine, mut found) = (self.machine, Vec::new());
+        for (receiver, column) in (1..).zip(machine.inbox_of(0)..self.now.len()) {
+            let sent = machine
+                .cells(self.now, column)
+                .iter()
+                .map(|&own| machine.message(own))
+                .filter(|own| own.event == event);
+            found.extend(sent.map(|own| machine.make(&[machine.row(own.fields), &[own.sender, receiver]].concat())));
         }
         found
     }
@@ -234,7 +234,7 @@ impl<'a> Frame<'a> {
         }
         let (a, b, base) =
             (self.value(&operands[0]), operands.get(1).map_or(0, |own| self.value(own)), self.type_of(&operands[0]));
-        let machine = &*self.machine;
+        let machine = self.machine;
         let row = match (*op, base == Type::IdSet) {
             (Op::Field(position), _) => return machine.row(a)[position],
             (Op::Index, _) => return self.entry(a, base, b).unwrap_or_else(|| machine.plain(*ty)),

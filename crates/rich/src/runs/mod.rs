@@ -1,0 +1,8 @@
+//! From the states of a search to a run of the interpreter.
+
+mod course;
+mod shorten;
+mod trace;
+
+pub use course::Course;
+pub use shorten::Goal;

@@ -1,0 +1,12 @@
+//! The searches of one instance.
+
+mod breadth_first;
+mod covers;
+pub mod crew;
+mod findings;
+mod rarest_first;
+mod rarity;
+
+pub use breadth_first::Search;
+pub use findings::{Findings, Violation};
+pub use rarest_first::RarestFirst;
