@@ -6,6 +6,7 @@ mod evidence;
 mod explicit;
 mod generator;
 mod planted;
+mod reductions;
 mod rich;
 mod trial;
 

@@ -19,7 +19,7 @@ use crate::{generator, setting};
 const STATES: usize = 600;
 const DOMAIN: u128 = 3;
 
-fn models() -> impl Iterator<Item = String> {
+pub fn models() -> impl Iterator<Item = String> {
     let mut random = fastrand::Rng::with_seed(setting("CALORIS_SEED", 1).into());
     std::iter::repeat_with(move || generator::rich::model(&(0..1200).map(|_| random.u8(..)).collect::<Vec<_>>()))
 }

@@ -6,6 +6,7 @@ mod compatibility;
 mod confirmation;
 mod conformance;
 mod data;
+mod deep;
 mod drawings;
 mod empty_proofs;
 mod errors;

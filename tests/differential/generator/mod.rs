@@ -6,6 +6,7 @@ mod families;
 mod handlers;
 mod quorums;
 pub mod rich;
+pub mod terms;
 mod wild;
 
 use itertools::Itertools;

@@ -2,19 +2,18 @@
 //!
 //! Free sends, subsumption and long steps rest on these.
 
+use caloris_language::model::Event;
 use caloris_language::model::{EventId, EventKind, HandlerId, Model, Plant, Role, Trigger};
 use index_vec::IndexVec;
 
 use crate::states::reads::Reads;
 
-/// A plain `msg` that no condition looks at. More of them in flight never take a step or a violation away.
-pub fn hidden_events(model: &Model, visible: &Reads) -> IndexVec<EventId, bool> {
+/// Those that no condition looks at, that keep no order, and of which one more is never too many. More of them in flight
+/// never take a step or a violation away.
+pub fn hidden_events(model: &Model, visible: &Reads, loses_copies: bool) -> IndexVec<EventId, bool> {
     let is_unseen = |id| !visible.messages.contains_key(&id) || model.has_planted(Plant::SeenMessages);
-    model
-        .events
-        .iter_enumerated()
-        .map(|(id, own)| own.kind == EventKind::Message { once: false } && is_unseen(id))
-        .collect()
+    let has_room = |own: &Event| own.kind.is_message() && !own.is_fifo && (!own.kind.is_once() || loses_copies);
+    model.events.iter_enumerated().map(|(id, own)| has_room(own) && is_unseen(id)).collect()
 }
 
 /// Whether its processes take part only in steps that they start, or that bring them a message.

@@ -2,6 +2,7 @@
 //!
 //! It is exhaustive, so if it ends without a violation there is none. Its runs are not the shortest.
 
+use caloris_language::Bound;
 use std::sync::Arc;
 
 use caloris_language::interpret::Trace;
@@ -28,6 +29,8 @@ const MOST_STEPS: usize = 1 << 16;
 
 pub struct RarestFirst {
     crew: Crew,
+    /// As the caller gave it.
+    instance: Instance,
     covers: Covers,
     /// For each state, the one that led to it, and whether it has been neither expanded nor retired.
     parents: Vec<u32>,
@@ -76,18 +79,23 @@ impl RarestFirst {
         (properties, watched): (Vec<PropertyId>, Vec<(usize, Expr)>),
         (seed, threads): (u64, usize),
     ) -> Self {
-        let (found, conditions) = Findings::new(&program.model, properties, watched);
+        let ((mut found, conditions), mut own) = (Findings::new(&program.model, properties, watched), instance.clone());
+        // A run that loses copies is a true run, and lets states cover each other. But then it shows nothing of more copies.
+        if !program.model.reads_network() && own.assumed.extract_if(.., |bound| *bound == Bound::Copies).count() > 0 {
+            found.first_cut = Some(0);
+        }
         let setup = Setup { conditions, renames: true, drops_dead_messages: true, ..Setup::default() };
-        Self::of(System::new(program, instance, setup), found, seed, threads)
+        Self::of(System::new(program, own, setup), instance, found, (seed, threads))
     }
 
-    fn of(system: System, found: Findings, seed: u64, threads: usize) -> Self {
-        let rarity = Rarity::new(found.tests.iter().positions(|own| matches!(own, Test::Property(_))));
+    fn of(system: System, instance: Instance, found: Findings, (seed, threads): (u64, usize)) -> Self {
+        let rarity = Rarity::new(&system, found.tests.iter().positions(|own| matches!(own, Test::Property(_))));
         let (covers, starts) = (Covers::new(&system), Starts::new(&system.machine));
         let (parents, is_waiting, depth, depths) = Default::default();
         Self {
             crew: Crew::new(system, threads),
             covers,
+            instance,
             parents,
             is_waiting,
             rarity,
@@ -100,7 +108,7 @@ impl RarestFirst {
     }
 
     pub fn instance(&self) -> &Instance {
-        &self.crew.system.machine.instance
+        &self.instance
     }
 
     pub fn states(&self) -> usize {
@@ -202,11 +210,10 @@ impl RarestFirst {
             (arrivals, seen)
         });
         if let Some(system) = self.crew.system.mended() {
-            let found = self.found.restarted();
-            // Their states go with the search, and they will be found again.
-            let unbroken =
-                found.unbroken.iter().copied().chain(found.violations.iter().map(|own| own.property)).collect();
-            *self = Self::of(system, Findings { unbroken, violations: Vec::new(), ..found }, seed, self.crew.threads());
+            // The states of the violations go with the search, and they will be found again.
+            let mut found = Findings { first_cut: self.found.first_cut, ..self.found.restarted() };
+            found.unbroken.extend(found.violations.drain(..).map(|own| own.property));
+            *self = Self::of(system, self.instance.clone(), found, (seed, self.crew.threads()));
             return true;
         }
         let (arrivals, seen): (Vec<_>, Vec<_>) = all.into_iter().unzip();

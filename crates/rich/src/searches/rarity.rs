@@ -22,18 +22,19 @@ const LARGE: u32 = 8;
 struct Queue {
     counts: AHashMap<u64, u32>,
     /// The least count first, and the oldest among equals.
-    waiting: BinaryHeap<Reverse<(u32, u32)>>,
+    waiting: BinaryHeap<Reverse<(u64, u32)>>,
+}
+
+fn counted(counts: &mut AHashMap<u64, u32>, feature: u64) -> u32 {
+    let count = counts.entry(feature).or_default();
+    *count = COMMON.min(*count + 1);
+    *count
 }
 
 impl Queue {
-    fn push(&mut self, state: usize, features: impl IntoIterator<Item = u64>, size: u32) {
-        let count = |feature| {
-            let count = self.counts.entry(feature).or_default();
-            *count = COMMON.min(*count + 1);
-            *count
-        };
-        let least = features.into_iter().map(count).min().unwrap_or(COMMON);
-        self.waiting.push(Reverse((least << (2 * size.min(LARGE)), state as u32)));
+    fn push(&mut self, state: usize, features: impl IntoIterator<Item = u64>, weight: u32) {
+        let least = features.into_iter().map(|own| counted(&mut self.counts, own)).min().unwrap_or(COMMON);
+        self.waiting.push(Reverse((u64::from(least) << weight, state as u32)));
     }
 }
 
@@ -47,13 +48,23 @@ struct Focus {
 pub struct Rarity {
     sketches: Queue,
     focuses: Vec<Focus>,
+    /// How many states have had each multiset of whole sketches, where few states cover each other. The later ones mostly
+    /// differ in messages that will never matter, so their counts weigh more.
+    networks: Option<AHashMap<u64, u32>>,
     turn: usize,
 }
 
 impl Rarity {
-    pub fn new(conditions: impl Iterator<Item = usize>) -> Self {
+    pub fn new(system: &System, conditions: impl Iterator<Item = usize>) -> Self {
         let focus = |condition| Focus { condition, queue: Queue::default(), sketches: AHashMap::new() };
-        Self { sketches: Queue::default(), focuses: conditions.map(focus).collect(), turn: 0 }
+        let is_varied =
+            system.model().messages().any(|event| !system.hidden[event] || system.model().events[event].kind.is_once());
+        Self {
+            sketches: Queue::default(),
+            focuses: conditions.map(focus).collect(),
+            networks: is_varied.then(AHashMap::new),
+            turn: 0,
+        }
     }
 
     pub fn keep(&mut self, open: &[usize]) {
@@ -64,7 +75,11 @@ impl Rarity {
         let (machine, symmetry) = (&system.machine, &system.symmetry);
         let sketch = |column: usize| symmetry.profile(machine, column, state[column])[0];
         let shared = mix(sketch(0), 0);
-        self.sketches.push(number, (1..=machine.population).map(sketch).chain([shared]), 0);
+        let crowding = self.networks.as_mut().map_or(0, |all| {
+            let whole = (1..=machine.population).map(|own| mix(sketch(own), 0)).fold(shared, u64::wrapping_add);
+            2 * counted(all, whole).ilog2()
+        });
+        self.sketches.push(number, (1..=machine.population).map(sketch).chain([shared]), crowding);
         for Focus { condition, queue, sketches } in &mut self.focuses {
             let reads = &system.reads[system.condition_reads[*condition]];
             let cut = |column: usize| {
@@ -74,7 +89,7 @@ impl Rarity {
             let first = (if reads.is_shared { shared } else { 0 }, 0);
             let (all, size) =
                 (1..=machine.population).map(cut).fold(first, |a, b| (a.0.wrapping_add(b.0), a.1.max(b.1)));
-            queue.push(number, [all], size);
+            queue.push(number, [all], 2 * size.min(LARGE) + crowding);
         }
         machine.owe(24 + 12 * self.focuses.len());
     }

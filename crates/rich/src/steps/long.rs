@@ -56,6 +56,10 @@ impl<'s> Stepper<'s> {
             && !step.is_sending
             && !step.is_costly
             && system.private[outcome.handler]
+            && outcome
+                .posted
+                .iter()
+                .all(|own| !system.model().events[system.machine.message(own.1.into()).event].kind.is_once())
             && (seen(now[1 + process]) == seen(outcome.local) || system.model().has_planted(Plant::SeenQuietStep));
         is_quiet.then_some(process)
     }

@@ -103,7 +103,7 @@ impl System {
             true => DeadMessages::new(program, &instance, |event| all.messages.contains_key(&event), &setup.fallen),
             false => DeadMessages::default(),
         };
-        let (hidden, visible) = (quiet::hidden_events(model, &all), index(all));
+        let (hidden, visible) = (quiet::hidden_events(model, &all, instance.loses_copies(program)), index(all));
         let machine = Machine::new(program, instance, reads.len());
         let is_collective = |kind: &StepKind| kind.involves_all() && !matches!(kind, StepKind::Broadcast(_));
         Self {
