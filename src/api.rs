@@ -207,7 +207,7 @@ impl fmt::Display for Report {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Property {
-    /// The name after `safety`.
+    /// The name after `safety`, `lemma` or `liveness`.
     pub name: String,
     /// Whether it holds.
     pub verdict: Verdict,
@@ -231,7 +231,12 @@ impl Property {
                 let steps = found.trace.steps().map(|step| story::headline(&program.model, step)).collect();
                 (
                     Verdict::Violated,
-                    Some(Counterexample { processes: found.trace.processes(), steps, is_shortest: found.is_shortest }),
+                    Some(Counterexample {
+                        processes: found.trace.processes(),
+                        steps,
+                        is_shortest: found.is_shortest,
+                        repeats_from: found.trace.repeats_from(),
+                    }),
                     None,
                 )
             }
@@ -256,8 +261,11 @@ pub struct Counterexample {
     pub processes: u64,
     /// One sentence for each step, or with very many processes for each row of like steps.
     pub steps: Vec<String>,
-    /// Whether the run is known to have the fewest processes in the scope, and then the fewest steps.
+    /// Whether the run is known to have the fewest processes in the scope, and then the fewest steps. For a liveness
+    /// property it says only the first.
     pub is_shortest: bool,
+    /// For a liveness property, the number of steps before those that repeat for ever. If that is all of them, the run then idles.
+    pub repeats_from: Option<usize>,
 }
 
 /// Why a model was refused. It displays every error with its source line.

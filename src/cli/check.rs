@@ -45,6 +45,9 @@ pub struct Arguments {
     /// Add a property, such as 'never(Error)'; may be repeated
     #[arg(long, value_name = "PROPERTY")]
     safety: Vec<String>,
+    /// Add a liveness property, such as 'eventually !never(Leader)'; may be repeated
+    #[arg(long, value_name = "FORMULA")]
+    liveness: Vec<String>,
     /// Look for violations with at most this many processes
     #[arg(long, value_name = "N", value_parser = numbers::processes)]
     max_processes: Option<u64>,
@@ -134,9 +137,18 @@ impl Arguments {
             console.reject(&rejection)
         };
         let loaded = files::vet(&self.outputs(), path).map_err(whole_file).and_then(|()| {
-            self.input.open(path, Overrides { properties: self.safety.clone(), ..self.bounds.overrides() })
+            self.input.open(
+                path,
+                Overrides {
+                    properties: self.safety.clone(),
+                    liveness: self.liveness.clone(),
+                    ..self.bounds.overrides()
+                },
+            )
         });
-        let select = |model: &Model| input::select(model, &self.property, self.safety.len()).map_err(whole_file);
+        let select = |model: &Model| {
+            input::select(model, &self.property, self.safety.len() + self.liveness.len()).map_err(whole_file)
+        };
         let (properties, program) = match loaded.and_then(|program| Ok((select(&program.model)?, program))) {
             Ok(selected) => selected,
             Err(rejection) => return reject(rejection, console),
@@ -196,11 +208,8 @@ impl Arguments {
         // A built-in property is always checked, and comes first only where it was asked for by name.
         let broken =
             report.counterexamples().sorted_by_key(|(id, _)| !self.property.contains(&model.properties[*id].name));
-        let mut runs = broken
-            .map(|(id, own)| {
-                (&own.trace, Caption::of_violation(model, own.trace.length(), own.trace.end(), id, &own.breach))
-            })
-            .collect_vec();
+        let mut runs =
+            broken.map(|(id, own)| (&own.trace, Caption::of_trace(model, &own.trace, id, &own.breach))).collect_vec();
         let deadlock =
             report.warnings.iter().find_map(|warning| Some((warning.trace.as_ref()?, warning.message.clone())));
         if let Some((trace, ending)) = deadlock.filter(|_| self.deny_warnings && runs.is_empty()) {
@@ -232,10 +241,11 @@ impl Arguments {
     ) -> Result<(), Diagnostic> {
         let Some(path) = &self.certificate else { return Ok(()) };
         // A file that z3 accepts must never stand beside a model that was not proved.
-        if !report.is_proved() {
-            console.remark(
-                "note: no certificate was written, since not every property is proved; --property selects some\n",
-            );
+        if !report.is_proved() || report.proofs().any(|own| !own.1.has_certificate()) {
+            console.remark(match report.is_proved() {
+                true => "note: no certificate was written, since a search for fair cycles leaves none; --confirm asks for a proof that does\n",
+                false => "note: no certificate was written, since not every property is proved; --property selects some\n",
+            });
             console.note_stale(path);
             return Ok(());
         }

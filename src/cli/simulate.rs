@@ -110,7 +110,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
     let titled = |extent: String| format!("{}: a random run of {extent}, seed {}", model.name, arguments.seed);
     let open_title =
         titled(format!("{} in at most {}", population(model, processes), counted(arguments.steps, "step")));
-    let recording = arguments.trace.as_ref().map(|file| file.begin(model, &open_title, &initial, &initial));
+    let recording = arguments.trace.as_ref().map(|file| file.begin(model, &open_title, (&initial, None), &initial));
     let mut recording = recording.transpose().map_err(|error| console.fail(path, error))?;
     let mut narrator =
         Narrator { opening: Some(story::start(model, &initial)), held: Vec::new(), held_lines: 0, told: 0 };

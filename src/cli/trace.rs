@@ -42,7 +42,7 @@ impl TraceFile {
         &self,
         model: &'a Model,
         title: &str,
-        initial: &State,
+        (initial, repeats_from): (&State, Option<usize>),
         last: &State,
     ) -> Result<Recording<'a>, Diagnostic> {
         let mut output = Output::create(&self.path)?;
@@ -50,14 +50,15 @@ impl TraceFile {
             true => html::open_page(out, title)
                 .and_then(|()| html::Writer::begin(out, model, initial, last))
                 .map(Format::Html),
-            false => itf::Writer::begin(out, model, title, initial).map(Format::Itf),
+            false => itf::Writer::begin(out, model, title, (initial, repeats_from)).map(Format::Itf),
         })?;
         Ok(Recording { output, format })
     }
 
     /// A page shows every run, and ITF holds the first. There must be one.
     pub fn save(&self, model: &Model, runs: &[(&Trace, Caption)]) -> Result<(), Diagnostic> {
-        let mut recording = self.begin(model, &runs[0].1.title, runs[0].0.state(0), runs[0].0.last())?;
+        let mut recording =
+            self.begin(model, &runs[0].1.title, (runs[0].0.state(0), runs[0].0.repeats_from()), runs[0].0.last())?;
         let runs = if self.is_html { runs } else { &runs[..1] };
         for (index, (trace, _)) in runs.iter().enumerate() {
             if let (Some(earlier), Format::Html(writer)) = (index.checked_sub(1), &mut recording.format) {

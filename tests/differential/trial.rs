@@ -52,12 +52,18 @@ pub fn load(text: &str, planted: Option<Plant>) -> Option<Arc<Program>> {
 
 pub fn survives_a_file(program: &Program, trace: &Trace) {
     let mut written = Vec::new();
-    let mut writer = itf::Writer::begin(&mut written, &program.model, "", trace.state(0)).unwrap();
+    let mut writer =
+        itf::Writer::begin(&mut written, &program.model, "", (trace.state(0), trace.repeats_from())).unwrap();
     trace.steps().for_each(|step| writer.step(&mut written, step).unwrap());
     writer.end(&mut written).unwrap();
     let replayed = itf::replay(&program.model, &written[..]);
     assert!(
-        matches!(replayed, Ok(itf::Replay::Whole(_, last, _)) if last == *trace.last()),
+        match replayed {
+            Ok(itf::Replay::Whole(_, last, _)) => last == *trace.last() && trace.repeats_from().is_none(),
+            Ok(itf::Replay::Endless(own)) =>
+                own.steps().eq(trace.steps()) && own.repeats_from() == trace.repeats_from(),
+            _ => false,
+        },
         "{}",
         String::from_utf8_lossy(&written)
     );

@@ -64,13 +64,12 @@ fn the_reachable_set_does_not_depend_on_the_cores() {
     let scratch = Scratch::new();
     let saved = |jobs: u8| {
         let flags = format!("--jobs {jobs} --bdd {} --dot {}", scratch.arg("set"), scratch.arg("set.dot"));
-        let table =
-            caloris(&format!("reach models/raft_log.mcy -n 2 --domain 3 --domain command=1 {flags}")).exits(0).out;
+        let table = caloris(&format!("reach models/raft_log.mcy -n 2 --domain 3 {flags}")).exits(0).out;
         (without_times(&table), read(scratch.path("set")), read(scratch.path("set.dot")))
     };
     let alone = saved(1);
     assert!(alone == saved(4));
-    let measured = caloris("reach models/raft_log.mcy -n 2 --domain 3 --domain command=1 --json").json();
+    let measured = caloris("reach models/raft_log.mcy -n 2 --domain 3 --json").json();
     let set = biodivine_lib_bdd::Bdd::from_string(&alone.1);
     assert_eq!(
         json!([set.size(), set.exact_cardinality().to_string()]),

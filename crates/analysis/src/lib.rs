@@ -7,6 +7,7 @@ pub mod flow;
 pub mod fresh;
 pub mod ghosts;
 pub mod property;
+pub mod quiescence;
 pub mod regions;
 mod scope;
 pub mod sizes;

@@ -32,7 +32,7 @@ pub struct Slice {
 
 impl Slice {
     pub fn new(program: &Arc<Program>, properties: &[PropertyId], keeps_dead: bool) -> Arc<Self> {
-        let conditions = properties.iter().filter_map(|&id| program.model.properties[id].condition());
+        let conditions = properties.iter().filter_map(|&id| program.model.properties[id].reading());
         Self::observing(program, &conditions.collect::<Vec<_>>(), keeps_dead)
     }
 

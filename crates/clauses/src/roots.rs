@@ -34,6 +34,7 @@ pub fn roots(system: &System, known: &Known<'_>, variant: &Variant, property: Pr
     let condition = words.model().properties[property].condition().map(|own| reading.formula(own));
     let facts: Vec<Formula> = meetings.iter().map(|own| reading.formula(&own.fact)).collect();
     let cases: Vec<(Option<Lead>, Case<'_>)> = match (claim, &condition) {
+        (Claim::Live(..), _) => caloris_language::model::decline(),
         (Claim::Never(kind), _) => {
             system.faults(*kind, &shapes).into_iter().map(|(lead, case)| (Some(lead), case)).collect()
         }

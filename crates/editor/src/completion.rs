@@ -11,7 +11,7 @@ use lsp_types::{CompletionItem, CompletionItemKind as Kind};
 use crate::draft::Draft;
 use crate::hover::declaration;
 
-const ITEMS: &str = "system process single const enum param assume shared variables events initial location on passive safety lemma record def";
+const ITEMS: &str = "system process single const enum param assume shared variables events initial location on passive safety lemma liveness fair strongly unfair record def";
 const TYPES: &str = "int bool id idset set seq map";
 const MEDIA: &str = "env br rz msg once fifo";
 const VALUES: &str = "true false none n forall exists in count size max min atmost never agree default len keys sum next prev messages if then else";
@@ -37,7 +37,7 @@ pub fn completions(draft: &Draft, offset: usize) -> Vec<CompletionItem> {
     let starts_item = |&(token, span): &token::Located<'_>| match token {
         Token::Fixed(word) => matches!(
             word,
-            "variables" | "events" | "location" | "on" | "passive" | "safety" | "lemma" | "def" | "record"
+            "variables" | "events" | "location" | "on" | "passive" | "safety" | "lemma" | "liveness" | "def" | "record"
         ),
         // Such a word may be a variable, but seldom one that starts a line at its very left.
         Token::Word(word) => ITEM_WORDS.contains(&word) && model.source.line(span.start).start == span.start,
@@ -130,7 +130,7 @@ impl Site<'_> {
     None => self.members(base),
 },
 ["record", .., "{" | "," | "<"] | [.., "set" | "seq" | "map", "<"] => self.types(),
-["record" | "lemma", ..] if !tokens.contains(&":") => {}
+["record" | "lemma" | "liveness", ..] if !tokens.contains(&":") => {}
             [.., "goto"] => {
                 self.declared(
                     |symbol| matches!(symbol, Symbol::Location(id) if Some(model.locations[id].role) == role),
@@ -173,7 +173,8 @@ impl Site<'_> {
                 let is_set = |symbol| matches!(symbol, Symbol::Variable(id) if model.item_type(model.variables[id].ty).is_some());
                 self.declared(|symbol| tokens.last() == Some(&"in") && is_set(symbol));
             }
-            ["on" | "safety" | "lemma" | "def" | "assume" | "const", ..] => {
+            ["on" | "safety" | "lemma" | "liveness" | "def" | "assume" | "const", ..] => {
+                self.words(Kind::KEYWORD, if tokens[0] == "liveness" { "always eventually" } else { "" });
                 self.values();
                 self.words(Kind::KEYWORD, VALUES);
                 self.words(Kind::KEYWORD, if matches!(tokens[0], "on" | "def") { IN_HANDLERS } else { "" });

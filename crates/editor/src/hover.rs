@@ -116,7 +116,7 @@ pub fn declaration(draft: &Draft, symbol: Symbol, name: Span) -> String {
         ),
         Symbol::Property(_) => format!(
             "{} {name}",
-            if model.properties.iter().any(|own| own.is_lemma && own.name == name) { "lemma" } else { "safety" }
+            model.properties.iter().find(|own| own.name == name).map_or("safety", |own| own.kind())
         ),
         Symbol::Record(id) => {
             let fields = model.records[id]

@@ -85,7 +85,10 @@ fn fault(property: &Property, found: &Counterexample) -> Option<Span> {
 }
 
 fn violation(model: &Model, property: &Property, found: &Counterexample) -> String {
-    let ending = story::ending(model, found.trace.end(), property, &found.breach);
+    let ending = [story::ending(model, found.trace.end(), property, &found.breach)]
+        .into_iter()
+        .chain(story::hints(model, &found.breach))
+        .join("\n");
     format!("`{}` is broken by {}: {ending}", property.name, story::extent_of(model, &found.trace))
 }
 

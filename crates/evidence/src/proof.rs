@@ -35,7 +35,9 @@ pub enum Invariant {
     Flows(Arc<Alphabet>),
     /// The reachable states of an instance of a rich model, which a search has visited and not kept.
     Listed(Arc<Program>, Instance),
-    /// Evidence about the flat model that a rich one comes to.
+    /// No fair run of an instance breaks a liveness property, by a search that has left no certificate.
+    NoFairCycle,
+    /// Evidence about the flat model that a rich one comes to, or that a liveness property is reduced to.
     Flattened(Arc<Program>, Arc<Evidence>),
 }
 
@@ -70,6 +72,7 @@ impl Evidence {
             (Invariant::Blocks(..), Coverage::From(_)) => "views",
             (Invariant::Clauses(_), _) => "clauses",
             (Invariant::Flows(_), _) => "flows",
+            (Invariant::NoFairCycle, _) => "search for fair cycles",
             (Invariant::Searched(..) | Invariant::Listed(..), _) => "explicit search",
             (Invariant::Flattened(_, inner), _) => inner.method(),
             (Invariant::Counters(..), Coverage::Exactly(_)) => "counters",
@@ -89,6 +92,11 @@ pub struct Proof {
 }
 
 impl Proof {
+    /// Whether it can be written out for a solver.
+    pub fn has_certificate(&self) -> bool {
+        !matches!(self.evidence.invariant, Invariant::NoFairCycle)
+    }
+
     pub fn parts(&self) -> impl Iterator<Item = &Arc<Evidence>> {
         self.bases.iter().chain([&self.evidence])
     }

@@ -10,6 +10,7 @@ pub fn errors(table: &Table, property: PropertyId) -> Constraint {
     let classes = &table.classes;
     match &classes.blocks.model().properties[property].claim {
         Claim::Always(condition, _) => classes.may_have(condition, false, &classes.all.indices().collect_vec()),
+        Claim::Live(..) => caloris_language::model::decline(),
         Claim::Never(fault) => {
             Constraint::any(table.rules(None, Some(*fault)).iter().map(|rule| may_fault(classes, rule, *fault)))
         }

@@ -32,6 +32,6 @@ impl Instance {
 
     /// Whether a copy beyond the bound is lost. Else the step that sends it passes the bound.
     pub fn loses_copies(&self, program: &Program) -> bool {
-        !self.assumed.contains(&Bound::Copies) && !program.model.reads_network()
+        !self.assumed.contains(&Bound::Copies) && !program.model.keeps_copies()
     }
 }

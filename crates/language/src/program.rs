@@ -20,6 +20,7 @@ pub struct Program {
 #[derive(Clone, Debug, Default)]
 pub struct Overrides {
     pub properties: Vec<String>,
+    pub liveness: Vec<String>,
     pub assumptions: Vec<String>,
     pub settings: Vec<(String, i128)>,
     pub within: Vec<String>,
@@ -41,7 +42,10 @@ impl Program {
 
     /// Whether only the engines of the rich core can take it, for its own sake or for that of its bounds.
     pub fn is_rich(&self) -> bool {
-        self.data.feature.is_some() || !self.model.bounds.within.is_empty() || !self.model.bounds.domains.is_empty()
+        self.data.feature.is_some()
+            || !self.model.bounds.within.is_empty()
+            || !self.model.bounds.domains.is_empty()
+            || (self.model.has_liveness() && self.model.has_once_messages())
     }
 
     /// The same, with the interpreter held to the sizes of `--domain`.
@@ -84,7 +88,7 @@ impl Program {
         };
         let (properties, assumptions) =
             (add("--safety", &overrides.properties), add("--assume", &overrides.assumptions));
-        let within = add("--within", &overrides.within);
+        let (within, liveness) = (add("--within", &overrides.within), add("--liveness", &overrides.liveness));
         let analysed = meter::with_deep_stack(|| {
             let unless = |errors: Vec<Diagnostic>| if errors.is_empty() { Ok(()) } else { Err(errors) };
             let (tree, errors) = parse_model(&source, main);
@@ -94,6 +98,10 @@ impl Program {
             };
             let additions = Additions {
                 properties: parsed(&properties)?,
+                liveness: liveness
+                    .iter()
+                    .map(|&span| caloris_syntax::parse_formula(&source, span))
+                    .collect::<Result<_, _>>()?,
                 within: parsed(&within)?.into_iter().map(|own| own.condition).collect(),
                 assumptions: parsed(&assumptions)?.into_iter().map(|own| own.condition).collect(),
                 settings: overrides.settings.iter().map(|(name, value)| (text::normalize(name), *value)).collect(),

@@ -138,6 +138,10 @@ impl Limits {
         part
     }
 
+    pub fn time_left(&self) -> Option<Duration> {
+        self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))
+    }
+
     pub fn none() -> Arc<Self> {
         Self::new(None, usize::MAX, Arc::default())
     }

@@ -78,7 +78,11 @@ impl<'a> Checked<'a> {
                     }
                 }
                 Verdict::Violated(found) => {
-                    let caveat = if found.is_shortest { "" } else { " (not known to be the shortest run)" };
+                    let caveat = match (found.is_shortest, found.trace.repeats_from()) {
+                        (true, _) => "",
+                        (false, None) => " (not known to be the shortest run)",
+                        (false, Some(_)) => " (not known to be the fewest processes)",
+                    };
                     writeln!(out, "  {BAD}✗{BAD:#} {name}: broken by {}{caveat}", extent_of(model, &found.trace))?;
                     story(model, &found.trace).try_for_each(|line| writeln!(out, "      {line}"))?;
                     writeln!(
@@ -86,6 +90,9 @@ impl<'a> Checked<'a> {
                         "      {BAD}broken:{BAD:#} {}",
                         printable(&ending(model, found.trace.end(), property, &found.breach))
                     )?;
+                    crate::story::hints(model, &found.breach)
+                        .iter()
+                        .try_for_each(|line| writeln!(out, "      {line}"))?;
                 }
             }
         }

@@ -2,6 +2,7 @@
 
 use caloris_language::Bound;
 use caloris_language::model::HandlerId;
+use caloris_language::model::PropertyId;
 use std::cmp::Ordering;
 
 use caloris_analysis::Coverage;
@@ -130,23 +131,26 @@ impl Checked<'_> {
 
     fn methods(&self) -> Vec<String> {
         let method = |proof: &Proof| if is_by_encoding(proof) { "symbolic search" } else { proof.evidence.method() };
-        let line = |(name, confirmation): (&str, String)| {
-            let own = self
-                .report
-                .proofs()
-                .filter(|(_, proof)| method(proof) == name && checked(proof) == confirmation)
-                .collect_vec();
+        let key = |(id, proof): (PropertyId, &Proof)| {
+            (method(proof), checked(proof), self.program.model.properties[id].liveness().is_some())
+        };
+        let line = |(name, confirmation, is_live): (&str, String, bool)| {
+            let own =
+                self.report.proofs().filter(|&own| key(own) == (name, confirmation.clone(), is_live)).collect_vec();
             let subject = match own.len() == self.report.answers.len() {
                 true => "all".to_owned(),
                 false => listed(&own.iter().map(|own| self.program.model.properties[own.0].name.clone()).collect_vec()),
             };
             let cutoff = own.iter().filter_map(|(_, proof)| proof.cutoff).max();
             let cutoff = cutoff.map_or(String::new(), |cutoff| format!(", with process cutoff {cutoff}"));
-            let flattened =
-                if own.iter().all(|own| own.1.evidence.unwrapped().1.is_some()) { ", after flattening" } else { "" };
+            let flattened = match (own.iter().all(|own| own.1.evidence.unwrapped().1.is_some()), is_live) {
+                (false, _) => "",
+                (true, false) => ", after flattening",
+                (true, true) => ", after reduction to safety",
+            };
             format!("{subject} proved by {name}{cutoff}{flattened}{confirmation}")
         };
-        self.report.proofs().map(|(_, proof)| (method(proof), checked(proof))).unique().map(line).collect()
+        self.report.proofs().map(key).unique().map(line).collect()
     }
 
     /// How many values the proofs used, and how that relates to ρ + λ.

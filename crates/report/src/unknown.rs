@@ -70,6 +70,10 @@ impl Unknown<'_> {
                     .to_owned()
             }
             Cause::Untold(reason) => reason.clone(),
+            Cause::NoFairRun => {
+                "no fair run was found, since each run ends at a bound or a fault with a fair step still ready"
+                    .to_owned()
+            }
             Cause::Refused(solver, method) => format!(
                 "{} refused its proof by {method}, and no other method decided it; please report this model",
                 solver.name()
@@ -169,6 +173,7 @@ impl Unknown<'_> {
             | Cause::Limit(Stop::Interrupt, _) => {
                 return Vec::new();
             }
+            Cause::NoFairRun => return vec!["larger bounds, or a guard that lets the model stop by itself".to_owned()],
             Cause::Unconfirmed(_) => return vec!["leaving out --confirm, to accept the proof as it is".to_owned()],
             Cause::Limit(..) | Cause::Exhausted | Cause::StartUnknown => {}
         }

@@ -5,8 +5,9 @@
 //! Runs are replayed by the interpreter.
 //!
 //! `states` spells values and states, `reductions` works out what a model allows, `steps` lists the steps from a state,
-//! `runs` turns states into traces, and `searches` and `sets` are what the other crates use.
+//! `runs` turns states into traces, and `searches`, `cycles` and `sets` are what the other crates use.
 
+mod cycles;
 mod reductions;
 mod runs;
 mod searches;
@@ -14,5 +15,6 @@ mod sets;
 mod states;
 mod steps;
 
+pub use cycles::FairCycles;
 pub use searches::{Findings, RarestFirst, Search, Violation};
 pub use sets::{Diagram, Piece, StateBdd};

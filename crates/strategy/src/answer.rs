@@ -65,6 +65,8 @@ pub enum Cause {
     Limit(Stop, Option<Activity>),
     /// Every method has ended.
     Exhausted,
+    /// No fair run stays within the bounds, so a proof would say nothing.
+    NoFairRun,
     /// It was not asked for by name, and those that were have their verdicts, among them a violation.
     SetAside,
     /// The exact search has found a violation that cannot be shown, for this reason.

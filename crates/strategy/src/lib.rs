@@ -7,6 +7,7 @@ mod cutoffs;
 mod deep;
 mod instances;
 mod lane;
+mod liveness;
 mod methods;
 mod problem;
 mod reach;
@@ -18,21 +19,28 @@ mod table;
 mod traits;
 
 pub use answer::{Answer, Bounded, Cause, Counterexample, Horizon, Report, Undecided, Verdict};
+use caloris_language::Program;
+use caloris_limits::meter::Limits;
 pub use cutoffs::{domain_sizes, regions};
 pub use instances::finite_instance;
 pub use problem::{Activity, Confirm, Confirming, Job, Monitor};
 pub use reach::{Meaning, Reach, Reacher, encoded, reach_rich};
 pub use starts::{Start, blame, first_state, initial_state};
+use std::sync::Arc;
 pub use table::{Shows, TABLE};
 
 /// Decides the properties of the job as far as the limits allow.
-pub fn check(
-    program: &std::sync::Arc<caloris_language::Program>,
-    job: &Job,
-    limits: &std::sync::Arc<caloris_limits::meter::Limits>,
-) -> Report {
+pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report {
     // A model with only single roles is one instance.
     let job = &Job { processes: job.processes.or((program.model.fewest_processes() == 0).then_some(0)), ..job.clone() };
+    match job.properties.iter().any(|&id| program.model.properties[id].liveness().is_some()) {
+        true => liveness::check(program, job, limits),
+        false => safety(program, job, limits),
+    }
+}
+
+/// For a job with no liveness property.
+fn safety(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report {
     if program.is_rich() {
         return rich::check(program, job, limits);
     }

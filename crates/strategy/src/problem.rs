@@ -44,6 +44,8 @@ pub struct Job {
     pub seed: u64,
     /// Built-in properties that are checked only since they always are. They keep no violation of the others waiting.
     pub incidental: Vec<PropertyId>,
+    /// Whether any violation will do, since nobody will see its run.
+    pub is_hasty: bool,
     /// Tests set this, to see that dropping dead values changes no verdict.
     pub keep_dead: bool,
     /// Tests set this where they compare only verdicts.

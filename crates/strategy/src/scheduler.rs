@@ -163,7 +163,9 @@ impl Scheduler {
         broken.iter().for_each(|&&id| monitor.show_broken(&self.problem.model().properties[id].name));
         if is_decided || (!broken.is_empty() && board.uncovered().iter().all(|id| incidental.contains(id))) {
             self.is_winding_up = true;
-            self.ceiling = self.ceiling.min(self.total + SHORTENING[usize::from(is_large)]);
+            self.ceiling = self
+                .ceiling
+                .min(self.total + if self.problem.job.is_hasty { 0 } else { SHORTENING[usize::from(is_large)] });
         }
         // The next try of a lane that has stalled would be twice as long, and only for a shorter run.
         self.lanes.retain(|lane| !(ended.contains(&lane.row.name) || (self.is_winding_up && lane.has_stalled)));

@@ -20,5 +20,5 @@ pub mod tree;
 pub use diagnostic::{Code, Diagnostic, Rejection, nearest};
 pub use grammar::ITEM_WORDS;
 pub use origins::Origins;
-pub use parse::{parse_condition, parse_model};
+pub use parse::{parse_condition, parse_formula, parse_model};
 pub use source::{Source, Span};

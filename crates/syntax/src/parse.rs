@@ -50,6 +50,18 @@ pub fn parse_model(source: &Source, part: Span) -> (Tree<'_>, Vec<Diagnostic>) {
 
 /// A property or an assumption from the command line.
 pub fn parse_condition(source: &Source, part: Span) -> Result<Property<'_>, Vec<Diagnostic>> {
+    let tokens = tokens_of_flag(source, part)?;
+    let condition = parse(source, &grammar::expression(), &tokens, None).map_err(|error| vec![error])?;
+    Ok(property(source, condition, &tokens))
+}
+
+/// A liveness property from the command line.
+pub fn parse_formula(source: &Source, part: Span) -> Result<Expr<'_>, Vec<Diagnostic>> {
+    let tokens = tokens_of_flag(source, part)?;
+    parse(source, &grammar::formula(), &tokens, None).map_err(|error| vec![error])
+}
+
+fn tokens_of_flag(source: &Source, part: Span) -> Result<Vec<Located<'_>>, Vec<Diagnostic>> {
     let Lexed { tokens, errors, .. } = tokens(source, part);
     if !errors.is_empty() {
         return Err(errors);
@@ -57,8 +69,7 @@ pub fn parse_condition(source: &Source, part: Span) -> Result<Property<'_>, Vec<
     if tokens.is_empty() {
         return Err(vec![Diagnostic::new(Code::Syntax, part, "the condition is empty")]);
     }
-    let condition = parse(source, &grammar::expression(), &tokens, None).map_err(|error| vec![error])?;
-    Ok(property(source, condition, &tokens))
+    Ok(tokens)
 }
 
 struct Assembly<'a> {
@@ -117,9 +128,10 @@ impl<'a> Assembly<'a> {
                 self.errors.push(Diagnostic::new(Code::DuplicateName, name.span, "the system is named twice"));
             }
             Item::System(name) => tree.system = Some(name),
-            Item::Role { is_single, name } => {
+            Item::Role { is_fair, is_single, name } => {
                 self.is_in_role = true;
                 tree.roles.push(Role {
+                    is_fair,
                     is_single,
                     name,
                     variables: Vec::new(),

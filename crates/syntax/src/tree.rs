@@ -44,6 +44,7 @@ pub enum Misleading {
 
 #[derive(Clone, Debug)]
 pub struct Role<'a> {
+    pub is_fair: bool,
     pub is_single: bool,
     pub name: Name<'a>,
     pub variables: Vec<Variable<'a>>,
@@ -63,6 +64,7 @@ pub struct Reactions<'a> {
 pub enum Item<'a> {
     System(Name<'a>),
     Role {
+        is_fair: bool,
         is_single: bool,
         name: Name<'a>,
     },
@@ -188,8 +190,8 @@ pub struct Location<'a> {
 
 #[derive(Clone, Debug)]
 pub struct Handler<'a> {
-    /// The words `fair` or `strongly fair` before it.
-    pub fair: Option<Span>,
+    /// The mark before it.
+    pub fair: Option<(Fairness, Span)>,
     pub trigger: Trigger<'a>,
     pub guard: Option<Expr<'a>>,
     /// The body, or the `win` and the `lose` body.
@@ -307,7 +309,7 @@ pub enum ExprKind<'a> {
     Range(Box<[Expr<'a>; 2]>),
     If(Box<[Expr<'a>; 3]>),
     /// `always` or `eventually`.
-    Temporal(Box<Expr<'a>>),
+    Temporal(Tense, Box<Expr<'a>>),
     Not(Box<Expr<'a>>),
     Negate(Box<Expr<'a>>),
     /// Operators of one precedence, in their usual spelling, each with its right operand.
@@ -477,7 +479,7 @@ impl<'a> Expr<'a> {
             ExprKind::In(left, right) => vec![left, right],
             ExprKind::Fold(_, binders, body) => binders.iter().flat_map(|own| &own.within).chain([&**body]).collect(),
             ExprKind::Reduce(_, binder, body) => binder.within.iter().chain([&**body]).collect(),
-            ExprKind::Not(inner) | ExprKind::Negate(inner) | ExprKind::Temporal(inner) => vec![inner],
+            ExprKind::Not(inner) | ExprKind::Negate(inner) | ExprKind::Temporal(_, inner) => vec![inner],
             ExprKind::Call(_, parts) | ExprKind::Seq(parts) => parts.iter().collect(),
             ExprKind::Range(parts) => parts.iter().collect(),
             ExprKind::If(parts) => parts.iter().collect(),
@@ -524,4 +526,17 @@ impl<'a> Expr<'a> {
             _ => None,
         }
     }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Fairness {
+    Unfair,
+    Weak,
+    Strong,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Tense {
+    Always,
+    Eventually,
 }

@@ -97,7 +97,8 @@ impl<'a> Goals<'a> {
                 | Invariant::Clauses(_)
                 | Invariant::Flows(_)
                 | Invariant::Listed(..)
-                | Invariant::Flattened(..),
+                | Invariant::Flattened(..)
+                | Invariant::NoFairCycle,
                 _,
             ) => goals.clone(),
         };

@@ -6,6 +6,7 @@ mod deadlock;
 mod explicit;
 mod goals;
 mod instance;
+pub mod liveness;
 mod premises;
 pub mod rich;
 mod survey;
@@ -36,6 +37,7 @@ pub enum WarningCode {
     AmbiguousForall,
     UnreachableCode,
     NoProperty,
+    FirstStateOnly,
     AbsentVariable,
     UnsentMessage,
     UnreceivedMessage,
@@ -54,6 +56,7 @@ impl WarningCode {
             Self::NoProperty => "no-property",
             Self::MisleadingLayout => "misleading-layout",
             Self::AmbiguousForall => "ambiguous-forall",
+            Self::FirstStateOnly => "first-state-only",
             Self::AbsentVariable => "absent-variable",
             Self::UnsentMessage => "unsent-message",
             Self::UnreceivedMessage => "unreceived-message",

@@ -25,6 +25,7 @@ pub fn in_text(model: &Model) -> Vec<Warning> {
         .iter()
         .map(odd)
         .chain(no_property(model))
+        .chain(crate::liveness::first_state_only(model))
         .chain(absent)
         .chain(idle_messages(model))
         .collect_vec();

@@ -76,8 +76,8 @@ pub fn model(choices: &[u8]) -> String {
         "system Terms\nshared bool gate\nevents\n  {a} a(int term, int value)\n  {b} b(int term)\n\
          process P\nvariables\n  int term\n  int held\n  bool flag\n  idset heard\n"
     );
-        text.extend(choices.one_in(4).then_some("on crash where self in B do term := 0; goto C\n"));
-text += &format!(
+    text.extend(choices.one_in(4).then_some("on crash where self in B do term := 0; goto C\n"));
+    text += &format!(
         "initial location A\n  on start do term := term + 1; send(a[term, held]){}\n",
         choices.pick(&["; goto B", ""])
     );

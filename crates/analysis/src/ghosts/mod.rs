@@ -3,7 +3,7 @@
 //! Soundness rests on this. No ghost is read by the model's own code, so every run keeps its meaning, and a ghost set
 //! only ever takes a value that has just passed its test.
 
-mod build;
+pub(crate) mod build;
 mod landmarks;
 mod linear;
 mod quorums;

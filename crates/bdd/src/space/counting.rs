@@ -123,6 +123,7 @@ impl Space for CounterSpace {
                 system.counters.among(states, errors)
             }
             // The trace finds the faulting state among these.
+            Claim::Live(..) => caloris_language::model::decline(),
             Claim::Never(fault) => system.fault(states, *fault).map_or(Bdd::FALSE, |_| states.clone()),
         }
     }

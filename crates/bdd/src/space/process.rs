@@ -74,6 +74,7 @@ impl Space for ProcessSpace {
         let (blocks, extension) = (&self.fixpoint.blocks, self.extension());
         let errors = self.errors.entry(property).or_insert_with(|| match &blocks.model().properties[property].claim {
             Claim::Always(_, formula) => vec![blocks.violation(formula, extension.kept)],
+            Claim::Live(..) => caloris_language::model::decline(),
             Claim::Never(fault) => self.kinds.iter().map(|&kind| blocks.faults(kind, extension, *fault)).collect(),
         });
         let error = errors.iter().find(|error| states.meets(error));

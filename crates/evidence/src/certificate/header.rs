@@ -87,6 +87,10 @@ pub fn lines(program: &Program, asked: &Scope, sections: &[Section<'_>], obligat
             "  Symmetry: ordinary processes differ only in their ids.",
         ),
         (
+            sections.iter().flat_map(|own| &own.1).any(|&id| model.properties[id].liveness().is_some()),
+            "  Quiescence: a liveness property follows from safety properties of the model with ghosts, one in each part.",
+        ),
+        (
             sections.iter().any(|own| own.0.unwrapped().1.is_some()),
             "  Flattening: every run of the model is one of the flat model that it is written out as.",
         ),
@@ -109,19 +113,17 @@ pub fn lines(program: &Program, asked: &Scope, sections: &[Section<'_>], obligat
         (has_counters, "  Counters: every step, at any n, is a flow of processes between classes of local states."),
     ];
     lines.extend(trusted.into_iter().filter(|own| own.0).map(|own| own.1.to_owned()));
-    let program = sections.iter().find_map(|own| own.0.unwrapped().1).unwrap_or(program);
-    let reduced =
-        sections.iter().map(|own| own.0.unwrapped().0).filter(|own| !matches!(own.invariant, Invariant::Listed(..)));
-    for (id, domain) in program.data.domains.iter_enumerated().filter(|own| !own.1.is_ordered()) {
-        let reasons = reduced.clone().map(|own| own.domains[id]).unique_by(|&(values, reason)| (values, reason.name()));
-        for (values, reason) in reasons.filter(|used| {
-            matches!(used.1, Sufficiency::Independence | Sufficiency::Saturation | Sufficiency::Enlargement)
-        }) {
-            lines.push(format!(
-                "  Data reduction: size {values} stands for all values of {}, by {}.",
-                domain.names(&program.model).map(ascii).join(", "),
-                reason.name()
-            ));
+    for (evidence, flat) in sections.iter().map(|own| own.0.unwrapped()) {
+        let program = flat.unwrap_or(program);
+        for (domain, &(values, reason)) in
+            program.data.domains.iter().zip(&evidence.domains).filter(|own| !own.0.is_ordered())
+        {
+            let names = domain.names(&program.model).map(ascii).join(", ");
+            let line =
+                format!("  Data reduction: size {values} stands for all values of {names}, by {}.", reason.name());
+            let is_reduced =
+                matches!(reason, Sufficiency::Independence | Sufficiency::Saturation | Sufficiency::Enlargement);
+            lines.extend((is_reduced && !lines.contains(&line)).then_some(line));
         }
     }
     lines

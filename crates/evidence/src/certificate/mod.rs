@@ -86,7 +86,9 @@ fn obligations(writer: &mut Writer<'_, '_>, evidence: &Evidence) {
             BlockInvariant { theory, states: &BlockSet::new(theory, &reached.blocks, &set), coverage }
                 .obligations(writer, always);
         }
-        (Invariant::Listed(..) | Invariant::Flattened(..), _) => unreachable!("these have no theory of their own"),
+        (Invariant::Listed(..) | Invariant::Flattened(..) | Invariant::NoFairCycle, _) => {
+            unreachable!("these have no theory of their own")
+        }
         (Invariant::Clauses(own), _) => ClauseInvariant::new(theory, &clauses::claim(theory, own)).obligations(writer),
         (Invariant::Flows(alphabet), _) => {
             let (abstraction, fewest) = (Abstraction::new(theory, alphabet), alphabet.source.2.least());

@@ -74,6 +74,11 @@ impl Extents {
         Self(members.collect())
     }
 
+    /// With no last values.
+    pub fn unbounded(&self) -> Self {
+        Self(self.0.iter().map(|(&member, own)| (member, Extent { size: None, ..Extent::clone(own) }.into())).collect())
+    }
+
     pub fn of(&self, carrier: Carrier) -> Option<&Extent> {
         self.0.get(&carrier).map(|own| &**own)
     }

@@ -160,7 +160,8 @@ impl Flattener<'_> {
         self.flat.assumptions = assumptions.collect::<Outcome<_>>()?;
         let mut lost = Vec::new();
         for (id, property) in rich.model.properties.iter_enumerated() {
-            let Some(condition) = property.condition() else { continue };
+            // A liveness property is never asked of the flat model, and stays only for its literals.
+            let Some(condition) = property.reading() else { continue };
             let flat = self.claim(condition).unwrap_or_else(|feature| {
                 lost.push((id, feature));
                 Expr::new(ExprKind::Bool(true), condition.span)

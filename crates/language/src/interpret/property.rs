@@ -15,17 +15,22 @@ pub struct Breach {
     pub culprits: Vec<usize>,
     /// The part of the property that is false, where that is not all of it.
     pub part: Option<Span>,
+    /// For a liveness property: what the run lacks, and the steps that its loop could have taken and never does.
+    pub lapses: Vec<super::Lapse>,
+    pub starved: Vec<(ProcessId, crate::model::HandlerId)>,
 }
 
 /// `None` if the property holds in `state`, to which `step` has led unless it is the first.
 pub fn breach(model: &Model, state: &State, step: Option<&Step>, property: &Property) -> Option<Breach> {
     match &property.claim {
-        Claim::Never(kind) => Some(Breach { culprits: vec![step?.fault(*kind)?.0], part: None }),
+        Claim::Never(kind) => Some(Breach { culprits: vec![step?.fault(*kind)?.0], ..Breach::default() }),
+        // No part of a run that could still go on breaks it.
+        Claim::Live(..) => None,
         Claim::Always(..) if step.is_some_and(Step::is_last) => None,
         Claim::Always(condition, formula) => {
             let mut bound = Vec::new();
             let culprits = find(model, state, formula, &mut bound)?;
-            Some(Breach { culprits, part: false_part(model, state, condition, &bound) })
+            Some(Breach { culprits, part: false_part(model, state, condition, &bound), ..Breach::default() })
         }
     }
 }

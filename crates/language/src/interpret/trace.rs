@@ -1,5 +1,7 @@
 //! Runs. The only way to start or extend one is through the interpreter, so every trace has been replayed.
 
+use super::fairness::{Duties, Unfair};
+use super::lasso::Lasso;
 use std::sync::Arc;
 
 use caloris_limits::meter::Charge;
@@ -18,6 +20,8 @@ const LISTED_PROCESSES: u64 = 16;
 pub struct Trace {
     initial: State,
     steps: Vec<Arc<(Step, Charge)>>,
+    /// See [`Self::close`].
+    repeats_from: Option<usize>,
 }
 
 /// A step as somebody else tells it.
@@ -26,6 +30,8 @@ pub struct Account {
     pub action: Action,
     /// Of the action that is taken. One with another name may stand in for it.
     pub name: Option<String>,
+    /// Those that are taken, where several have the same effect. Others may stand in for them.
+    pub handlers: Vec<crate::model::HandlerId>,
     pub after: State,
     pub faults: bool,
 }
@@ -55,7 +61,13 @@ pub fn replay(model: &Model, state: &State, account: &Account) -> Result<Step, R
                 let name = outcome.handler.and_then(|id| model.handlers[id].name.as_ref());
                 let differs = !posts_as_claimed(crowd, outcome)
                     || (outcome.shared != claimed.shared && outcome.shared != before.shared);
-                (differs, outcome.fault.is_none(), outcome.shared != claimed.shared, name != account.name.as_ref())
+                (
+                    differs,
+                    outcome.fault.is_none(),
+                    outcome.shared != claimed.shared,
+                    name != account.name.as_ref(),
+                    outcome.handler.is_some_and(|id| !account.handlers.contains(&id)),
+                )
             });
             has_more |= outcomes.len() > skipped + 1;
             outcomes.drain(..skipped.min(outcomes.len().saturating_sub(1)));
@@ -80,7 +92,7 @@ const MOST_ALIKE: usize = 64;
 impl Trace {
     /// A run of no steps, if `initial` is an initial state.
     pub fn new(model: &Model, initial: State) -> Option<Self> {
-        is_initial(model, &initial).then_some(Self { initial, steps: Vec::new() })
+        is_initial(model, &initial).then_some(Self { initial, steps: Vec::new(), repeats_from: None })
     }
 
     /// Whether a run of this many processes shows each of them.
@@ -112,6 +124,7 @@ impl Trace {
 
     fn push(&mut self, step: impl FnOnce(&State) -> Result<Step, Refusal>) -> Result<(), Refusal> {
         require(!self.steps().next_back().is_some_and(Step::is_last), "no step follows one that faults")?;
+        self.repeats_from = None;
         let step = step(self.last())?;
         let (after, values) = (&step.after, step.after.crowds[0].local.values.len() + step.after.shared.len());
         let bytes = size_of::<Step>()
@@ -146,9 +159,34 @@ impl Trace {
         (self.last(), self.steps().next_back())
     }
 
+    /// Makes it a run with no end, in which the steps after the first few repeat. If there are none, it idles. It must be fair.
+    pub fn close(&mut self, model: &Model, first: usize) -> Result<(), Unfair> {
+        if first > self.steps.len() || self.state(first) != self.last() || self.steps().any(Step::is_last) {
+            return Err(Unfair::NoLoop);
+        } else if self.initial.crowds.len() as u64 != self.initial.population() {
+            return Err(Unfair::Grouped);
+        } else if let Some(duty) = Duties::of(model, self, first).neglected(model) {
+            return Err(Unfair::Starves(duty.clone()));
+        }
+        self.repeats_from = Some(first);
+        Ok(())
+    }
+
+    /// The number of steps before those that repeat, in a run with no end.
+    pub fn repeats_from(&self) -> Option<usize> {
+        self.repeats_from
+    }
+
     /// `None` if this run does not break `property`.
     pub fn breach(&self, model: &Model, property: &Property) -> Option<Breach> {
-        breach(model, self.last(), self.steps().next_back(), property)
+        let (Some(formula), Some(first)) = (property.liveness(), self.repeats_from) else {
+            return breach(model, self.last(), self.steps().next_back(), property);
+        };
+        let mut lasso = Lasso { model, trace: self, first, bound: Vec::new(), lapses: Vec::new() };
+        (!lasso.truths(formula)[0]).then(|| lasso.explain(formula, 0, false))?;
+        let culprits =
+            lasso.lapses.iter().flat_map(|own| &own.bound).map(|own| own.1 as usize).sorted().dedup().collect();
+        Some(Breach { culprits, part: None, lapses: lasso.lapses, starved: Duties::of(model, self, first).starved() })
     }
 
     /// A run of single processes with neighbours that behave alike joined, if they are many.
@@ -197,7 +235,9 @@ impl Trace {
             for step in self.steps() {
                 let (after, name) = (joined(&step.after), step.name(model).map(str::to_owned));
                 let action = step.action.renumbered(|process| after.crowd_of(process as ProcessId));
-                grouped.replay(model, &Account { action, name, after, faults: step.is_last() }).ok()?;
+                grouped
+                    .replay(model, &Account { action, name, handlers: Vec::new(), after, faults: step.is_last() })
+                    .ok()?;
             }
             Some(grouped)
         });

@@ -111,6 +111,11 @@ impl Model {
         conditions.any(|own| own.any(&|part| matches!(part.op(), Some(Op::Messages(_)))))
     }
 
+    /// Whether a copy beyond `--copies` cuts its step off, since a property could tell if it were lost.
+    pub fn keeps_copies(&self) -> bool {
+        self.reads_network() || self.has_liveness()
+    }
+
     pub fn has_queues(&self) -> bool {
         self.events.iter().any(|event| event.is_fifo)
     }

@@ -10,6 +10,7 @@ mod rich;
 mod statement;
 mod step;
 mod symbols;
+mod temporal;
 mod types;
 
 pub use expr::{Arithmetic, Comparison, Expr, ExprKind, Fold, Place, Quantified, Sort};
@@ -21,6 +22,7 @@ pub use rich::{Bounds, Effect, Feature, LocalName, Op, Reduction, Rich, Write, d
 pub use statement::{Body, Statement};
 pub use step::{Holders, StepKind, StepRole};
 pub use symbols::{Definition, Reference, Symbol};
+pub use temporal::{Binding, Fairness, Temporal, TemporalKind, Tense};
 pub use types::{Compound, Part, Range, Record, Type};
 
 use caloris_syntax::tree::Misleading;
@@ -217,6 +219,7 @@ pub struct Handler {
     pub name: Option<String>,
     pub parameters: Vec<ArgumentId>,
     pub proposal: Option<VarId>,
+    pub fairness: Fairness,
     pub guard: Option<Expr>,
     /// The body, or the `win` and the `lose` body.
     pub bodies: Vec<Body>,
@@ -254,6 +257,8 @@ pub enum Claim {
     Always(Expr, Formula),
     /// No step faults so.
     Never(FaultKind),
+    /// Every fair run meets the formula. The condition is what that says of a run at rest, and has all that it reads.
+    Live(Temporal, Expr),
 }
 
 impl FaultKind {
@@ -271,20 +276,38 @@ impl Property {
     pub fn formula(&self) -> Option<&Formula> {
         match &self.claim {
             Claim::Always(_, formula) => Some(formula),
-            Claim::Never(_) => None,
+            Claim::Never(_) | Claim::Live(..) => None,
         }
     }
 
     pub fn condition(&self) -> Option<&Expr> {
         match &self.claim {
             Claim::Always(condition, _) => Some(condition),
-            Claim::Never(_) => None,
+            Claim::Never(_) | Claim::Live(..) => None,
+        }
+    }
+
+    pub fn liveness(&self) -> Option<&Temporal> {
+        if let Claim::Live(formula, _) = &self.claim { Some(formula) } else { None }
+    }
+
+    /// A condition that reads what the property does, and stands where its text does.
+    pub fn reading(&self) -> Option<&Expr> {
+        if let Claim::Live(_, condition) = &self.claim { Some(condition) } else { self.condition() }
+    }
+
+    /// The word that declares it.
+    pub fn kind(&self) -> &'static str {
+        match self.claim {
+            Claim::Live(..) => "liveness",
+            _ if self.is_lemma => "lemma",
+            _ => "safety",
         }
     }
 
     pub fn fault(&self) -> Option<FaultKind> {
         match self.claim {
-            Claim::Always(..) => None,
+            Claim::Always(..) | Claim::Live(..) => None,
             Claim::Never(kind) => Some(kind),
         }
     }
@@ -450,9 +473,9 @@ impl Model {
         matches!(self.variables[variable].holder, Holder::Partition(partition) if self.agreements[partition].set.is_none())
     }
 
-    /// The conditions of the declared properties.
+    /// What the declared properties read.
     pub fn conditions(&self) -> impl Iterator<Item = &Expr> {
-        self.properties.iter().filter_map(Property::condition)
+        self.properties.iter().filter_map(Property::reading)
     }
 
     /// Whether a handler counts processes, or a property reads `n` or a parameter.

@@ -50,6 +50,14 @@ pub enum Plant {
     CostlySend,
     /// One state covers another although a property reads the messages that it has in addition.
     SeenMessages,
+    /// The search for fair cycles takes a weakly fair duty for a strongly fair one.
+    StrongForWeak,
+    /// It takes the repeat of a plain message to be owed like its first delivery.
+    RepeatIsOwed,
+    /// The reduction of liveness to safety takes every run to leave each loop of locations in the end.
+    NoBackEdges,
+    /// It takes a fair step that changes nothing to be impossible.
+    NoIdleSteps,
 }
 
 impl Model {

@@ -106,6 +106,9 @@ impl Model {
             if let Some(mut condition) = property.condition().cloned() {
                 condition.rewrite(&mut change);
                 property.claim = Claim::always(condition);
+            } else if let Claim::Live(formula, condition) = &mut property.claim {
+                formula.rewrite(&mut change);
+                condition.rewrite(&mut change);
             }
         }
         for handler in &mut self.handlers {

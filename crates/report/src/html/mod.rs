@@ -1,5 +1,6 @@
 //! Runs as one self-contained page. The page's script puts all of the model's text in as text nodes.
 
+use caloris_language::interpret::Trace;
 use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::ops::Range;
@@ -27,6 +28,8 @@ pub struct Caption {
     pub ending: String,
     /// The crowds of the last state to mark.
     pub culprits: Vec<usize>,
+    /// The number of steps before those that repeat for ever.
+    pub repeats_from: Option<usize>,
 }
 
 impl Caption {
@@ -39,7 +42,7 @@ impl Caption {
         breach: &Breach,
     ) -> Self {
         let property = &model.properties[property];
-        let text = property.condition().map(|own| model.source.condition_text(own.span)).unwrap_or_default();
+        let text = property.reading().map(|own| model.source.condition_text(own.span)).unwrap_or_default();
         Self {
             title: format!(
                 "{}: {} is broken by {}",
@@ -50,6 +53,22 @@ impl Caption {
             property: Some((property.name.clone(), text)),
             ending: format!("{} is broken: {}", property.name, ending(model, end, property, breach)),
             culprits: breach.culprits.clone(),
+            repeats_from: None,
+        }
+    }
+
+    pub fn of_trace(model: &Model, trace: &Trace, property: PropertyId, breach: &Breach) -> Self {
+        let plain = Self::of_violation(model, trace.length(), trace.end(), property, breach);
+        Self {
+            title: format!(
+                "{}: {} is broken by {}",
+                model.name,
+                model.properties[property].name,
+                story::extent_of(model, trace)
+            ),
+            ending: [plain.ending.clone()].into_iter().chain(story::hints(model, breach)).join("; "),
+            repeats_from: trace.repeats_from(),
+            ..plain
         }
     }
 }
@@ -204,7 +223,7 @@ impl<'a> Writer<'a> {
 
     pub fn end(&self, out: &mut dyn Write, caption: &Caption) -> io::Result<()> {
         let handlers: serde_json::Map<_, _> = self.used.iter().map(|&id| self.handler(id)).collect();
-        let foot = json!({"title": caption.title, "property": caption.property, "ending": caption.ending, "culprits": caption.culprits, "handlers": handlers});
+        let foot = json!({"title": caption.title, "property": caption.property, "ending": caption.ending, "culprits": caption.culprits, "loop": caption.repeats_from, "handlers": handlers});
         let cut = (self.plain.len() >= PLAIN_LINES).then_some("…");
         let plain = [&caption.title]
             .into_iter()

@@ -7,7 +7,7 @@
 /** @typedef {{kind: string, label: string, text: string, origin: Origin | null, parts: Part[], state: State}} Step */
 /**
  * @type {{lanes: string[], columns: string[], common: string[], initial: State, steps: Step[], title: string,
- *         property: string[] | null, culprits: number[], ending: string,
+ *         property: string[] | null, culprits: number[], ending: string, loop: number | null,
  *         handlers: Record<string, {location: string, line: number, source: string}>}[]}
  */
 const runs = [...document.querySelectorAll("script.run")].map((element) => {
@@ -145,6 +145,14 @@ function drawRow(row, index, width, sends) {
     height += LINE + 6;
   }
   height += 6;
+  const loop = run.loop ?? Infinity;
+  if (index === loop) {
+    add(row, "line", { x1: MARGIN, x2: width, y1: height + 20, y2: height + 20, class: "loop" });
+    const text = index === end ? "from here on nothing happens" : "the steps from here on repeat for ever";
+    add(row, "text", { x: width / 2, y: height + 14, class: "label loop" }, text);
+    height += 22;
+  }
+  if (index > loop) add(row, "line", { x1: MARGIN, x2: MARGIN, y2: height, class: "loop" });
   backdrop.setAttribute("height", String(height));
   for (const lifeline of lifelines) lifeline.setAttribute("y2", String(height));
   return height;

@@ -1,5 +1,6 @@
 //! An ITF file → the interpreter, a state at a time, so that a run of any length fits in memory.
 
+use caloris_language::interpret::Trace;
 use std::cell::RefCell;
 use std::fmt;
 use std::io::{self, BufReader, Cursor, Read as _};
@@ -21,9 +22,16 @@ const WHOLE_BYTES: usize = 256 << 20;
 /// The bytes of memory that a byte of JSON takes once it is parsed, at most.
 const EXPANSION: usize = 32;
 
+/// Where `loop` has not come before the states, a run of a model with liveness is kept for up to this many steps.
+const KEPT_STEPS: u128 = 10_000;
+
 pub enum Replay {
     /// The run's length, its last state, and the step that led there.
     Whole(u128, State, Option<Box<Step>>),
+    /// A run whose last steps repeat for ever, and which is fair.
+    Endless(Trace),
+    /// The steps replay, but not as a loop, for this reason.
+    Unfair(String),
     /// The state at this index does not follow, for this reason. Index 0 is the start.
     Broken(usize, String),
 }
@@ -36,6 +44,9 @@ struct Progress<'a> {
     version: Option<Json>,
     run: Option<(u128, State, Option<Box<Step>>)>,
     problem: Option<(usize, Problem)>,
+    /// The value of `loop`, and the whole run for as long as that may yet come.
+    repeats_from: Option<Json>,
+    kept: Option<Trace>,
 }
 
 impl Progress<'_> {
@@ -44,6 +55,7 @@ impl Progress<'_> {
         self.run = Some(match &self.run {
             None => {
                 let start = Some(self.reader.state(json)?).filter(|state| is_initial(self.model, state));
+                self.kept = start.clone().and_then(|own| Trace::new(self.model, own));
                 (0, start.ok_or_else(|| foreign("it is not an initial state of the model"))?, None)
             }
             Some((.., Some(last))) if last.is_last() => return Err(foreign("no step follows one that faults")),
@@ -51,6 +63,8 @@ impl Progress<'_> {
                 let account = self.reader.account(json, state)?;
                 let step = interpret::replay(self.model, state, &account)
                     .map_err(|why| foreign(&refusal(self.model, state, &account.after, &why)))?;
+                let is_wanted = self.repeats_from.is_some() || (self.model.has_liveness() && *length < KEPT_STEPS);
+                self.kept.take_if(|own| !is_wanted || own.replay(self.model, &account).is_err());
                 (length + u128::from(step.times), account.after, Some(Box::new(step)))
             }
         });
@@ -70,6 +84,7 @@ impl<'de> Visitor<'de> for &mut Progress<'_> {
         while let Some(key) = map.next_key::<String>()? {
             match key.as_str() {
                 "#meta" => self.version = map.next_value::<Json>()?.get(VERSION_KEY).cloned(),
+                "loop" => self.repeats_from = Some(map.next_value::<Json>()?).filter(|own| !own.is_null()),
                 "states" if self.run.is_none() => map.next_value_seed(&mut *self)?,
                 _ => _ = map.next_value::<IgnoredAny>()?,
             }
@@ -142,8 +157,16 @@ fn decoded<'a>(mut input: impl io::Read + 'a) -> Result<Box<dyn io::Read + 'a>, 
 pub fn replay(model: &Model, input: impl io::Read) -> Result<Replay, Diagnostic> {
     let charge = RefCell::default();
     let mut parser = serde_json::Deserializer::from_reader(BufReader::new(Metered(decoded(input)?, &charge)));
-    let mut progress =
-        Progress { model, reader: Reader::new(model), charge: &charge, version: None, run: None, problem: None };
+    let mut progress = Progress {
+        model,
+        reader: Reader::new(model),
+        charge: &charge,
+        version: None,
+        run: None,
+        problem: None,
+        repeats_from: None,
+        kept: None,
+    };
     let no_states = || bad("this is not an ITF trace: it has no `states`");
     let parsed = parser.deserialize_map(&mut progress).and_then(|()| parser.end());
     parsed.map_err(
@@ -160,7 +183,17 @@ pub fn replay(model: &Model, input: impl io::Read) -> Result<Replay, Diagnostic>
         (Some((index, Problem::Malformed(reason))), _) => {
             Err(bad(format!("state {index} of the trace is malformed: {reason}")))
         }
-        (None, Some((length, state, step))) => Ok(Replay::Whole(length, state, step)),
+        (None, Some((length, state, step))) => {
+            let Some(first) = progress.repeats_from else { return Ok(Replay::Whole(length, state, step)) };
+            let first = first
+                .as_u64()
+                .and_then(|own| usize::try_from(own).ok())
+                .ok_or_else(|| bad("`loop` is not a number of steps"))?;
+            let mut trace = progress.kept.ok_or_else(|| bad("`loop` must stand before `states` in this trace"))?;
+            Ok(trace
+                .close(model, first)
+                .map_or_else(|why| Replay::Unfair(crate::story::unfair(model, &why)), |()| Replay::Endless(trace)))
+        }
         (None, None) => Err(no_states()),
     }
 }

@@ -25,6 +25,7 @@ pub struct Writer<'a> {
     /// The type of all fields, arguments and decided values. Where they differ, they are written as text.
     carried: Option<String>,
     index: usize,
+    has_loop: bool,
 }
 
 fn type_name(model: &Model, ty: Type) -> String {
@@ -52,7 +53,12 @@ fn integer(number: impl ToString) -> Json {
 
 impl<'a> Writer<'a> {
     /// Writes the head and the initial state.
-    pub fn begin(out: &mut dyn Write, model: &'a Model, description: &str, initial: &State) -> io::Result<Self> {
+    pub fn begin(
+        out: &mut dyn Write,
+        model: &'a Model,
+        description: &str,
+        (initial, repeats_from): (&State, Option<usize>),
+    ) -> io::Result<Self> {
         let types = model
             .arguments
             .iter()
@@ -64,7 +70,7 @@ impl<'a> Writer<'a> {
             .at_most_one()
             .ok()
             .map(|only| only.unwrap_or("Int".to_owned()));
-        let mut writer = Self { model, fields: fields(model), carried, index: 0 };
+        let mut writer = Self { model, fields: fields(model), carried, index: 0, has_loop: repeats_from.is_some() };
         let types = writer.types();
         let meta = json!({
             "format": "ITF",
@@ -74,7 +80,12 @@ impl<'a> Writer<'a> {
             "varTypes": types,
             VERSION_KEY: VERSIONS[if model.compounds.is_empty() && !model.has_queues() { 1 } else { 2 }],
         });
-        write!(out, "{{\"#meta\": {meta},\n \"vars\": {},\n \"states\": [\n  ", json!(types.keys().collect_vec()))?;
+        let repeats = repeats_from.map_or(String::new(), |first| format!("\n \"loop\": {first},"));
+        write!(
+            out,
+            "{{\"#meta\": {meta},\n \"vars\": {},{repeats}\n \"states\": [\n  ",
+            json!(types.keys().collect_vec())
+        )?;
         writer.state(out, initial, None)?;
         Ok(writer)
     }
@@ -231,8 +242,12 @@ impl<'a> Writer<'a> {
 
     fn state(&mut self, out: &mut dyn Write, state: &State, step: Option<&Step>) -> io::Result<()> {
         let (model, name) = (self.model, |id: u64| key(self.model, &(id..id + 1)));
-        let meta =
+        let mut meta =
             json!({"index": self.index, "description": step.map_or("start".to_owned(), |step| headline(model, step))});
+        // Two handlers can have the same effect, and only one of them be fair.
+        if let Some(step) = step.filter(|_| self.has_loop) {
+            meta["handlers"] = step.parts.iter().filter_map(|own| own.outcome.handler).map(|id| id.index()).collect();
+        }
         let process = |crowd: &Crowd| {
             let at = crowd.local.location;
             let role = (model.roles.len() > 1).then(|| ("role".to_owned(), json!(model.role_at(at).name)));

@@ -106,7 +106,7 @@ impl<'a> Checked<'a> {
         let property = &model.properties[answer.property];
         let solver = if let Verdict::Proved(proof) = &answer.verdict { proof.confirmation.solver() } else { None };
         let named = Stream::from(
-            json!({"name": property.name, "kind": if property.is_lemma { "lemma" } else { "safety" }, "checked_by": solver.map(|own| own.name())}),
+            json!({"name": property.name, "kind": property.kind(), "checked_by": solver.map(|own| own.name())}),
         );
         match &answer.verdict {
             Verdict::Proved(proof) => named
@@ -132,6 +132,8 @@ impl<'a> Checked<'a> {
                 let culprits = breach.culprits.iter().map(|&crowd| run::members(model, &trace.last().crowds[crowd]));
                 let end = json!({
                     "shortest": found.is_shortest,
+                    "loop": trace.repeats_from(),
+                    "hints": crate::story::hints(model, breach),
                     "culprits": culprits.collect::<Json>(),
                     "text": ending(model, trace.end(), property, breach),
                     "false_part": breach.part.map(|span| model.source.condition_text(span)),

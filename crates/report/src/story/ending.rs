@@ -23,6 +23,7 @@ pub fn ending(model: &Model, (state, step): (&State, Option<&Step>), property: &
                 handler.map_or(String::new(), |id| user(model, id, fault.span()))
             )
         }),
+        Claim::Live(..) => super::lapses::told(model, &breach.lapses),
         Claim::Always(_, formula) => {
             let part = breach.part.map(|span| format!("`{}` is false", model.source.condition_text(span)));
             part.into_iter().chain([facts(model, state, formula, &breach.culprits)]).join(": ")

@@ -4,10 +4,12 @@ mod arrows;
 mod changes;
 mod ending;
 mod headline;
+mod lapses;
 mod mail;
 
 pub use ending::{ending, refusal};
 pub use headline::{decided, headline};
+pub use lapses::{hints, unfair};
 pub use mail::{Mail, Origin};
 
 use arrows::Gutter;
@@ -29,7 +31,13 @@ pub fn population(model: &Model, processes: u64) -> String {
 }
 
 pub fn extent_of(model: &Model, trace: &Trace) -> String {
-    extent(model, trace.processes(), trace.length())
+    let tail = match trace.repeats_from().map(|first| trace.steps().len() - first) {
+        None => String::new(),
+        Some(0) => " and then none".to_owned(),
+        Some(1) => ", of which the last repeats for ever".to_owned(),
+        Some(count) => format!(", of which the last {count} repeat for ever"),
+    };
+    extent(model, trace.processes(), trace.length()) + &tail
 }
 
 /// `winS` and `loseS` are left out, since the step's headline gives them.
@@ -150,13 +158,17 @@ pub fn story<'a>(model: &'a Model, trace: &'a Trace) -> impl Iterator<Item = Str
     let opening = start(model, trace.state(0)).into_iter().map(|line| gutter.plain() + &line).collect_vec();
     let steps = (1..).zip(trace.steps()).flat_map(move |(number, step)| {
         let paragraph = Paragraph::new(model, trace.state(number - 1), step, origins[number - 1]);
+        let mark = (trace.repeats_from() == Some(number - 1))
+            .then(|| gutter.plain() + "── the steps from here on repeat for ever ──");
         let first_send = 1 + paragraph.changes.len() - paragraph.sends.len();
         let drawn = |(index, line): (usize, String)| match index.checked_sub(first_send) {
             Some(send) => gutter.sending(number, &paragraph.sends[send]) + &line,
             None if index == 0 => gutter.taking(number) + &line,
             None => gutter.plain() + &line,
         };
-        paragraph.lines(number, digits).into_iter().enumerate().map(drawn).collect_vec()
+        mark.into_iter().chain(paragraph.lines(number, digits).into_iter().enumerate().map(drawn)).collect_vec()
     });
-    opening.into_iter().chain(steps)
+    let idles =
+        (trace.repeats_from() == Some(trace.steps().len())).then(|| "── from here on nothing happens ──".to_owned());
+    opening.into_iter().chain(steps).chain(idles)
 }

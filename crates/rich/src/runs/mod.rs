@@ -4,5 +4,5 @@ mod course;
 mod shorten;
 mod trace;
 
-pub use course::Course;
+pub use course::{Course, Label};
 pub use shorten::Goal;

@@ -81,7 +81,7 @@ impl RarestFirst {
     ) -> Self {
         let ((mut found, conditions), mut own) = (Findings::new(&program.model, properties, watched), instance.clone());
         // A run that loses copies is a true run, and lets states cover each other. But then it shows nothing of more copies.
-        if !program.model.reads_network() && own.assumed.extract_if(.., |bound| *bound == Bound::Copies).count() > 0 {
+        if !program.model.keeps_copies() && own.assumed.extract_if(.., |bound| *bound == Bound::Copies).count() > 0 {
             found.first_cut = Some(0);
         }
         let setup = Setup { conditions, renames: true, drops_dead_messages: true, ..Setup::default() };

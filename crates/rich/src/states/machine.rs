@@ -31,6 +31,9 @@ pub struct Entry {
     pub profile: OnceLock<Box<[u64]>>,
 }
 
+/// Marks the cell of a plain message that has arrived since it was last sent.
+pub const ARRIVED: i64 = 1 << 32;
+
 pub struct Message {
     pub event: EventId,
     /// An id.
@@ -52,6 +55,8 @@ pub struct Machine {
     notes: usize,
     pub(super) plain: IndexVec<CompoundId, i64>,
     pub(super) chosen: IndexVec<ArgumentId, OnceLock<Vec<i64>>>,
+    /// The domains that arguments are chosen from, where those are larger than the instance's.
+    pub(super) wider: Option<Extents>,
     owed: AtomicUsize,
     charge: Mutex<Charge>,
 }
@@ -77,6 +82,7 @@ impl Machine {
             notes,
             plain: IndexVec::new(),
             chosen: model.arguments.iter().map(|_| OnceLock::new()).collect(),
+            wider: None,
             owed: AtomicUsize::new(0),
             charge: Mutex::default(),
         };

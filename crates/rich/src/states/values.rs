@@ -4,6 +4,7 @@
 //! interned row: the fields, the items, the ascending members, or the ascending keys each before its entry. Row 0 is empty.
 
 use caloris_language::domains::Carrier;
+use caloris_language::domains::{Domain, DomainId, Extents};
 use caloris_language::interpret::{IdSet, Value, choices};
 use caloris_language::model::{ArgumentId, Compound, Type};
 use caloris_limits::meter;
@@ -61,14 +62,41 @@ impl Machine {
     }
 
     /// What a choice of the carrier ranges over.
-    pub fn listed(&self, carrier: Carrier) -> Vec<i64> {
+    pub fn listed(&self, carrier: Carrier, extents: &Extents) -> Vec<i64> {
         let (model, processes) = (self.model(), self.instance.processes);
-        let all = choices(model, &self.extents, carrier, processes);
+        let all = choices(model, extents, carrier, processes);
         all.iter().map(|own| self.encode(own, model.type_of(carrier))).collect()
     }
 
     pub fn choices(&self, id: ArgumentId) -> &[i64] {
-        self.chosen[id].get_or_init(|| self.listed(Carrier::Argument(id)))
+        self.chosen[id].get_or_init(|| self.listed(Carrier::Argument(id), self.wider.as_ref().unwrap_or(&self.extents)))
+    }
+
+    /// Adds to each domain the values that a guard is likely to need, where none within the bounds meets it: a few fresh ones,
+    /// and in an ordered domain as many as its literals can add. Whatever is missing only makes fewer duties ready.
+    pub fn widen_choices(&mut self) {
+        let (data, mut largest) = (&self.program.data, 0);
+        let guards = self.model().handlers.iter().filter_map(|own| own.guard.as_ref());
+        guards.for_each(|own| own.walk(&mut |part| largest = part.as_int().map_or(0, i128::unsigned_abs).max(largest)));
+        let wider = |(domain, size): (&Domain, &Option<u128>)| {
+            size.map(|own| domain.size(own.saturating_add(2 + if domain.is_ordered() { largest.min(16) } else { 0 })))
+        };
+        self.wider = Some(Extents::new(data, &data.domains.iter().zip(&self.instance.sizes).map(wider).collect()));
+    }
+
+    /// A domain that lacks the chosen value.
+    fn lacking(&self, carrier: Carrier, value: i64) -> Option<DomainId> {
+        let parts = self.model().parts_of(self.model().type_of(carrier));
+        match parts.is_empty() {
+            true => self.extents.of(carrier).filter(|own| !own.has(value.into())).map(|own| own.id),
+            false => parts.into_iter().zip(self.row(value)).find_map(|(part, &own)| self.lacking(part, own)),
+        }
+    }
+
+    /// A domain that the choices lie beyond.
+    pub fn beyond(&self, declared: &[ArgumentId], row: &[i64]) -> Option<DomainId> {
+        self.wider.as_ref()?;
+        declared.iter().zip(row).find_map(|(&id, &own)| self.lacking(Carrier::Argument(id), own))
     }
 
     /// Calls `visit` with each way to choose the arguments, and returns how many there are.

@@ -26,6 +26,8 @@ pub struct Frame<'a> {
     /// The local state and the shared variables, as the handler has left them.
     pub own: Cow<'a, [i64]>,
     pub shared: Cow<'a, [i64]>,
+    /// `Some` if a handler goes on past the last value of a domain. It then holds the first domain that it has passed.
+    pub passed: Option<Option<caloris_language::domains::DomainId>>,
     pub bound: [i64; 20],
     pub locals: Vec<(LocalId, i64)>,
 }
@@ -63,6 +65,7 @@ impl<'a> Frame<'a> {
             given: Vec::new(),
             own: Cow::default(),
             shared: machine.cells(now, 0).into(),
+            passed: None,
             bound: [0; 20],
             locals: Vec::new(),
         }

@@ -68,10 +68,14 @@ impl Frame<'_> {
         row.iter().zip(parts[..period].iter().cycle()).try_for_each(|(&own, &part)| self.fit(part, own, passed))
     }
 
-    fn check(&self, stored: impl IntoIterator<Item = (Carrier, i64)>) -> Result<(), Exit> {
+    fn check(&mut self, stored: impl IntoIterator<Item = (Carrier, i64)>) -> Result<(), Exit> {
         let mut passed = None;
         stored.into_iter().try_for_each(|(carrier, value)| self.fit(carrier, value, &mut passed))?;
-        passed.map_or(Ok(()), |domain| Err(Exit::Passes(domain)))
+        match &mut self.passed {
+            Some(first) => *first = first.or(passed),
+            None => passed.map_or(Ok(()), |domain| Err(Exit::Passes(domain)))?,
+        }
+        Ok(())
     }
 
     fn cell(&mut self, variable: VarId) -> &mut i64 {

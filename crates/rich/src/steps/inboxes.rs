@@ -2,6 +2,7 @@
 
 use super::Stepper;
 use super::memo::Key;
+use crate::states::machine::ARRIVED;
 use crate::states::machine::State;
 
 /// Marks an inbox that had no room for the message, where that passes a bound.
@@ -22,8 +23,15 @@ impl Stepper<'_> {
             (machine.entry(column, inbox).cells.to_vec(), |own| system.dead.is_dead(machine, horizon, own));
         match change {
             Change::Prune => cells.retain(|&own| !is_dead(own)),
-            Change::Take => {
-                cells.iter().position(|&own| own == message).into_iter().for_each(|at| _ = cells.remove(at))
+            Change::Take => match cells.iter().position(|&own| own == message) {
+                Some(at) if system.model().events[machine.message(message).event].kind.is_once() => {
+                    _ = cells.remove(at)
+                }
+                Some(at) => cells[at] |= ARRIVED,
+                None => {}
+            },
+            Change::Add if cells.contains(&(message | ARRIVED)) => {
+                cells.iter_mut().filter(|own| **own == message | ARRIVED).for_each(|own| *own = message)
             }
             Change::Add if is_dead(message) => return inbox,
             Change::Add => {

@@ -43,7 +43,7 @@ impl<'s> Stepper<'s> {
     #[inline]
     fn apply(&mut self, now: &State, next: &mut State, step: &mut Move) {
         let (model, machine) = (self.system.model(), &self.system.machine);
-        if matches!(step.kind, StepKind::Delivery(event) if model.events[event].kind.is_once()) {
+        if matches!(step.kind, StepKind::Delivery(event) if self.system.is_used_up[event]) {
             self.take(next, step.receiver.into(), step.taken as u32);
             step.is_costly = true;
         }
@@ -86,8 +86,7 @@ impl<'s> Stepper<'s> {
             is_posting |= !outcome.posted.is_empty();
         }
         step.faults = if step.passed.is_some() { 0 } else { step.faults };
-        let uses_up =
-            || matches!(step.kind, StepKind::Delivery(event) if self.system.model().events[event].kind.is_once());
+        let uses_up = || matches!(step.kind, StepKind::Delivery(event) if self.system.is_used_up[event]);
         // Queues, copies and `--within` are judged at the end of a step, so a fault comes first.
         if step.is_taken() && (step.is_moving || is_posting || uses_up()) {
             let mut next = std::mem::take(&mut self.next);
@@ -240,6 +239,7 @@ impl<'s> Stepper<'s> {
         }
         let at = machine.location(now, receiver);
         let passive = &system.model().locations[at].passive;
+        self.work += machine.cells(now, machine.inbox_of(receiver)).len() as u64 / 4;
         for &cell in machine.cells(now, machine.inbox_of(receiver)) {
             let message = machine.message(cell);
             // Only the first of some copies, and the head of a queue.
@@ -289,10 +289,12 @@ impl<'s> Stepper<'s> {
                 own.step = Move { kind, ..Move::BLANK };
                 match kind {
                     StepKind::EnvBroadcast(event) => {
-                        let all = own.concerned(now, Trigger::Receive(event));
-                        system
-                            .machine
-                            .combinations(&system.model().events[event].fields, |row| own.tell(now, all, row));
+                        let (all, fields) =
+                            (own.concerned(now, Trigger::Receive(event)), &system.model().events[event].fields);
+                        system.machine.combinations(fields, |row| {
+                            own.step.passed = system.machine.beyond(fields, row).map(Bound::Domain);
+                            own.tell(now, all, row);
+                        });
                     }
                     StepKind::Partition(id) | StepKind::Consensus(id) => own.agree(now, id),
                     StepKind::Local | StepKind::Rendezvous(_) | StepKind::Broadcast(_) | StepKind::Delivery(_) => {}

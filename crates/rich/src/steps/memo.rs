@@ -71,11 +71,11 @@ pub struct Scratch {
 }
 
 /// Moves the new results over, and returns the work that they stand for.
-fn merge<K: Hash + Eq>(all: &mut AHashMap<K, u32>, fresh: &mut AHashMap<K, u32>, cost: impl Fn(u32) -> u64) -> u64 {
+fn merge<K: Hash + Eq>(all: &mut AHashMap<K, u32>, fresh: &mut AHashMap<K, u32>, cost: impl Fn(&K, u32) -> u64) -> u64 {
     let mut work = 0;
     for (key, value) in fresh.drain() {
-        all.entry(key).or_insert_with(|| {
-            work += cost(value);
+        all.entry(key).or_insert_with_key(|key| {
+            work += cost(key, value);
             value
         });
     }
@@ -91,9 +91,11 @@ impl Memos {
     /// Returns the work that the new results stand for.
     pub fn absorb(&mut self, machine: &Machine, scratch: &mut Scratch) -> u64 {
         let (before, Scratch { fresh, costs, .. }) = (self.bytes(), scratch);
-        let mut work = merge(&mut self.blind, &mut fresh.blind, |list| costs[&list])
-            + merge(&mut self.inboxes, &mut fresh.inboxes, |_| 20)
-            + merge(&mut self.renamed, &mut fresh.renamed, |_| 40);
+        let mut work = merge(&mut self.blind, &mut fresh.blind, |_, list| costs[&list])
+            + merge(&mut self.inboxes, &mut fresh.inboxes, |key, _| {
+                20 + machine.entry(key.0[0] as usize >> 2, key.0[1]).cells.len() as u64
+            })
+            + merge(&mut self.renamed, &mut fresh.renamed, |_, _| 40);
         for (key, list) in fresh.sighted.table.drain().map(|at| row_at(&fresh.sighted.words, at)) {
             if self.sighted.get(key).is_none() {
                 self.sighted.insert(key, list);

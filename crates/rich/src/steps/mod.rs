@@ -16,7 +16,7 @@ mod system;
 pub use execute::Outcome;
 pub use listing::Stepper;
 pub use long::Expansion;
-pub use memo::{Memos, Scratch};
+pub use memo::{Memos, Rows, Scratch};
 pub use moves::{Move, Moves};
 pub use starts::Starts;
 pub use system::{Setup, System};

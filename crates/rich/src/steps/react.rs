@@ -24,6 +24,11 @@ impl System {
         let (handler, local) = (&model.handlers[id], machine.cells(now, 1 + me));
         let mut frame = Frame { me: me as i64 + 1, sender: told.map_or(0, |own| own.0), ..Frame::new(machine, now) };
         frame.own = local.into();
+        let chosen = match (told, handler.trigger) {
+            (Some(_), _) => &[][..],
+            (None, Trigger::Receive(event)) => &model.events[event].fields,
+            (None, _) => &handler.parameters,
+        };
         let mut attempt = |given: &[i64]| {
             frame.given.clear();
             frame.given.extend_from_slice(given);
@@ -37,7 +42,9 @@ impl System {
                 body = usize::from(given[0] >> me & 1 == 0);
             }
             let mut outcome = Outcome::new(id, machine.make(given));
-            outcome.exit = frame.run(&handler.bodies[body], &mut outcome).err();
+            frame.passed = self.setup.has_duties.then(|| machine.beyond(chosen, given));
+            let end = frame.run(&handler.bodies[body], &mut outcome).err();
+            outcome.exit = frame.passed.flatten().map(Exit::Passes).or(end);
             self.watch(local, &frame, &outcome);
             (outcome.local, outcome.at) = (machine.enter(1 + me, &frame.own), (frame.own[0] as usize).into());
             outcome.shared = (*frame.shared != *machine.cells(now, 0)).then(|| machine.enter(0, &frame.shared));
@@ -47,13 +54,12 @@ impl System {
             (frame.own, frame.shared) = (local.into(), machine.cells(now, 0).into());
             frame.locals.clear();
         };
-        let tries = match (told, handler.trigger) {
-            (Some((_, row)), _) => {
+        let tries = match told {
+            Some((_, row)) => {
                 attempt(machine.row(row));
                 1
             }
-            (None, Trigger::Receive(event)) => machine.combinations(&model.events[event].fields, attempt),
-            (None, _) => machine.combinations(&handler.parameters, attempt),
+            None => machine.combinations(chosen, attempt),
         };
         6 * tries + 40 * (outcomes.len() - first) as u64
     }

@@ -20,7 +20,7 @@ pub struct Starts {
 fn values(machine: &Machine, id: VarId, start: Option<Start>) -> Vec<i64> {
     let ty = machine.model().variables[id].ty;
     match start {
-        Some(Start::Any) => machine.listed(Carrier::Var(id)),
+        Some(Start::Any) => machine.listed(Carrier::Var(id), &machine.extents),
         Some(Start::Value(value)) if value != ty.plain_start() => vec![narrow(Some(value))],
         Some(Start::Value(_)) | None => vec![machine.plain(ty)],
     }

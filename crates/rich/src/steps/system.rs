@@ -1,5 +1,6 @@
 //! One instance, with all that its steps need and that all threads share.
 
+use caloris_language::model::Fairness;
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -23,6 +24,9 @@ pub struct Setup {
     pub conditions: Vec<Expr>,
     pub renames: bool,
     pub drops_dead_messages: bool,
+    /// Whether it tells which duties are ready. A plain message is then marked once it has arrived, and a step that would pass a
+    /// bound is worked out to its end, also for some choices beyond the domains.
+    pub has_duties: bool,
     /// The variables that are known to be no clocks.
     pub fallen: Vec<VarId>,
 }
@@ -53,6 +57,8 @@ pub struct System {
     pub condition_reads: Vec<usize>,
     pub visible: usize,
     pub hidden: IndexVec<EventId, bool>,
+    /// The events that a delivery changes an inbox for.
+    pub is_used_up: IndexVec<EventId, bool>,
     pub private: IndexVec<HandlerId, bool>,
     pub dead: DeadMessages,
     pub symmetry: Symmetry,
@@ -104,7 +110,13 @@ impl System {
             false => DeadMessages::default(),
         };
         let (hidden, visible) = (quiet::hidden_events(model, &all, instance.loses_copies(program)), index(all));
-        let machine = Machine::new(program, instance, reads.len());
+        let mut machine = Machine::new(program, instance, reads.len());
+        setup.has_duties.then(|| machine.widen_choices());
+        let is_owed = |id| {
+            model.handlers.iter().any(|own| own.trigger == Trigger::Receive(id) && own.fairness != Fairness::Unfair)
+        };
+        let is_marked = |id| setup.has_duties && is_owed(id) && !model.has_planted(Plant::RepeatIsOwed);
+        let is_used_up = model.events.iter_enumerated().map(|(id, own)| own.kind.is_once() || is_marked(id)).collect();
         let is_collective = |kind: &StepKind| kind.involves_all() && !matches!(kind, StepKind::Broadcast(_));
         Self {
             symmetry: Symmetry::new(&machine, setup.renames.then_some(&setup.conditions)),
@@ -121,6 +133,7 @@ impl System {
             condition_reads,
             visible,
             hidden,
+            is_used_up,
             dead,
         }
     }

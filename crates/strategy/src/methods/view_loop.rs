@@ -88,6 +88,7 @@ impl<K: ViewKind> ViewLoop<K> {
     fn goal(&self, property: PropertyId, size: usize) -> (PropertyId, Goal) {
         match &self.problem.model().properties[property].claim {
             Claim::Always(_, formula) => (property, Goal::Always(for_views(formula, size))),
+            Claim::Live(..) => caloris_language::model::decline(),
             Claim::Never(fault) => (property, Goal::Never(*fault)),
         }
     }

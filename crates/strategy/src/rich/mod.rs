@@ -296,7 +296,9 @@ impl Check<'_> {
         let is_settled = |(id, own): (&PropertyId, &Status)| {
             own.verdict.is_some() || own.obstacle.is_some() || self.job.incidental.contains(id)
         };
-        if !self.is_decided() {
+        if self.job.is_hasty && self.is_decided() {
+            return Some(0);
+        } else if !self.is_decided() {
             return (broken().next().is_some() && self.statuses.iter().all(is_settled)).then_some(SHORTENING);
         }
         Some(if broken().any(|own| !own.is_nearest) { SHORTENING } else { self.work.clamp(AFTERWARDS, SHORTENING / 2) })
@@ -478,7 +480,7 @@ pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report 
         warnings,
         withdrawn,
         cuts: check.cuts.into_iter().collect(),
-        work: check.work,
+        work: check.work + check.flat.as_ref().map_or(0, |own| own.spent),
         stop,
     }
 }

@@ -1,6 +1,7 @@
 //! The grammar of expressions. No rule reads a nested part twice, so parsing stays linear.
 
 use crate::tree::Name;
+use crate::tree::Tense;
 use chumsky::prelude::*;
 
 use super::{Rule, after, fixed, list, name, within, word};
@@ -176,20 +177,17 @@ pub fn expression<'t, 'a: 't>() -> Exprs<'t, 'a> {
 /// An expression in which `always`, `eventually` and `~>` may stand.
 pub fn formula<'t, 'a: 't>() -> Exprs<'t, 'a> {
     let formula = recursive(|expr| {
-        let prefix = fixed("!").map(|at| (at, false)).or(word(&["always", "eventually"]).map(|at| (at, true)));
+        let (always, eventually) = (word(&["always"]).map(|at| (at, Some(Tense::Always))), word(&["eventually"]));
+        let prefix = fixed("!").map(|at| (at, None)).or(always).or(eventually.map(|at| (at, Some(Tense::Eventually))));
         // The tokens do not bound these words, so the rule does.
         let prefixed = prefix.repeated().at_most(crate::limits::NESTING).foldr(
             comparison(&expr.boxed()),
-            |(at, is_temporal): (Span, bool), inner: Expr<'a>| {
-                let span = at.to(inner.span);
-                Expr {
-                    span,
-                    kind: if is_temporal {
-                        ExprKind::Temporal(Box::new(inner))
-                    } else {
-                        ExprKind::Not(Box::new(inner))
-                    },
-                }
+            |(at, tense): (Span, Option<Tense>), inner: Expr<'a>| Expr {
+                span: at.to(inner.span),
+                kind: match tense {
+                    Some(tense) => ExprKind::Temporal(tense, Box::new(inner)),
+                    None => ExprKind::Not(Box::new(inner)),
+                },
             },
         );
         chain(&["=>", "~>"], chain(&["||"], chain(&["&&"], prefixed.labelled("a value").boxed())))

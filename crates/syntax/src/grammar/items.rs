@@ -79,11 +79,8 @@ pub fn items<'t, 'a: 't>(expr: &Rule<'t, 'a, Expr<'a>>) -> Rule<'t, 'a, Vec<(Ite
         typed.then(after(":=", expr.clone()).or_not()).map(|(declared, initial)| Variable { declared, initial });
     let variables = sequence(variable.boxed());
     let location = fixed("initial").or_not().then(after("location", name()));
-    let role = fixed("fair")
-        .or_not()
-        .ignore_then(word(&["single"]).or_not())
-        .then_ignore(word(&["process", "machine"]))
-        .then(name());
+    let role =
+        fixed("fair").or_not().then(word(&["single"]).or_not()).then_ignore(word(&["process", "machine"])).then(name());
     let constant = word(&["const"])
         .ignore_then(name())
         .then_ignore(fixed("==").or(fixed(":=")).labelled("`=`"))
@@ -104,7 +101,8 @@ pub fn items<'t, 'a: 't>(expr: &Rule<'t, 'a, Expr<'a>>) -> Rule<'t, 'a, Vec<(Ite
             .then(after(":", expr.clone()))
             .map(|(name, body)| Item::Safety(name, body))
             .boxed(),
-        role.map(|(single, name)| Item::Role { is_single: single.is_some(), name }).boxed(),
+        role.map(|((fair, single), name)| Item::Role { is_fair: fair.is_some(), is_single: single.is_some(), name })
+            .boxed(),
         word(&["system"]).ignore_then(name()).map(Item::System).boxed(),
         constant.map(|(name, value)| Item::Constant(name, value)).boxed(),
         word(&["enum"]).ignore_then(name()).then(values).map(|(name, values)| Item::Enum(name, values)).boxed(),

@@ -4,7 +4,7 @@ mod expressions;
 mod items;
 mod statements;
 
-pub use expressions::expression;
+pub use expressions::{expression, formula};
 pub use items::{ITEM_WORDS, items};
 
 use chumsky::input::MappedInput;

@@ -2,6 +2,7 @@
 
 use super::expressions::{arguments, binder, suffix};
 use crate::tree::ExprKind;
+use crate::tree::Fairness;
 use crate::tree::Name;
 use crate::tree::Suffix;
 use chumsky::prelude::*;
@@ -121,10 +122,14 @@ pub fn handler<'t, 'a: 't>(
     let outcomes = fixed("do").or_not().ignore_then(labelled(&["win"])).then(labelled(&["lose"]));
     let handler = |trigger: Rule<'t, 'a, Trigger<'a>>, bodies: Rule<'t, 'a, Vec<Vec<Statement<'a>>>>| {
         let head = after("on", trigger).map_with(|trigger, e| (trigger, e.span()));
-        let mark = fixed("strongly").or_not().then(fixed("fair")).to_span().map(Some).or(fixed("unfair").to(None));
+        let fair = fixed("strongly")
+            .or_not()
+            .then(fixed("fair"))
+            .map(|own| own.0.map_or(Fairness::Weak, |_| Fairness::Strong));
+        let mark = fair.or(fixed("unfair").to(Fairness::Unfair)).map_with(|mark, e| (mark, e.span()));
         let parts = mark.or_not().then(head).then(after("where", expr.clone()).or_not()).then(bodies);
         parts.map_with(|(((fair, (trigger, head)), guard), bodies), e| Handler {
-            fair: fair.flatten(),
+            fair,
             trigger,
             guard,
             bodies,

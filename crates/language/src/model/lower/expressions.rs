@@ -140,8 +140,8 @@ impl<'a> Lowering<'a> {
                 let error = Diagnostic::new(Code::Syntax, span, "`a..b` stands only in a binder or a slice");
                 return self.fail(error.hint("as a set it is `{i in a..b: true}`, and as a test `a <= x && x <= b`"));
             }
-            // Only its types are checked.
-            tree::ExprKind::Temporal(inner) => (self.condition(inner, context)?.kind, Shown::Bool),
+            // This is where no temporal word may stand, which is reported. Only its types are checked.
+            tree::ExprKind::Temporal(_, inner) => (self.condition(inner, context)?.kind, Shown::Bool),
             tree::ExprKind::Not(inner) => {
                 (self.expect(inner, Shown::Bool, context, "the operand of `!`")?.negation().kind, Shown::Bool)
             }

@@ -12,7 +12,7 @@ use super::{Lowering, every};
 use crate::model::{Comparison, Expr, ExprKind, Fold, LocationId, Place, Quantified, Symbol, VarId};
 
 /// What a binder ranges over.
-enum Ranging {
+pub(super) enum Ranging {
     /// Those that meet the condition on the next level, or else all.
     Processes(Option<Expr>),
     /// With their type.
@@ -140,7 +140,7 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    fn range_of(
+    pub(super) fn range_of(
         &mut self,
         name: Option<Name<'a>>,
         within: Option<&tree::Expr<'a>>,

@@ -37,6 +37,7 @@ use super::{Model, Oddity, Symbol};
 #[derive(Default)]
 pub struct Additions<'a> {
     pub properties: Vec<tree::Property<'a>>,
+    pub liveness: Vec<tree::Expr<'a>>,
     pub assumptions: Vec<tree::Expr<'a>>,
     pub settings: Vec<(String, i128)>,
     pub within: Vec<tree::Expr<'a>>,
@@ -78,8 +79,7 @@ pub fn lower<'a>(source: &'a Source, tree: &Tree<'a>, additions: &Additions<'a>)
         lowering.agreements(tree);
         lowering.handlers(tree);
         lowering.assumptions(tree, additions);
-        lowering.properties(tree, &additions.properties);
-        lowering.liveness(tree);
+        lowering.properties(tree, additions);
     }
     let Lowering { model, mut errors, .. } = lowering;
     // What contains itself has no type, so its uses would not fit either.

@@ -2,6 +2,7 @@
 
 use caloris_syntax::tree::{self, Tree};
 use caloris_syntax::{Code, Diagnostic, Span};
+use itertools::Either;
 use itertools::Itertools;
 
 use super::names::{Kind, NameContext};
@@ -52,12 +53,15 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    pub(super) fn properties(&mut self, tree: &Tree<'a>, added: &[tree::Property<'a>]) {
+    pub(super) fn properties(&mut self, tree: &Tree<'a>, additions: &Additions<'a>) {
         self.model.is_first_version = self.is_first_version(tree);
         let has_assert =
             self.model.handlers.iter().flat_map(|own| own.statements()).any(|own| matches!(own, Statement::Assert(_)));
         let built_in = has_assert.then_some(FaultKind::Assertion).into_iter().chain([FaultKind::Range]);
-        for (index, (name, property)) in tree.properties.iter().enumerate() {
+        let safety = tree.properties.iter().map(|own| (&own.0, Either::Left(&own.1)));
+        let declared = safety
+            .merge_by(tree.liveness.iter().map(|own| (&own.0, Either::Right(&own.1))), |a, b| a.0.span < b.0.span);
+        for (index, (name, property)) in declared.clone().enumerate() {
             if built_in.clone().any(|kind| kind.property() == name.text) {
                 self.report(Diagnostic::new(
                     Code::DuplicateName,
@@ -66,11 +70,19 @@ impl<'a> Lowering<'a> {
                 ));
             }
             self.declare(Kind::Property, *name, Symbol::Property(index));
-            self.property(name.text.to_owned(), name.span, property);
+            match property {
+                Either::Left(property) => self.property(name.text.to_owned(), name.span, property),
+                Either::Right(formula) => self.liveness(name.text.to_owned(), name.span, formula),
+            }
         }
-        let is_free = |name: &String| tree.properties.iter().all(|declared| declared.0.text != name);
-        for (name, property) in (1..).map(|number| format!("safety{number}")).filter(is_free).zip(added) {
+        let is_free = |name: &String| declared.clone().all(|own| own.0.text != name);
+        for (name, property) in (1..).map(|number| format!("safety{number}")).filter(is_free).zip(&additions.properties)
+        {
             self.property(name, property.condition.span, property);
+        }
+        for (name, formula) in (1..).map(|number| format!("liveness{number}")).filter(is_free).zip(&additions.liveness)
+        {
+            self.liveness(name, formula.span, formula);
         }
         for kind in built_in {
             self.model.properties.push(Property {
@@ -144,6 +156,7 @@ impl<'a> Lowering<'a> {
         let declares_nothing_new = tree.system.is_none()
             && !self.has_additions
             && tree.records.is_empty()
+            && tree.liveness.is_empty()
             && tree.definitions.is_empty()
             && tree.properties.iter().all(|own| !own.1.is_lemma)
             && tree.constants.is_empty()

@@ -134,8 +134,12 @@ impl<'a> Lowering<'a> {
     pub(super) fn handlers(&mut self, tree: &Tree<'a>) {
         for (id, role) in self.model.roles.indices().zip(&tree.roles) {
             let (locations, before) = (self.model.roles[id].locations.clone(), self.size);
-            let everywhere =
-                role.everywhere.handlers.iter().map(|handler| self.handler(id, locations[0], handler)).collect_vec();
+            let everywhere = role
+                .everywhere
+                .handlers
+                .iter()
+                .map(|handler| self.handler((id, role.is_fair), locations[0], handler))
+                .collect_vec();
             self.size += (self.size - before) * (locations.len() - 1);
             if self.model.handlers.len() + everywhere.len() * locations.len() > limits::HANDLERS
                 || self.size > limits::EXPRESSIONS
@@ -146,7 +150,8 @@ impl<'a> Lowering<'a> {
             }
             for (index, &location) in locations.iter().enumerate() {
                 let written = role.locations.get(index).map_or(&[][..], |own| &own.reactions.handlers);
-                let own = written.iter().map(|handler| self.handler(id, location, handler)).collect_vec();
+                let own =
+                    written.iter().map(|handler| self.handler((id, role.is_fair), location, handler)).collect_vec();
                 for handler in everywhere.iter().cloned().chain(own) {
                     let added = self.model.handlers.push(Handler { location, ..handler });
                     self.model.locations[location].handlers.push(added);
@@ -171,7 +176,12 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    fn handler(&mut self, role: RoleId, location: LocationId, handler: &tree::Handler<'a>) -> Handler {
+    fn handler(
+        &mut self,
+        (role, is_fair): (RoleId, bool),
+        location: LocationId,
+        handler: &tree::Handler<'a>,
+    ) -> Handler {
         let (mut name, mut parameters, mut proposal) = (None, Vec::new(), None);
         let trigger = match &handler.trigger {
             tree::Trigger::Action { name: written, parameters: typed } => {
@@ -206,7 +216,7 @@ impl<'a> Lowering<'a> {
             handler: Some(Within { trigger, in_guard, parameters: &parameters, is_hidden: false }),
             ..NameContext::GLOBAL
         };
-        self.check_fairness(handler, trigger);
+        let fairness = self.fairness(handler, trigger, is_fair);
         let guard = handler.guard.as_ref().and_then(|guard| self.condition(guard, context(true)));
         let mut bodies = Vec::new();
         for body in &handler.bodies {
@@ -217,7 +227,7 @@ impl<'a> Lowering<'a> {
             self.model.oddities.extend(path.unreachable.map(|span| (Oddity::UnreachableCode(location), span)));
         }
         let (trigger, head, span) = (trigger.unwrap_or(Trigger::Action), handler.head, handler.span);
-        Handler { location, trigger, name, parameters, proposal, guard, bodies, head, span }
+        Handler { location, trigger, name, parameters, proposal, fairness, guard, bodies, head, span }
     }
 
     /// Only one process in a step may write shared variables.

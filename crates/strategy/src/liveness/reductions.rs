@@ -1,0 +1,113 @@
+//! Has the claims proved that a liveness property is reduced to. Each tries its plans in turn, with more work each time round.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use caloris_analysis::quiescence::{Plan, claims};
+use caloris_bdd::space::Encoding;
+use caloris_evidence::{Confirmation, Evidence, Invariant, Proof};
+use caloris_language::Program;
+use caloris_language::model::{Model, PropertyId};
+use caloris_limits::meter::Limits;
+use index_vec::IndexVec;
+
+use crate::{Cause, Job, Monitor, Verdict, safety};
+
+const FIRST_BUDGET: u64 = 3_000_000;
+
+pub struct Reduction {
+    pub property: PropertyId,
+    /// The claims that are left, each with the plans that have not failed and their budgets. `None` if it cannot succeed.
+    open: Option<Vec<VecDeque<(Plan, u64)>>>,
+    proofs: Vec<Proof>,
+    pub spent: u64,
+    pub withdrawn: Vec<&'static str>,
+}
+
+/// Evidence with the model that it is about.
+fn about(program: &Arc<Program>, inner: &Arc<Evidence>) -> Arc<Evidence> {
+    if inner.unwrapped().1.is_some() {
+        return Arc::clone(inner);
+    }
+    let invariant = Invariant::Flattened(Arc::clone(program), Arc::clone(inner));
+    Arc::new(Evidence {
+        coverage: inner.coverage,
+        invariant,
+        presence: None,
+        is_exact: false,
+        domains: IndexVec::new(),
+    })
+}
+
+impl Reduction {
+    pub fn new(model: &Model, property: PropertyId) -> Self {
+        let plans = |all: Vec<Plan>| all.into_iter().map(|own| (own, FIRST_BUDGET)).collect();
+        let open =
+            claims(model, property).filter(|all| !all.is_empty()).map(|all| all.into_iter().map(plans).collect());
+        Self { property, open, proofs: Vec::new(), spent: 0, withdrawn: Vec::new() }
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.open.as_ref().is_some_and(|all| !all.is_empty())
+    }
+
+    /// The proofs of all claims as one, which is as well confirmed as the least of them.
+    pub fn proof(&self) -> Option<Proof> {
+        let (last, others) = self.proofs.split_last().filter(|_| self.open.as_ref().is_some_and(Vec::is_empty))?;
+        let bases = others.iter().flat_map(Proof::parts).chain(&last.bases).cloned().collect();
+        let weakest = self.proofs.iter().find(|own| !matches!(own.confirmation, Confirmation::By(_))).unwrap_or(last);
+        Some(Proof {
+            evidence: Arc::clone(&last.evidence),
+            bases,
+            cutoff: None,
+            confirmation: weakest.confirmation.clone(),
+        })
+    }
+
+    /// Tries one plan, with no bounds, since those only take runs away.
+    pub fn advance(&mut self, program: &Program, job: &Job, limits: &Arc<Limits>) {
+        let Some(claims) = &mut self.open else { return };
+        let Some((plan, budget)) = claims.first_mut().and_then(VecDeque::pop_front) else { return self.open = None };
+        let Some(reduced) = plan.program(&program.model, self.property).map(Arc::new) else { return };
+        let job = Job {
+            properties: vec![self.property],
+            processes: job.processes,
+            confirm: job.confirm,
+            jobs: job.jobs,
+            encoding: Encoding::Auto,
+            budget: Some(budget.min(job.budget.unwrap_or(budget))),
+            skip_warnings: true,
+            is_hasty: true,
+            monitor: Monitor::default(),
+            ..Job::default()
+        };
+        let report = safety(&reduced, &job, limits);
+        self.spent += report.work + 10_000;
+        self.withdrawn.extend(report.withdrawn);
+        if std::env::var("DBG").is_ok() {
+            eprintln!(
+                "{} {plan:?} {} {}",
+                program.model.properties[self.property].name,
+                report.work,
+                match &report.answers[0].verdict {
+                    Verdict::Proved(p) => format!("proved {} {:?}", p.evidence.method(), p.confirmation),
+                    Verdict::Violated(v) => format!("violated {} {}", v.trace.processes(), v.trace.length()),
+                    Verdict::Unknown(u) => format!("{:?} {:?}", u.cause, u.feature),
+                }
+            );
+        }
+        match report.answers.into_iter().next().map(|own| own.verdict) {
+            Some(Verdict::Proved(proof)) => {
+                let bases = proof.bases.iter().map(|own| about(&reduced, own)).collect();
+                self.proofs.push(Proof { evidence: about(&reduced, &proof.evidence), bases, ..proof });
+                claims.remove(0);
+            }
+            Some(Verdict::Unknown(own))
+                if matches!(own.cause, Cause::Exhausted) && report.work >= budget && own.feature.is_none() =>
+            {
+                claims[0].push_back((plan, 4 * budget))
+            }
+            Some(Verdict::Unknown(_) | Verdict::Violated(_)) | None => {}
+        }
+    }
+}
