@@ -4,7 +4,9 @@
 
 mod evidence;
 mod explicit;
+mod fair_runs;
 mod generator;
+mod liveness;
 mod planted;
 mod reductions;
 mod rich;

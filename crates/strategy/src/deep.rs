@@ -21,6 +21,9 @@ const DATA: u128 = 2;
 const HEAD_START: u64 = 2_000_000;
 /// An instance in which a handler has more choices than this is left to the methods that need not list them.
 const MOST_CHOICES: u64 = 1 << 12;
+/// A flat model has other methods, which do better past this level and on runs that are longer than this.
+const LAST_FLAT_LEVEL: u32 = LEVEL + 3;
+const LONGEST_FLAT_RUN: u64 = 2_000;
 
 struct Task {
     processes: u64,
@@ -97,8 +100,8 @@ impl DeepSearches {
             return;
         }
         let (job, processes) = (&self.job, task.processes);
-        let higher =
-            next_level(&self.program, job, processes, task.level).filter(|_| !is_whole).map(|level| (processes, level));
+                let is_useful = |&level: &u32| !is_whole && (self.program.is_rich() || level <= LAST_FLAT_LEVEL);
+        let higher = next_level(&self.program, job, processes, task.level).filter(is_useful).map(|level| (processes, level));
         let has_more =
             task.level == 1 && job.processes.is_none() && job.max_processes.is_none_or(|most| processes < most);
         for (processes, level) in higher.into_iter().chain(has_more.then_some((processes + 1, 1))) {
@@ -171,7 +174,8 @@ impl DeepSearches {
                 (self.latest, turn.has_start) =
                     ((task.processes, search.depth(), search.states()), search.states() > 0);
                 self.is_reducing |= search.has_hidden_messages();
-                let is_left = goes_on && !search.found().unbroken.is_empty();
+                                let is_suited = program.is_rich() || search.depth() <= LONGEST_FLAT_RUN;
+                let is_left = goes_on && is_suited && !search.found().unbroken.is_empty();
                 // More values can add nothing to an instance in which none has run out so far.
                 let is_ample = is_whole(&program, search.instance(), search.found());
                 if !is_left || !is_ample || self.job.processes.is_none() {

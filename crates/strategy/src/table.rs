@@ -117,14 +117,15 @@ pub const TABLE: &[Row] = &[
         paces: &[sprint(&[Coupled, EveryN], 2, &[200]), pace(&[Coupled], 2, &[8]), sprint(&[], TURN, &[8])],
         new: |problem| Box::new(ClauseSearch::new(problem)) },
 
-        // It is exhaustive, so it can also prove the one instance that is asked for.
+            // It is exhaustive, so it can also prove the one instance that is asked for.
     Row { name: "deep search", shows: Shows::SomeInstances, accepts: &[Auto, OneN],
         paces: &[pace(&[Coupled], 10 * TURN, &[64, 8]), pace(&[], 100 * TURN, &[4])],
         new: |problem| Box::new(DeepSearch::new(problem)) },
     Row { name: "deep search", shows: Shows::Violations, accepts: &[Auto, EveryN],
         paces: &[pace(&[Coupled], 100 * TURN, &[96, 6]), pace(&[], 250 * TURN, &[2])],
         new: |problem| Box::new(DeepSearch::new(problem)) },
-Row { name: "random walks", shows: Shows::Violations, accepts: &[Auto],
+
+    Row { name: "random walks", shows: Shows::Violations, accepts: &[Auto],
         paces: &[pace(&[], 100 * TURN, &[1])],
         new: |problem| Box::new(RandomWalks::new(problem)) },
     Row { name: "padded runs", shows: Shows::Violations, accepts: &[Auto, LargeN],

@@ -4,6 +4,7 @@
 mod expressions;
 mod families;
 mod handlers;
+pub mod progress;
 mod quorums;
 pub mod rich;
 pub mod terms;

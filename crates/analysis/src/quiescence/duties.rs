@@ -234,15 +234,19 @@ impl<'a> Runner<'a> {
 /// For each fair handler that takes no message: each process for which it is ready can run it to no effect.
 pub fn at_rest(model: &Model, settling: &Settling, level: usize) -> Vec<Expr> {
     let runner = Runner { model, level, sender: None, fields: &[] };
+        
     let fair = model.handlers.iter_enumerated().filter(|own| own.1.fairness != Fairness::Unfair);
     let chooses_nobody =
         |own: &Handler| model.fewest_processes() == 0 && (!own.parameters.is_empty() || own.trigger != Trigger::Action);
-    let fact = |(id, handler)| {
-        Some(each(
-            level,
-            [runner.enables(handler)?, runner.has_partners(handler)?],
-            runner.changes_nothing(settling, id, ANSWERS),
-        ))
+        let fact = |(id, handler): (HandlerId, &Handler)| {
+        let is_ready = all([runner.enables(handler)?, runner.has_partners(handler)?]);
+        let body = any([is_ready.negation(), runner.changes_nothing(settling, id, ANSWERS)]);
+                let role = model.role_at(handler.location);
+        // Said of the one process of a single role, it lets the provers name a process that this one waits for.
+        Some(match role.is_single {
+            true => Expr::fold(Fold::Exists, level, all([is_at(level, role.locations.to_vec()), body])),
+            false => Expr::fold(Fold::Forall, level, body),
+        })
     };
     fair.filter(|own| !chooses_nobody(own.1)).filter_map(fact).collect()
 }
@@ -269,7 +273,7 @@ pub fn have_arrived(model: &Model, arrivals: &[Arrivals], level: usize) -> Vec<E
         };
         let is_taken = all(contents(model, &model.events[own.event].fields).into_iter().map(is_taken).dedup());
         let has_arrived = has(&held(model, level + 1, own.arrived), level);
-        Expr::fold(Fold::Forall, level, each(level + 1, [own.was_sent(model, level), is_taken], has_arrived))
+        Expr::fold(Fold::Forall, level, each(level + 1, [is_taken, own.was_sent(model, level)], has_arrived))
     };
     arrivals.iter().map(fact).collect()
 }

@@ -8,7 +8,7 @@ use itertools::Itertools;
 
 use super::cases::{Case, Region, nested};
 use super::settling::Counted;
-use crate::ghosts::build::{all, any, compare, has, held, new};
+use crate::ghosts::build::{all, any, compare, has, held, is_at, new};
 
 fn var(id: VarId) -> Expr {
     new(ExprKind::Var(id))
@@ -164,7 +164,18 @@ impl Arrivals {
     /// By the process of a level, to that of the next.
     pub fn was_sent(&self, model: &Model, level: usize) -> Expr {
         let is_other = compare(Comparison::Unequal, new(ExprKind::Bound(level)), new(ExprKind::Bound(level + 1)));
-        any([has(&held(model, level, self.sent), level + 1), all([held(model, level, self.sent_to_all), is_other])])
+                let ways = [
+            (self.sent, has(&held(model, level, self.sent), level + 1)),
+            (self.sent_to_all, all([held(model, level, self.sent_to_all), is_other])),
+        ];
+        // Naming the roles that can have sent it spares the provers a case for each other process.
+        let by_senders = |(ghost, way): (VarId, Expr)| {
+            let writers = model.handlers.iter().filter(|own| own.writes().contains(&ghost));
+            let roles = writers.map(|own| model.locations[own.location].role).unique();
+            let places = roles.flat_map(|role| model.roles[role].locations.iter().copied()).collect_vec();
+            (!places.is_empty()).then(|| all([is_at(level, places), way]))
+        };
+        any(ways.into_iter().filter_map(by_senders))
     }
 }
 

@@ -5,7 +5,7 @@ use caloris_language::model::StepRole;
 use std::collections::BTreeMap;
 
 use caloris_language::domains::Carrier;
-use caloris_language::model::StepKind;
+use caloris_language::model::{Expr, ExprKind, Handler, StepKind, Trigger};
 use caloris_smt::{Sort, Term, all, any};
 use index_vec::IndexVec;
 use itertools::Itertools;
@@ -144,7 +144,16 @@ impl<'a> Check<'_, 'a> {
             denials
                 .push(step.stands_by(me) & !any(self.table.bystanders(step.kind).into_iter().map(|class| now[class])));
         }
-        any(denials)
+                any(denials) & self.known_sizes()
+    }
+
+    /// A row's guard can rest on how many win or lose, if a handler of the partition counts.
+    fn known_sizes(&self) -> Term<'a> {
+        let StepKind::Partition(id) = self.step.kind else { return Term::Bool(true) };
+        let handlers = self.census.theory.model.handlers.iter().filter(|own| own.trigger == Trigger::Agreement(id));
+        let is_tally = |part: &Expr| matches!(part.kind, ExprKind::Size(_) | ExprKind::Fold(_));
+        let counts = handlers.flat_map(Handler::expressions).any(|own| own.any(&is_tally));
+        if counts { self.step.sizes(id, self.me) } else { Term::Bool(true) }
     }
 }
 

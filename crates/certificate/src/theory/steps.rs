@@ -372,6 +372,19 @@ impl<'r, 'a> Step<'r, 'a> {
         Transition { holds: all(holds), parties, duty, faults: outcome.faults, is_whole: all(is_whole), next }
     }
 
+        /// What holds of the sizes of a partition's sets, in any step in which `me` is among its members.
+    pub fn sizes(&self, agreement: AgreementId, me: Term<'a>) -> Term<'a> {
+        let (theory, declared) = (self.theory, &self.theory.model.agreements[agreement]);
+        let size = |set: Term<'a>| theory.arena.fold(Operator::Count, |id| theory.contains(set, id));
+        let members = match declared.set {
+            Some(set) => size(theory.own_value(me, set)),
+            None => theory.arena.fold(Operator::Count, |id| self.is_concerned(id, Trigger::Agreement(agreement))),
+        };
+        let (won, lost, due) = (self.winning(), size(self.group & !self.winners), Term::Int(declared.count.into()));
+        let is_full = won.is(due) | (won.below(due) & lost.is(Term::Int(0)));
+        self.is_member(agreement, me).implies(members.minus(won).is(lost) & Term::Int(1).at_most(won) & is_full)
+    }
+
     /// How many win a partition.
     pub fn winning(&self) -> Term<'a> {
         self.theory.arena.fold(Operator::Count, |id| self.theory.contains(self.winners, id))
