@@ -40,7 +40,7 @@ impl Instance<'_> {
         }
     }
 
-        pub fn initial_states(&self, limit: usize) -> Option<Vec<State>> {
+    pub fn initial_states(&self, limit: usize) -> Option<Vec<State>> {
         let (model, plain) = (&self.program.model, plain_initial(&self.program.model, 1..=self.processes));
         let fillings = |starts: &[(_, Start)]| {
             let open = starts.iter().filter(|own| own.1 == Start::Any);
@@ -119,7 +119,7 @@ impl Instance<'_> {
         given.all(|(&id, value)| self.values(state, Carrier::Argument(id)).contains(value))
     }
 
-        pub fn steps(&self, state: &State) -> Vec<Step> {
+    pub fn steps(&self, state: &State) -> Vec<Step> {
         let (model, values) = (&self.program.model, |id| self.values(state, Carrier::Argument(id)));
         let mut steps = Vec::new();
         for action in openings(model, state)

@@ -75,7 +75,8 @@ impl<'a> Runs<'a> {
                 let (mut done, outcomes) = (BTreeSet::new(), step.parts.iter().map(|own| (own.crowd, &own.outcome)));
                 for (crowd, outcome) in outcomes {
                     outcome.posted.iter().for_each(|own| _ = arrived.remove(own));
-                    let owed = outcome.handler.filter(|&id| !is_repeat && model.handlers[id].fairness != Fairness::Unfair);
+                    let owed =
+                        outcome.handler.filter(|&id| !is_repeat && model.handlers[id].fairness != Fairness::Unfair);
                     let (process, message) = (crowd as ProcessId, message.clone());
                     done.extend(owed.map(|id| Duty { process, handler: model.original(id), message }));
                 }
@@ -144,7 +145,10 @@ impl<'a> Runs<'a> {
         // `always f` holds here exactly if f does, and it holds at the next point.
         let edges = |at: usize| {
             let guesses = (0..=all).filter(|next| truths[at] & next == at & all).collect_vec();
-            self.edges[at >> bits].iter().cartesian_product(guesses).map(|(edge, guess)| (edge.0 << bits | guess, &edge.1))
+            self.edges[at >> bits]
+                .iter()
+                .cartesian_product(guesses)
+                .map(|(edge, guess)| (edge.0 << bits | guess, &edge.1))
         };
         let starts = (0..self.initial << bits).filter(|&at| holds(formula, at));
         let points = reached(starts, |at| edges(at).map(|own| own.0).collect());
@@ -153,7 +157,8 @@ impl<'a> Runs<'a> {
         while let Some(mut part) = parts.pop() {
             let Some(&first) = part.first() else { continue };
             let ahead = reached([first], |at| edges(at).map(|own| own.0).filter(|own| part.contains(own)).collect());
-            let behind = |at| sources.get(&at).into_iter().flatten().copied().filter(|own| ahead.contains(own)).collect();
+            let behind =
+                |at| sources.get(&at).into_iter().flatten().copied().filter(|own| ahead.contains(own)).collect();
             let cycle = reached([first], behind);
             part.retain(|own| !ahead.contains(own));
             parts.extend([part, &ahead - &cycle]);
@@ -161,10 +166,12 @@ impl<'a> Runs<'a> {
             let is_done = |duty: &Duty| inner.iter().any(|own| own.1.contains(duty));
             let is_true = cycle.iter().fold(all, |always, &at| always & truths[at]) == first & all;
             let is_owed = |duty: &Duty| cycle.iter().all(|&at| self.ready[at >> bits].contains(duty));
-            if inner.is_empty() || !is_true || self.ready[first >> bits].iter().any(|own| is_owed(own) && !is_done(own)) {
+            if inner.is_empty() || !is_true || self.ready[first >> bits].iter().any(|own| is_owed(own) && !is_done(own))
+            {
                 continue;
             }
-            let is_starved = |duty: &Duty| self.model.handlers[duty.handler].fairness == Fairness::Strong && !is_done(duty);
+            let is_starved =
+                |duty: &Duty| self.model.handlers[duty.handler].fairness == Fairness::Strong && !is_done(duty);
             let rest: BTreeSet<usize> =
                 cycle.iter().copied().filter(|&at| !self.ready[at >> bits].iter().any(is_starved)).collect();
             if rest.len() == cycle.len() {

@@ -55,7 +55,9 @@ fn compare(program: &Arc<Program>, tally: &mut Tally) {
     for processes in 1..=2 {
         let instance = Instance { program, processes, domain: 3, copies: 9 };
         let Some(runs) = meter::with_deep_stack(|| Runs::of(&instance, 150)) else { return };
-        for (id, formula) in program.model.properties.iter_enumerated().filter_map(|own| Some((own.0, own.1.liveness()?))) {
+        for (id, formula) in
+            program.model.properties.iter_enumerated().filter_map(|own| Some((own.0, own.1.liveness()?)))
+        {
             let Some(is_broken) = meter::with_deep_stack(|| runs.breaks(formula)) else { continue };
             let (name, is_right) = match verdict(program, id, processes, 20_000_000) {
                 Verdict::Violated(_) => ("violated", is_broken),

@@ -10,7 +10,7 @@ fn lines(name: &str) -> Vec<Json> {
     read(format!("tests/data/{name}.jsonl")).lines().map(|line| serde_json::from_str(line).unwrap()).collect()
 }
 
-fn flags(instance: &Json) -> String {
+pub fn flags(instance: &Json) -> String {
     instance["flags"].as_array().unwrap().iter().map(|flag| format!("'{}'", flag.as_str().unwrap())).join(" ")
 }
 

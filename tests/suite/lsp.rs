@@ -54,6 +54,15 @@ fn each_property_gets_its_verdict_and_a_violation_links_to_its_handlers() {
 }
 
 #[test]
+fn a_liveness_property_gets_its_verdict() {
+    let model = "process P\ninitial location A\n  on go do goto B\nlocation B\nliveness ends: eventually never(A)\n";
+    let mut editor = Editor::new(model);
+    assert!(matches!(&editor.verdicts()[..], [(5, text)] if text.starts_with("✗ violated by 1 process")));
+    editor.retype(&format!("fair {model}"));
+    assert_eq!(editor.verdicts(), [(5, "✓ proved".to_owned())]);
+}
+
+#[test]
 fn a_built_in_property_is_broken_where_the_step_faults() {
     let mut editor = Editor::new("process P\nvariables int[0, 1] x\non _ do\n  x := x + 1\non _ do\n  assert x == 0\n");
     assert_eq!(summary(&editor.diagnostics()), [(6, 1, "violated"), (4, 1, "violated")]);

@@ -15,6 +15,7 @@ mod faults;
 mod files;
 mod format;
 mod limits;
+mod liveness;
 mod lsp;
 mod manual;
 mod murphi;

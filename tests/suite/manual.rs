@@ -69,7 +69,9 @@ fn the_readme_is_true() {
 
 #[test]
 fn the_tutorials_are_true() {
-    ["docs/tutorial.md", "docs/tutorial-leases.md", "docs/tutorial-log.md"].into_iter().for_each(check_page);
+    ["docs/tutorial.md", "docs/tutorial-leases.md", "docs/tutorial-log.md", "docs/liveness.md"]
+        .into_iter()
+        .for_each(check_page);
 }
 
 #[test]

@@ -100,8 +100,9 @@ impl DeepSearches {
             return;
         }
         let (job, processes) = (&self.job, task.processes);
-                let is_useful = |&level: &u32| !is_whole && (self.program.is_rich() || level <= LAST_FLAT_LEVEL);
-        let higher = next_level(&self.program, job, processes, task.level).filter(is_useful).map(|level| (processes, level));
+        let is_useful = |&level: &u32| !is_whole && (self.program.is_rich() || level <= LAST_FLAT_LEVEL);
+        let higher =
+            next_level(&self.program, job, processes, task.level).filter(is_useful).map(|level| (processes, level));
         let has_more =
             task.level == 1 && job.processes.is_none() && job.max_processes.is_none_or(|most| processes < most);
         for (processes, level) in higher.into_iter().chain(has_more.then_some((processes + 1, 1))) {
@@ -174,7 +175,7 @@ impl DeepSearches {
                 (self.latest, turn.has_start) =
                     ((task.processes, search.depth(), search.states()), search.states() > 0);
                 self.is_reducing |= search.has_hidden_messages();
-                                let is_suited = program.is_rich() || search.depth() <= LONGEST_FLAT_RUN;
+                let is_suited = program.is_rich() || search.depth() <= LONGEST_FLAT_RUN;
                 let is_left = goes_on && is_suited && !search.found().unbroken.is_empty();
                 // More values can add nothing to an instance in which none has run out so far.
                 let is_ample = is_whole(&program, search.instance(), search.found());

@@ -41,7 +41,6 @@ pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report 
 
 /// For a job with no liveness property.
 fn safety(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report {
-    let job = &Job { only: std::env::var("ONLY").ok().map(|s| &*s.leak()), ..job.clone() }; // DBG
     if program.is_rich() {
         return rich::check(program, job, limits);
     }

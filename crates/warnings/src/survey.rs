@@ -118,7 +118,9 @@ impl<'a> Survey<'a> {
         self.search(PROOF_BUDGET, |survey| survey.next <= FURTHEST && survey.has_open_goals() && !survey.is_bounded);
         self.unmet.retain(|goal| self.unwalked.contains(goal));
         // That a few processes never meet a goal is no news where the model is made for more.
-        if self.is_bounded || self.next <= horizon.min(3).max(first).min(self.most()) {
+        let has_no_start =
+            self.subject.model().roles.iter().all(|own| self.unmet.contains(&Goal::Location(own.initial)));
+        if self.is_bounded || has_no_start || self.next <= horizon.min(3).max(first).min(self.most()) {
             self.unmet.retain(|goal| self.impossible.contains(goal));
         } else if first == 0 {
             self.impossible.clone_from(&self.unmet);

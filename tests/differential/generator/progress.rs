@@ -74,7 +74,9 @@ pub fn model(choices: &[u8]) -> String {
     }
     if choices.one_in(4) {
         let guard = choices.pick(&["true", "never(A)", "count(C) == n", "!gate"]);
-        text += &format!("fair single process Chief\ninitial location Busy\n  on _ where {guard} do gate := true; goto Done\n");
+        text += &format!(
+            "fair single process Chief\ninitial location Busy\n  on _ where {guard} do gate := true; goto Done\n"
+        );
         text += "location Done\n";
     }
     for index in 0..3 {

@@ -2,9 +2,12 @@
 //!
 //! A case may say less than the negation does, and never more.
 
-use caloris_language::model::{Binding, Expr, ExprKind, Fold, Model, Op, Temporal, TemporalKind, Tense};
+use std::collections::BTreeSet;
+
+use caloris_language::model::{Binding, Expr, ExprKind, Fold, LocationId, Model, Op, Temporal, TemporalKind, Tense};
 use itertools::Itertools;
 
+use super::settling::jumps;
 use crate::ghosts::build::{all, any, new};
 
 const MOST_CASES: usize = 16;
@@ -17,11 +20,46 @@ pub struct Region {
     pub condition: Expr,
 }
 
+/// The truth of a condition, if it follows from the location of the process of level 0.
+pub fn truth_at(condition: &Expr, at: LocationId) -> Option<bool> {
+    let joined = |parts: &[Expr], decisive: bool| {
+        let truths = parts.iter().map(|own| truth_at(own, at)).collect_vec();
+        if truths.contains(&Some(decisive)) { Some(decisive) } else { (!truths.contains(&None)).then_some(!decisive) }
+    };
+    match &condition.kind {
+        ExprKind::Not(inner) => truth_at(inner, at).map(|own| !own),
+        ExprKind::And(parts) => joined(parts, false),
+        ExprKind::Or(parts) => joined(parts, true),
+        ExprKind::In(process, places) if process.kind == ExprKind::Bound(0) => {
+            let here = || places.iter().filter(|own| own.locations.contains(&at));
+            here().all(|own| own.condition.is_none()).then(|| here().next().is_some())
+        }
+        _ => None,
+    }
+}
+
+impl Region {
+    /// The locations that the witness can be in from the trigger on.
+    pub fn places(&self, model: &Model) -> Vec<LocationId> {
+        let allows = |condition: &Expr, at: LocationId| truth_at(condition, at) != Some(false);
+        let mut left = model.locations.indices().filter(|&at| allows(&self.trigger, at)).collect_vec();
+        let mut places = BTreeSet::new();
+        while let Some(at) = left.pop() {
+            if allows(&self.condition, at) && places.insert(at) {
+                left.extend(jumps(model, at));
+            }
+        }
+        places.into_iter().collect()
+    }
+}
+
 pub struct Case {
     /// The processes that it speaks of, which have the first levels.
     pub witnesses: usize,
     /// What holds in the first state, and names no witness.
     pub start: Vec<Expr>,
+    /// The same of every state.
+    pub always: Vec<Expr>,
     pub region: Option<Region>,
     /// What holds in the last state, if the run comes to rest.
     pub at_rest: Expr,
@@ -143,10 +181,11 @@ pub fn cases(model: &Model, formula: &Temporal) -> Option<Vec<Case>> {
     let negation = formula.normal(false);
     let case = |(witnesses, parts): (usize, Vec<&Temporal>)| {
         let whole = Temporal::new(TemporalKind::All(parts.into_iter().cloned().collect()), formula.span);
-        let start = now(&whole).filter(|own| free_level(own).is_none()).map(|own| nested(&own, witnesses, 0));
+        let closed = |own: Expr| free_level(&own).is_none().then(|| nested(&own, witnesses, 0));
         Case {
             witnesses,
-            start: start.collect(),
+            start: now(&whole).filter_map(closed).collect(),
+            always: lasting(&whole).into_iter().filter_map(closed).collect(),
             region: region(&whole).filter(|_| witnesses <= 1),
             at_rest: nested(&in_the_end(model, &whole), witnesses, witnesses),
         }

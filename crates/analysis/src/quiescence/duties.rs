@@ -234,14 +234,14 @@ impl<'a> Runner<'a> {
 /// For each fair handler that takes no message: each process for which it is ready can run it to no effect.
 pub fn at_rest(model: &Model, settling: &Settling, level: usize) -> Vec<Expr> {
     let runner = Runner { model, level, sender: None, fields: &[] };
-        
+
     let fair = model.handlers.iter_enumerated().filter(|own| own.1.fairness != Fairness::Unfair);
     let chooses_nobody =
         |own: &Handler| model.fewest_processes() == 0 && (!own.parameters.is_empty() || own.trigger != Trigger::Action);
-        let fact = |(id, handler): (HandlerId, &Handler)| {
+    let fact = |(id, handler): (HandlerId, &Handler)| {
         let is_ready = all([runner.enables(handler)?, runner.has_partners(handler)?]);
         let body = any([is_ready.negation(), runner.changes_nothing(settling, id, ANSWERS)]);
-                let role = model.role_at(handler.location);
+        let role = model.role_at(handler.location);
         // Said of the one process of a single role, it lets the provers name a process that this one waits for.
         Some(match role.is_single {
             true => Expr::fold(Fold::Exists, level, all([is_at(level, role.locations.to_vec()), body])),

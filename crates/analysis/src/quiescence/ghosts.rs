@@ -6,7 +6,7 @@ use caloris_language::model::{
 };
 use itertools::Itertools;
 
-use super::cases::{Case, Region, nested};
+use super::cases::{Case, Region, nested, truth_at};
 use super::settling::Counted;
 use crate::ghosts::build::{all, any, compare, has, held, is_at, new};
 
@@ -16,6 +16,15 @@ fn var(id: VarId) -> Expr {
 
 fn raise(flag: VarId) -> Statement {
     Statement::Assign(flag, new(ExprKind::Bool(true)))
+}
+
+/// Lets no step start from a state that fails the condition.
+pub fn confine(model: &mut Model, condition: &Expr) {
+    for handler in &mut model.handlers {
+        if !matches!(handler.trigger, Trigger::Receive(event) if model.events[event].kind.is_synchronous()) {
+            handler.guard = Some(all(handler.guard.take().into_iter().chain([condition.clone()])));
+        }
+    }
 }
 
 /// A flag that is raised at the point from which a run keeps to its region, and another on the witness.
@@ -37,22 +46,28 @@ impl Watch {
         all([var(self.began)].into_iter().chain(self.witness.map(|id| held(model, 0, id))))
     }
 
-    /// Lets any process raise the flags. With `is_confined`, no step is then taken from outside the region.
+    /// That the witness is still there, which it always is in a run that keeps to the region.
+    pub fn has_witness(&self, model: &Model, level: usize) -> Option<Expr> {
+        self.witness.map(|id| Expr::fold(Fold::Exists, level, held(model, level, id)))
+    }
+
+    /// Lets any process raise the flags, and the witness lower its own as it jumps out of the region. With `is_confined`, no step is then taken from outside the region.
     pub fn follow(&self, model: &mut Model, Region { trigger, condition }: &Region, is_confined: bool) {
         let named = usize::from(self.witness.is_some());
         let inside = nested(condition, named, named);
         let inside = self
             .witness
             .map_or(inside.clone(), |id| Expr::fold(Fold::Forall, 0, any([held(model, 0, id).negation(), inside])));
-        for handler in model.handlers.iter_mut().filter(|_| is_confined) {
-            if !matches!(handler.trigger, Trigger::Receive(event) if model.events[event].kind.is_synchronous()) {
-                handler.guard = Some(all(handler
-                    .guard
-                    .take()
-                    .into_iter()
-                    .chain([any([var(self.began).negation(), inside.clone()])])));
-            }
+        if is_confined {
+            confine(model, &any([var(self.began).negation(), inside]));
         }
+        let lower = &mut |statement: &mut Statement| match (statement, self.witness) {
+            (Statement::Goto(target), Some(id)) if truth_at(condition, *target) == Some(false) => {
+                vec![Statement::Assign(id, new(ExprKind::Bool(false)))]
+            }
+            _ => Vec::new(),
+        };
+        model.handlers.iter_mut().flat_map(|own| &mut own.bodies).for_each(|body| Statement::rewrite(body, lower));
         let mut begins = nested(&all([trigger.clone(), condition.clone()]), named, named);
         begins.rewrite(&mut |part| match &mut part.kind {
             ExprKind::Bound(0) if named == 1 => part.kind = ExprKind::SelfId,
@@ -164,7 +179,7 @@ impl Arrivals {
     /// By the process of a level, to that of the next.
     pub fn was_sent(&self, model: &Model, level: usize) -> Expr {
         let is_other = compare(Comparison::Unequal, new(ExprKind::Bound(level)), new(ExprKind::Bound(level + 1)));
-                let ways = [
+        let ways = [
             (self.sent, has(&held(model, level, self.sent), level + 1)),
             (self.sent_to_all, all([held(model, level, self.sent_to_all), is_other])),
         ];

@@ -13,7 +13,7 @@ use caloris_language::Program;
 use caloris_language::model::{Assumption, Claim, Comparison, Expr, ExprKind, Fold, Model, Property, PropertyId};
 use itertools::iproduct;
 
-use crate::ghosts::build::{all, compare, held, new};
+use crate::ghosts::build::{all, any, compare, held, is_at, new};
 use cases::{Case, cases};
 use ghosts::{Arrivals, Owner, Watch};
 use settling::Settling;
@@ -49,7 +49,10 @@ pub fn claims(model: &Model, property: PropertyId) -> Option<Vec<Vec<Plan>>> {
         let can_watch = own.region.is_some();
         let rests = |laps| Plan { case, claim: Kind::Rests(laps), is_watched: can_watch, is_confined: can_watch };
         claims.extend((!settling.counted.is_empty()).then(|| (0..=MOST_LAPS).map(rests).collect()));
-        let watches = [(false, false), (true, false), (true, true)].into_iter().filter(|own| can_watch || !own.0);
+        let is_of_use = |&(is_watched, is_confined): &(bool, bool)| {
+            if is_watched { can_watch } else { !is_confined || !own.always.is_empty() }
+        };
+        let watches = iproduct!([false, true], [false, true]).filter(is_of_use);
         let excluded = |((is_watched, is_confined), has_arrivals, has_owner)| Plan {
             case,
             claim: Kind::Excluded { has_arrivals, has_owner },
@@ -72,6 +75,7 @@ fn excluded(
     let depth = case.witnesses;
     let mut facts =
         [case.at_rest.clone()].into_iter().chain(duties::at_rest(model, settling, depth)).collect::<Vec<_>>();
+    facts.extend(case.region.iter().filter(|_| depth == 1).map(|own| is_at(0, own.places(model))));
     if has_arrivals {
         let arrivals = Arrivals::add(model);
         facts.extend(duties::have_arrived(model, &arrivals, depth));
@@ -83,6 +87,11 @@ fn excluded(
 }
 
 impl Plan {
+    /// Whether its model has no ghost, so that a run which breaks the claim is a run of the first model, and ends at rest.
+    pub fn is_plain(self) -> bool {
+        !self.is_watched && self.claim == Kind::Excluded { has_arrivals: false, has_owner: false }
+    }
+
     /// A model in which the property's place is taken by the claim. Each run of the first model is one of it, but for ghosts.
     pub fn program(self, original: &Model, property: PropertyId) -> Option<Program> {
         let mut model = Model { bounds: Default::default(), ..original.clone() };
@@ -96,11 +105,9 @@ impl Plan {
         let claim = match self.claim {
             Kind::Rests(most) => {
                 let laps = ghosts::count(&mut model, &settling.counted, watch.as_ref(), most);
-                Expr::fold(
-                    Fold::Forall,
-                    0,
-                    compare(Comparison::AtMost, held(&model, 0, laps), new(ExprKind::Int(most))),
-                )
+                let is_few = compare(Comparison::AtMost, held(&model, 0, laps), new(ExprKind::Int(most)));
+                let is_gone = watch.as_ref().and_then(|own| own.has_witness(&model, 0)).map(Expr::negation);
+                any(is_gone.into_iter().chain([Expr::fold(Fold::Forall, 0, is_few)]))
             }
             Kind::Excluded { has_arrivals, .. } => {
                 excluded(&mut model, &case, &settling, (watch.as_ref(), has_arrivals, owner.as_ref()))
@@ -110,6 +117,7 @@ impl Plan {
         if let Some((watch, region)) = watch.zip(case.region.as_ref()) {
             watch.follow(&mut model, region, self.is_confined);
         }
+        case.always.iter().filter(|_| self.is_confined).for_each(|own| ghosts::confine(&mut model, own));
         model.assumptions.extend(case.start.into_iter().map(|condition| Assumption { text: None, condition }));
         // The formulas stay for their literals, which are constants of the domains.
         let read = |own: &Property| Some(Property { claim: Claim::always(own.liveness()?.at_rest()), ..own.clone() });

@@ -90,19 +90,18 @@ fn is_endless(model: &Model, statement: &Statement) -> bool {
     }
 }
 
+/// The other locations that a handler of this one can go to.
+pub fn jumps(model: &Model, at: LocationId) -> Vec<LocationId> {
+    let handlers = model.locations[at].handlers.iter().map(|&id| &model.handlers[id]);
+    handlers.flat_map(|own| (0..own.bodies.len()).flat_map(|body| own.targets(body))).filter(|&own| own != at).collect()
+}
+
 /// The edges that a depth-first walk finds to lead back. Every loop has one.
 fn back_edges(model: &Model) -> BTreeSet<(LocationId, LocationId)> {
-    let targets = |at: LocationId| {
-        let handlers = model.locations[at].handlers.iter().map(|&id| &model.handlers[id]);
-        handlers
-            .flat_map(|own| (0..own.bodies.len()).flat_map(|body| own.targets(body)))
-            .filter(|&own| own != at)
-            .collect_vec()
-    };
     let (mut back, mut is_open) = (BTreeSet::new(), index_vec![None; model.locations.len()]);
     let mut stack = model.roles.iter().map(|role| (role.initial, None)).collect_vec();
     while let Some((at, left)) = stack.pop() {
-        let mut left: Vec<LocationId> = left.unwrap_or_else(|| targets(at));
+        let mut left: Vec<LocationId> = left.unwrap_or_else(|| jumps(model, at));
         let target = left.pop();
         is_open[at] = Some(target.is_some());
         stack.extend(target.map(|_| (at, Some(left))));

@@ -144,7 +144,7 @@ impl<'a> Check<'_, 'a> {
             denials
                 .push(step.stands_by(me) & !any(self.table.bystanders(step.kind).into_iter().map(|class| now[class])));
         }
-                any(denials) & self.known_sizes()
+        any(denials) & self.known_sizes()
     }
 
     /// A row's guard can rest on how many win or lose, if a handler of the partition counts.

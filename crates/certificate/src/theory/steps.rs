@@ -372,7 +372,7 @@ impl<'r, 'a> Step<'r, 'a> {
         Transition { holds: all(holds), parties, duty, faults: outcome.faults, is_whole: all(is_whole), next }
     }
 
-        /// What holds of the sizes of a partition's sets, in any step in which `me` is among its members.
+    /// What holds of the sizes of a partition's sets, in any step in which `me` is among its members.
     pub fn sizes(&self, agreement: AgreementId, me: Term<'a>) -> Term<'a> {
         let (theory, declared) = (self.theory, &self.theory.model.agreements[agreement]);
         let size = |set: Term<'a>| theory.arena.fold(Operator::Count, |id| theory.contains(set, id));

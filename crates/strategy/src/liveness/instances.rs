@@ -8,7 +8,8 @@ use std::sync::Arc;
 
 use caloris_bdd::space::DISAGREEMENT;
 use caloris_evidence::{Confirmation, Evidence, Invariant, Proof};
-use caloris_language::model::{PropertyId, Temporal, TemporalKind};
+use caloris_language::interpret::Trace;
+use caloris_language::model::{Bounds, PropertyId, Temporal, TemporalKind};
 use caloris_language::{Coverage, Program};
 use caloris_limits::meter;
 use caloris_rich::FairCycles;
@@ -202,6 +203,24 @@ impl<'a> Instances<'a> {
             Err(stop) => self.refusal = Some(stop.to_string()).filter(|_| self.job.processes.is_some()),
         }
         true
+    }
+
+    /// Takes a run that knows no bounds as a counterexample, if it is in the scope, and is fair and breaks the property when it idles.
+    pub fn try_idling(&mut self, property: PropertyId, mut trace: Trace) {
+        let (model, job, processes) = (&self.program.model, self.job, trace.processes());
+        let steps = trace.steps().len();
+        let is_in_scope = job.domain.is_none()
+            && job.copies.is_none()
+            && matches!(&model.bounds, Bounds { within, queue: None, domains } if within.is_empty() && domains.is_empty())
+            && job.max_processes.is_none_or(|most| processes <= most);
+        let status = self.statuses.get_mut(&property).filter(|own| is_in_scope && own.wants(processes));
+        if let Some(status) = status
+            && trace.close(model, steps).is_ok()
+            && let Ok(found) = Counterexample::new(model, property, trace, false)
+        {
+            job.monitor.show_broken(&model.properties[property].name);
+            (status.found, self.has_start, self.has_fair_run) = (Some(Ok(found)), true, true);
+        }
     }
 
     pub fn is_broken(&self, property: PropertyId) -> bool {

@@ -18,9 +18,9 @@ use reductions::Reduction;
 /// The work for the other properties before liveness has its turn, which mostly decides them.
 const SAFETY_FIRST: u64 = 20_000_000;
 /// Where nothing says when to stop: the work for the instances, for the reductions, and for the other properties of a rich model.
-const INSTANCES: u64 = 60_000_000;
-const REDUCTIONS: u64 = 150_000_000;
-const SAFETY: u64 = 150_000_000;
+const INSTANCES: u64 = 25_000_000;
+const REDUCTIONS: u64 = 50_000_000;
+const SAFETY: u64 = 40_000_000;
 /// Small instances come first, since most properties that fail do so there. They get this much more for the warnings.
 const HEAD_START: u64 = 1_000_000;
 
@@ -44,10 +44,8 @@ impl Check<'_> {
             true => self.job.budget.unwrap_or(u64::MAX),
             false => self.job.budget.unwrap_or(INSTANCES),
         };
-        let (head_start, most) = (
-            if self.job.processes.is_some() { INSTANCES / 2 } else { HEAD_START },
-            self.job.budget.unwrap_or(REDUCTIONS),
-        );
+        let (head_start, most) =
+            (if self.job.processes.is_some() { INSTANCES } else { HEAD_START }, self.job.budget.unwrap_or(REDUCTIONS));
         loop {
             let proved =
                 self.reductions.iter().filter(|own| own.proof().is_some()).map(|own| own.property).collect::<Vec<_>>();
@@ -60,7 +58,11 @@ impl Check<'_> {
                 continue;
             }
             let Some(index) = reduction else { return };
-            self.reductions[index].advance(self.program, self.job, limits);
+            let reduction = &mut self.reductions[index];
+            reduction.advance(self.program, self.job, limits);
+            if let Some(trace) = reduction.suspect.take() {
+                self.instances.try_idling(reduction.property, trace);
+            }
             meter::poll();
         }
     }

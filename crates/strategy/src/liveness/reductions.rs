@@ -7,6 +7,7 @@ use caloris_analysis::quiescence::{Plan, claims};
 use caloris_bdd::space::Encoding;
 use caloris_evidence::{Confirmation, Evidence, Invariant, Proof};
 use caloris_language::Program;
+use caloris_language::interpret::Trace;
 use caloris_language::model::{Model, PropertyId};
 use caloris_limits::meter::Limits;
 use index_vec::IndexVec;
@@ -20,6 +21,8 @@ pub struct Reduction {
     /// The claims that are left, each with the plans that have not failed and their budgets. `None` if it cannot succeed.
     open: Option<Vec<VecDeque<(Plan, u64)>>>,
     proofs: Vec<Proof>,
+    /// A run to a state at rest that a claim fails in. It may break the property by idling there.
+    pub suspect: Option<Trace>,
     pub spent: u64,
     pub withdrawn: Vec<&'static str>,
 }
@@ -44,7 +47,7 @@ impl Reduction {
         let plans = |all: Vec<Plan>| all.into_iter().map(|own| (own, FIRST_BUDGET)).collect();
         let open =
             claims(model, property).filter(|all| !all.is_empty()).map(|all| all.into_iter().map(plans).collect());
-        Self { property, open, proofs: Vec::new(), spent: 0, withdrawn: Vec::new() }
+        Self { property, open, proofs: Vec::new(), suspect: None, spent: 0, withdrawn: Vec::new() }
     }
 
     pub fn is_open(&self) -> bool {
@@ -84,18 +87,6 @@ impl Reduction {
         let report = safety(&reduced, &job, limits);
         self.spent += report.work + 10_000;
         self.withdrawn.extend(report.withdrawn);
-        if std::env::var("DBG").is_ok() {
-            eprintln!(
-                "{} {plan:?} {} {}",
-                program.model.properties[self.property].name,
-                report.work,
-                match &report.answers[0].verdict {
-                    Verdict::Proved(p) => format!("proved {} {:?}", p.evidence.method(), p.confirmation),
-                    Verdict::Violated(v) => format!("violated {} {}", v.trace.processes(), v.trace.length()),
-                    Verdict::Unknown(u) => format!("{:?} {:?}", u.cause, u.feature),
-                }
-            );
-        }
         match report.answers.into_iter().next().map(|own| own.verdict) {
             Some(Verdict::Proved(proof)) => {
                 let bases = proof.bases.iter().map(|own| about(&reduced, own)).collect();
@@ -107,6 +98,7 @@ impl Reduction {
             {
                 claims[0].push_back((plan, 4 * budget))
             }
+            Some(Verdict::Violated(own)) if plan.is_plain() => self.suspect = Some(own.trace),
             Some(Verdict::Unknown(_) | Verdict::Violated(_)) | None => {}
         }
     }
