@@ -27,7 +27,8 @@ fuzz_target!(|bytes: &[u8]| {
     match itf::replay(model, bytes) {
         Ok(itf::Replay::Whole(_, state, None)) => assert!(is_initial(model, &state)),
         Ok(itf::Replay::Whole(length, state, Some(step))) => assert!(length > 0 && step.after == state),
-        Ok(itf::Replay::Broken(_, reason)) => assert!(!reason.is_empty()),
+        Ok(itf::Replay::Endless(trace)) => assert_eq!(trace.state(trace.repeats_from().unwrap()), trace.last()),
+        Ok(itf::Replay::Broken(_, reason) | itf::Replay::Unfair(reason)) => assert!(!reason.is_empty()),
         Err(error) => assert!(!error.message.is_empty()),
     }
 });

@@ -83,7 +83,7 @@ fn fails(text: &str, planted: Option<Plant>, tally: &mut Tally) -> bool {
 fn all_methods_agree_on_liveness() {
     let (cases, mut tally) = (setting("CALORIS_MODELS", 480) as usize / 4, Tally::new());
     for text in models().take(cases) {
-        assert!(!fails(&text, None, &mut tally), "{text}");
+        assert!(load(&text, None).is_some() && !fails(&text, None, &mut tally), "{text}");
     }
     println!("liveness: {tally:?}");
     assert!(["violated", "proved", "reduced"].iter().all(|own| tally[own] >= cases / 2), "{tally:?}");

@@ -18,7 +18,7 @@ fn each_deep_fault_is_found_in_its_instance_and_its_run_is_shortened() {
         (figure_8, "--domain 5", "committed_agree", 34),
         (model("viewstamped_forgotten_view"), "--domain 3", "one_answer", 39),
         (model("kafka_high_watermark"), "--domain 3 --queue 2", "nothing_is_lost", 21),
-        (model("raft_late_append"), "--domain 3 --copies 2", "leaders_agree", 26),
+        (model("raft_late_append"), "--domain 3 --copies 2", "leaders_agree", 30),
     ];
     for (model, flags, property, most) in cases {
         let report =

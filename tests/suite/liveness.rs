@@ -90,19 +90,20 @@ fn a_number_that_grows_for_ever_is_never_taken_for_progress() {
 
 #[test]
 fn a_run_that_rests_is_found_among_more_processes_than_a_search_holds() {
-    let model = "fair process P\nassume n >= 24\ninitial location A\n  on go where count(B) < 23 do goto B\nlocation B\n\
+    let model = "fair process P variables id x\nassume n >= 20\ninitial location A\n\
+        on go where count(B) < 19 && x == none do x := self; goto B\nlocation B\n\
         liveness ends: eventually never(A)";
     let report = piped("check - --json --no-confirm", model).exits(1).json();
     let run = &property(&report, "ends")["counterexample"];
-    assert_eq!(json!([run["processes"], run["loop"]]), json!([24, 23]));
+    assert_eq!(json!([run["processes"], run["loop"]]), json!([20, 19]));
 }
 
 #[test]
 fn a_formula_that_says_less_than_it_seems_to_draws_a_warning() {
     let warned =
         |formula: &str| codes(&piped(&format!("check - -n 2 --json --liveness '{formula}'"), DOOR).json(), "warnings");
-    assert_eq!(warned("never(Inside) => eventually locked"), json!(["first-state-only"]));
-    assert_eq!(warned("count(Inside) > 1 ~> locked"), json!(["vacuous-property"]));
+    assert_eq!(warned("never(Inside) => eventually locked"), json!([["first-state-only", 1]]));
+    assert_eq!(warned("count(Inside) > 1 ~> locked"), json!([["vacuous-property", 1]]));
     assert_eq!(warned("count(Inside) > 0 ~> locked"), json!([]));
 }
 

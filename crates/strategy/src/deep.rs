@@ -21,7 +21,7 @@ const DATA: u128 = 2;
 const HEAD_START: u64 = 2_000_000;
 /// An instance in which a handler has more choices than this is left to the methods that need not list them.
 const MOST_CHOICES: u64 = 1 << 12;
-/// A flat model has other methods, which do better past this level and on runs that are longer than this.
+/// A flat model has other methods, which do better past this level, and wherever runs get longer than this.
 const LAST_FLAT_LEVEL: u32 = LEVEL + 3;
 const LONGEST_FLAT_RUN: u64 = 2_000;
 
@@ -175,8 +175,7 @@ impl DeepSearches {
                 (self.latest, turn.has_start) =
                     ((task.processes, search.depth(), search.states()), search.states() > 0);
                 self.is_reducing |= search.has_hidden_messages();
-                let is_suited = program.is_rich() || search.depth() <= LONGEST_FLAT_RUN;
-                let is_left = goes_on && is_suited && !search.found().unbroken.is_empty();
+                let is_left = goes_on && !search.found().unbroken.is_empty();
                 // More values can add nothing to an instance in which none has run out so far.
                 let is_ample = is_whole(&program, search.instance(), search.found());
                 if !is_left || !is_ample || self.job.processes.is_none() {
@@ -193,6 +192,9 @@ impl DeepSearches {
             Ok(None) | Err(_) => {}
         }
         self.make_room();
+        if !program.is_rich() && self.latest.1 > LONGEST_FLAT_RUN {
+            self.tasks.clear();
+        }
         meter::tally(spent);
         turn
     }

@@ -22,7 +22,7 @@ fn handler(choices: &mut Choices<'_>, trigger: &str, places: &[&str]) -> String 
     let mark = choices.pick(&["", "", "fair ", "strongly fair ", "unfair "]);
     let mut statements = vec!["flag := true", "flag := !flag", "flag := false", "skip", "assert !gate", "send(note)"];
     statements.extend(match trigger {
-        "_" => &["gate := true", "gate := !gate", "send(call)", "if (!used) { used := true; send(token) }"][..],
+        "_" => &["gate := true", "gate := !gate", "CALL(call)", "if (!used) { used := true; send(token) }"][..],
         "recv(note)" => &["heard.add(note.sID)", "send(note, note.sID)"],
         _ => &[],
     });
@@ -83,5 +83,5 @@ pub fn model(choices: &[u8]) -> String {
         let (binder, depth) = (choices.pick(&["", "", "forall p in P: ", "exists p in P: "]), 1 + index / 2);
         text += &format!("liveness l{index}: {binder}{}\n", formula(choices, depth, !binder.is_empty()));
     }
-    text
+    text.replace("CALL", &format!("send{call}"))
 }

@@ -22,7 +22,7 @@ const PLAIN_LINES: usize = 2_000;
 #[derive(Default)]
 pub struct Caption {
     pub title: String,
-    /// The name and the text of the property that it breaks.
+    /// The kind and name, and the text, of the property that it breaks.
     pub property: Option<(String, String)>,
     /// What is wrong at the end, if anything.
     pub ending: String,
@@ -50,7 +50,7 @@ impl Caption {
                 property.name,
                 extent(model, end.0.processes(), length)
             ),
-            property: Some((property.name.clone(), text)),
+            property: Some((format!("{} {}", property.kind(), property.name), text)),
             ending: format!("{} is broken: {}", property.name, ending(model, end, property, breach)),
             culprits: breach.culprits.clone(),
             repeats_from: None,

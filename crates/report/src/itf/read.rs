@@ -322,7 +322,8 @@ impl<'a> Reader<'a> {
             _ => return malformed("`kind` to be internal, rendezvous, broadcast, delivery, partition or consensus"),
         };
         let name = step["action"].as_str().filter(|name| !name.is_empty()).map(text::normalize);
-        let listed = json["#meta"]["handlers"].as_array().into_iter().flatten().filter_map(Json::as_u64);
+        let listed =
+            json["#meta"]["handlers"].as_str().unwrap_or_default().split(' ').filter_map(|own| own.parse::<u64>().ok());
         let handlers =
             listed.filter(|&own| own < model.handlers.len() as u64).map(|own| (own as usize).into()).collect();
         Ok(Account { action, name, handlers, after, faults: step["faults"] == true })

@@ -246,7 +246,9 @@ impl<'a> Writer<'a> {
             json!({"index": self.index, "description": step.map_or("start".to_owned(), |step| headline(model, step))});
         // Two handlers can have the same effect, and only one of them be fair.
         if let Some(step) = step.filter(|_| self.has_loop) {
-            meta["handlers"] = step.parts.iter().filter_map(|own| own.outcome.handler).map(|id| id.index()).collect();
+            let mut handlers = step.parts.iter().filter_map(|own| own.outcome.handler).map(|id| id.index());
+            // Readers of ITF take only strings here.
+            meta["handlers"] = handlers.join(" ").into();
         }
         let process = |crowd: &Crowd| {
             let at = crowd.local.location;
