@@ -60,7 +60,9 @@ impl Lane {
         let outcome = meter::run(limits, || {
             meter::attempt(length.saturating_add(slack).min(most), || {
                 let mut goes_on = true;
-                while goes_on && findings.is_empty() && meter::work() - start < length {
+                // How deep a search has come is no news to the other methods.
+                let is_news = |own: &Finding| !matches!(own, Finding::Horizon(..));
+                while goes_on && !findings.last().is_some_and(is_news) && meter::work() - start < length {
                     meter::spend(8);
                     problem.job.monitor.show(self.method.activity(self.row.name));
                     goes_on = self.method.advance(board, &mut findings);
