@@ -28,7 +28,7 @@ pub struct Plan {
     claim: Kind,
     /// Whether a ghost notes the step at which the case begins to bind the run, and whether steps then have to keep to it.
     is_watched: bool,
-    is_confined: bool,
+    pub is_confined: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

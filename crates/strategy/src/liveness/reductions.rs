@@ -12,7 +12,7 @@ use caloris_language::model::{Model, PropertyId};
 use caloris_limits::meter::Limits;
 use index_vec::IndexVec;
 
-use crate::{Cause, Job, Monitor, Verdict, safety};
+use crate::{Cause, Confirm, Job, Monitor, Verdict, safety};
 
 const FIRST_BUDGET: u64 = 3_000_000;
 
@@ -99,7 +99,19 @@ impl Reduction {
                 claims[0].push_back((plan, 4 * budget))
             }
             Some(Verdict::Violated(own)) if plan.is_plain() => self.suspect = Some(own.trace),
-            Some(Verdict::Unknown(_) | Verdict::Violated(_)) | None => {}
+            // With ghosts it is no run of the model, but it tells with how many processes to look for one.
+            Some(Verdict::Violated(own)) => {
+                let plain =
+                    claims[0].iter().filter(|own| own.0.is_plain()).map(|own| own.0).max_by_key(|own| own.is_confined);
+                let Some(reduced) = plain.and_then(|own| own.program(&program.model, self.property)) else { return };
+                let job = Job { processes: Some(own.trace.processes()), confirm: Confirm::Skip, ..job };
+                let report = safety(&Arc::new(reduced), &job, limits);
+                self.spent += report.work;
+                if let Some(Verdict::Violated(own)) = report.answers.into_iter().next().map(|own| own.verdict) {
+                    self.suspect = Some(own.trace);
+                }
+            }
+            Some(Verdict::Unknown(_)) | None => {}
         }
     }
 }
