@@ -55,11 +55,18 @@ pub struct Evidence {
 }
 
 impl Evidence {
+    /// Evidence that is about another model, into which the one that was asked for has been turned.
+    pub fn wrapped(program: &Arc<Program>, inner: &Arc<Self>) -> Arc<Self> {
+        let invariant = Invariant::Flattened(Arc::clone(program), Arc::clone(inner));
+        Arc::new(Self { is_exact: false, ..Self::unchecked(inner.coverage, invariant) })
+    }
+
     /// A set that no verdict rests on, so that nothing is said of its sizes. One of an instance is its reachable set.
     pub fn unchecked(coverage: Coverage, invariant: Invariant) -> Self {
         let is_exact = matches!(coverage, Coverage::Exactly(_));
         Self { coverage, invariant, presence: None, is_exact, domains: IndexVec::new() }
     }
+
     /// The evidence itself, or what it wraps, with the flat model that this is then about.
     pub fn unwrapped(&self) -> (&Self, Option<&Program>) {
         if let Invariant::Flattened(flat, inner) = &self.invariant { (inner, Some(flat)) } else { (self, None) }

@@ -22,8 +22,8 @@ const PLAIN_LINES: usize = 2_000;
 #[derive(Default)]
 pub struct Caption {
     pub title: String,
-    /// The kind and name, and the text, of the property that it breaks.
-    pub property: Option<(String, String)>,
+    /// The name, the text and the kind of the property that it breaks.
+    pub property: Option<(String, String, &'static str)>,
     /// What is wrong at the end, if anything.
     pub ending: String,
     /// The crowds of the last state to mark.
@@ -50,7 +50,7 @@ impl Caption {
                 property.name,
                 extent(model, end.0.processes(), length)
             ),
-            property: Some((format!("{} {}", property.kind(), property.name), text)),
+            property: Some((property.name.clone(), text, property.kind())),
             ending: format!("{} is broken: {}", property.name, ending(model, end, property, breach)),
             culprits: breach.culprits.clone(),
             repeats_from: None,

@@ -299,7 +299,7 @@ function choose(index) {
   current = run.ending ? end : 0;
   outside = [...(run.steps.some(meetsEnvironment) ? ["environment"] : []), ...(run.common.length > 0 ? ["shared"] : [])];
   document.title = byId("title").textContent = run.title;
-  byId("property").textContent = run.property?.[1] ? `${run.property[0]}: ${run.property[1]}` : "";
+  byId("property").textContent = run.property?.[1] ? `${run.property[2]} ${run.property[0]}: ${run.property[1]}` : "";
   byId("property").hidden = !run.property?.[1];
   [...byId("runs").children].forEach((button, own) => button.setAttribute("aria-pressed", String(own === index)));
   drawDiagram();

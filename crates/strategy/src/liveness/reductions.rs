@@ -5,12 +5,11 @@ use std::sync::Arc;
 
 use caloris_analysis::quiescence::{Plan, claims};
 use caloris_bdd::space::Encoding;
-use caloris_evidence::{Confirmation, Evidence, Invariant, Proof};
+use caloris_evidence::{Confirmation, Evidence, Proof};
 use caloris_language::Program;
 use caloris_language::interpret::Trace;
 use caloris_language::model::{Model, PropertyId};
 use caloris_limits::meter::Limits;
-use index_vec::IndexVec;
 
 use crate::{Cause, Confirm, Job, Monitor, Verdict, safety};
 
@@ -29,17 +28,7 @@ pub struct Reduction {
 
 /// Evidence with the model that it is about.
 fn about(program: &Arc<Program>, inner: &Arc<Evidence>) -> Arc<Evidence> {
-    if inner.unwrapped().1.is_some() {
-        return Arc::clone(inner);
-    }
-    let invariant = Invariant::Flattened(Arc::clone(program), Arc::clone(inner));
-    Arc::new(Evidence {
-        coverage: inner.coverage,
-        invariant,
-        presence: None,
-        is_exact: false,
-        domains: IndexVec::new(),
-    })
+    if inner.unwrapped().1.is_some() { Arc::clone(inner) } else { Evidence::wrapped(program, inner) }
 }
 
 impl Reduction {

@@ -2,13 +2,12 @@
 
 use std::sync::Arc;
 
-use caloris_evidence::{Evidence, Invariant, Proof};
+use caloris_evidence::{Evidence, Proof};
 use caloris_language::Program;
 use caloris_language::flatten::{Flattening, flatten};
 use caloris_language::interpret::Trace;
 use caloris_language::model::{Feature, PropertyId};
 use caloris_limits::meter::Limits;
-use index_vec::IndexVec;
 
 use crate::{Answer, Cause, Counterexample, Job, Report, Verdict};
 
@@ -80,17 +79,7 @@ impl FlatProver {
         let mut wrapped: Vec<(Arc<Evidence>, Arc<Evidence>)> = Vec::new();
         let mut wrap = |inner: &Arc<Evidence>| {
             let known = wrapped.iter().position(|own| Arc::ptr_eq(&own.0, inner)).unwrap_or_else(|| {
-                let invariant = Invariant::Flattened(Arc::clone(&flattening.program), Arc::clone(inner));
-                wrapped.push((
-                    Arc::clone(inner),
-                    Arc::new(Evidence {
-                        coverage: inner.coverage,
-                        invariant,
-                        presence: None,
-                        is_exact: false,
-                        domains: IndexVec::new(),
-                    }),
-                ));
+                wrapped.push((Arc::clone(inner), Evidence::wrapped(&flattening.program, inner)));
                 wrapped.len() - 1
             });
             Arc::clone(&wrapped[known].1)
