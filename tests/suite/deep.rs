@@ -65,7 +65,8 @@ fn the_reachable_set_does_not_depend_on_the_cores() {
     let saved = |jobs: u8| {
         let flags = format!("--jobs {jobs} --bdd {} --dot {}", scratch.arg("set"), scratch.arg("set.dot"));
         let table = caloris(&format!("reach models/raft_log.mcy -n 2 --domain 3 {flags}")).exits(0).out;
-        (without_times(&table), read(scratch.path("set")), read(scratch.path("set.dot")))
+        // The width of a column depends on the time in it.
+        (without_times(&table).replace(' ', ""), read(scratch.path("set")), read(scratch.path("set.dot")))
     };
     let alone = saved(1);
     assert!(alone == saved(4));
