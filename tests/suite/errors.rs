@@ -157,3 +157,15 @@ fn every_code_is_in_the_manual() {
         .collect();
     assert!(codes.len() > 20 && codes.iter().all(|code| manual.contains(&format!("`{code}`"))), "{codes:?}");
 }
+
+#[test]
+fn a_location_of_another_role_is_named_with_its_owner() {
+    let roles = "process Client initial location Idle on _ do GOTO process Server initial location Serving";
+    for (statement, property) in [("goto Serving", ""), ("skip", "safety s: never(Client.Serving)")] {
+        let first = &errors(format!("{} {property}", roles.replace("GOTO", statement)))[0];
+        assert!(
+            first["message"].as_str().unwrap().starts_with("`Serving` is a location of Server, not of Client"),
+            "{first}"
+        );
+    }
+}

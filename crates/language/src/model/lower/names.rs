@@ -189,6 +189,19 @@ impl<'a> Lowering<'a> {
     }
 
     pub(super) fn location(&mut self, role: RoleId, name: Name<'a>) -> Option<LocationId> {
+        let has_it = |id: &RoleId| self.names.find(Kind::Location(*id), name.text).is_some();
+        let owners: Vec<_> = self.model.roles.indices().filter(has_it).collect();
+        if !owners.is_empty() && !owners.contains(&role) {
+            let owners: Vec<_> = owners.into_iter().map(|id| self.model.roles[id].name.as_str()).collect();
+            let own = &self.model.roles[role].name;
+            let message = format!("`{}` is a location of {}, not of {own}", name.text, owners.join(" and "));
+            let error = Diagnostic::new(Code::UnknownName, name.span, message);
+            let hint = format!(
+                "a process never leaves its role; name a location of {own}, or send an event that makes {} move",
+                owners.join(" or ")
+            );
+            return self.fail(error.hint(hint));
+        }
         if let Symbol::Location(id) = self.lookup(Kind::Location(role), name)? { Some(id) } else { None }
     }
 
