@@ -144,6 +144,7 @@ impl Arguments {
                     liveness: self.liveness.clone(),
                     ..self.bounds.overrides()
                 },
+                self.limits.for_reading(start),
             )
         });
         let select = |model: &Model| {
@@ -174,11 +175,11 @@ impl Arguments {
             self.save_certificate(&program, &job, &report, &bounds, console),
         ];
         let failures: Vec<Diagnostic> = saved.into_iter().filter_map(Result::err).collect();
-        // From here on Ctrl-C has nothing to save, and ends the command.
-        drop(bounds);
         if self.json {
             console.print_json(checked.json(&failures));
         } else {
+            // From here on Ctrl-C has nothing to save, and ends the command.
+            drop(bounds);
             console.stream_styled(|out| checked.write_text(out));
             report.warnings.iter().for_each(|warning| console.remark(&diagnostics::warning(&program.model, warning)));
         }

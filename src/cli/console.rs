@@ -4,6 +4,7 @@ use caloris_language::Overrides;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Instant;
 
 use caloris_language::Program;
 use caloris_limits::meter::Stop;
@@ -11,7 +12,7 @@ use caloris_report::{diagnostics, json, printable};
 use caloris_strategy::Job;
 use caloris_syntax::{Diagnostic, Rejection};
 
-use super::{Exit, input};
+use super::{Exit, input, limits};
 
 pub struct Console {
     /// The first failure to write a result.
@@ -44,7 +45,9 @@ impl Console {
         }
     }
 
+    /// A first Ctrl-C waits until the line is whole.
     pub fn print_json<'a>(&mut self, json: impl Into<json::Stream<'a>>) {
+        let _shield = limits::Shield::raise();
         self.stream(|out| json.into().write(out).and_then(|()| writeln!(out)));
     }
 
@@ -108,8 +111,9 @@ impl Console {
         input: &input::Arguments,
         others: Overrides,
         as_json: bool,
+        deadline: Option<Instant>,
     ) -> Result<Arc<Program>, Exit> {
-        input.open(path, others).map_err(|rejection| {
+        input.open(path, others, deadline).map_err(|rejection| {
             if as_json {
                 self.print_json(json::rejected(&rejection.source, &rejection.errors, &Job::default(), 0.0));
             }

@@ -38,7 +38,13 @@ enum Language {
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
     let start = Instant::now();
-    let program = console.load(&arguments.model, &arguments.input, arguments.bounds.overrides(), false)?;
+    let program = console.load(
+        &arguments.model,
+        &arguments.input,
+        arguments.bounds.overrides(),
+        false,
+        arguments.limits.for_reading(start),
+    )?;
     let processes = input::instance(&program.model, arguments.processes).map_err(|problem| console.refuse(problem))?;
     let job = Job { domain: arguments.bounds.domain(), copies: Some(arguments.copies), ..Job::default() };
     let text = arguments.limits.begin(start).run(|| match arguments.to {

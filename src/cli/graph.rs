@@ -27,7 +27,7 @@ enum Format {
 }
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
-    let program = console.load(&arguments.model, &arguments.input, Overrides::default(), false)?;
+    let program = console.load(&arguments.model, &arguments.input, Overrides::default(), false, None)?;
     console.print(&match arguments.format {
         Format::Dot => graph::dot(&program.model),
         Format::Mermaid => graph::mermaid(&program.model),

@@ -2,14 +2,15 @@
 
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Instant;
 
 use caloris_analysis::Scope;
 use caloris_language::model::{Model, PropertyId};
 use caloris_language::{Overrides, Program};
 use caloris_strategy::blame;
-use caloris_syntax::{Code, Diagnostic, Rejection, text};
+use caloris_syntax::{Code, Diagnostic, Rejection, limits, text};
 
-use super::numbers;
+use super::{numbers, pipe};
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -23,10 +24,12 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    /// `others` is what the command's other flags add to the model.
-    pub fn open(&self, path: &Path, others: Overrides) -> Result<Arc<Program>, Rejection> {
+    /// `others` is what the command's other flags add to the model. A pipe that is silent at `deadline` is unreadable.
+    pub fn open(&self, path: &Path, others: Overrides, deadline: Option<Instant>) -> Result<Arc<Program>, Rejection> {
         let overrides = Overrides { assumptions: self.assumptions.clone(), settings: self.settings.clone(), ..others };
-        Program::open(path, &overrides).map(Arc::new)
+        let name = path.to_string_lossy();
+        let bytes = pipe::open(path, deadline).and_then(|input| text::read_from(input, path, limits::FILE_BYTES));
+        Program::load(&name, &bytes.map_err(|error| Rejection::of_file(&name, error))?, &overrides).map(Arc::new)
     }
 }
 

@@ -24,7 +24,7 @@ pub struct Arguments {
     max_memory: Option<(usize, bool)>,
 }
 
-/// The least time that saving a result gets, since the work may have used up all of it.
+/// The least time that reading a model gets, and saving a result, since the work may have used up all of it.
 const GRACE: Duration = Duration::from_secs(2);
 
 /// While a job runs, Ctrl-C asks it to stop. At any other time, such as while waiting for standard
@@ -54,18 +54,20 @@ pub fn is_interrupted() -> bool {
 }
 
 /// While this lives, Ctrl-C is left to the work and to the report that follows it.
-pub struct Shield;
+pub struct Shield {
+    /// What Ctrl-C did before, since one shield can stand within another.
+    ended_process: bool,
+}
 
 impl Shield {
     pub fn raise() -> Self {
-        SIGNALS.ends_process.store(false, Relaxed);
-        Self
+        Self { ended_process: SIGNALS.ends_process.swap(false, Relaxed) }
     }
 }
 
 impl Drop for Shield {
     fn drop(&mut self) {
-        SIGNALS.ends_process.store(true, Relaxed);
+        SIGNALS.ends_process.store(self.ended_process, Relaxed);
     }
 }
 
@@ -78,6 +80,11 @@ pub struct Bounds {
 }
 
 impl Arguments {
+    /// Until when a pipe may take to bring the model.
+    pub fn for_reading(&self, start: Instant) -> Option<Instant> {
+        start.checked_add(self.timeout.unwrap_or(resources::DEFAULT_TIMEOUT).max(GRACE))
+    }
+
     /// The time counts from `start`.
     pub fn begin(&self, start: Instant) -> Bounds {
         if let Some((bytes, true)) = self.max_memory {
@@ -103,7 +110,7 @@ impl Bounds {
         Limits::new(self.deadline.map(|deadline| deadline.max(Instant::now() + GRACE)), usize::MAX, interrupt)
     }
 
-    /// For work that has nothing to save, and may wait on a pipe, where no request to stop would reach it.
+    /// For work that has nothing to save.
     pub fn ended_by_interrupt(self) -> Self {
         SIGNALS.ends_process.store(true, Relaxed);
         self

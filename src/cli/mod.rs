@@ -11,6 +11,7 @@ mod input;
 mod limits;
 mod lsp;
 mod numbers;
+mod pipe;
 mod progress;
 mod reach;
 mod regions;
@@ -158,5 +159,7 @@ pub fn main() -> ExitCode {
             Ok(Exit::Done)
         }
     });
-    console.finish(outcome.unwrap_or_else(|exit| exit)).into()
+    // Ctrl-C may have been put off until a line of JSON was whole.
+    let exit = if limits::is_interrupted() { Exit::Interrupted } else { outcome.unwrap_or_else(|exit| exit) };
+    console.finish(exit).into()
 }

@@ -80,7 +80,13 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
         .collect();
     files::vet(&outputs, &arguments.model).map_err(|error| console.fail(&arguments.model, error))?;
     console.is_displaced = outputs.iter().any(|path| files::is_dash(path));
-    let program = console.load(&arguments.model, &arguments.input, arguments.bounds.overrides(), arguments.json)?;
+    let program = console.load(
+        &arguments.model,
+        &arguments.input,
+        arguments.bounds.overrides(),
+        arguments.json,
+        arguments.limits.for_reading(start),
+    )?;
     let asked = arguments.processes.iter().flat_map(|sweep| &sweep.0);
     let sweep = match input::instance(&program.model, asked.clone().map(|range| *range.start()).min())
         .map_err(|problem| console.refuse(problem))?

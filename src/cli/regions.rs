@@ -30,7 +30,13 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
     let start = Instant::now();
-    let program = console.load(&arguments.model, &arguments.input, Overrides::default(), arguments.json)?;
+    let program = console.load(
+        &arguments.model,
+        &arguments.input,
+        Overrides::default(),
+        arguments.json,
+        arguments.limits.for_reading(start),
+    )?;
     let analyses = arguments.limits.begin(start).run(|| regions(&program)).map_err(|stop| {
         if arguments.json {
             console.print_json(

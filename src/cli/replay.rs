@@ -9,10 +9,9 @@ use std::time::Instant;
 use caloris_language::interpret::breach;
 use caloris_report::itf::{self, Replay};
 use caloris_report::{counted, printable, story};
-use caloris_syntax::text;
 
 use super::console::Console;
-use super::{Exit, Outcome, input, limits};
+use super::{Exit, Outcome, input, limits, pipe};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -45,11 +44,12 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
         &arguments.input,
         Overrides { liveness: arguments.liveness.clone(), ..Overrides::default() },
         false,
+        arguments.limits.for_reading(start),
     )?;
     let model = &program.model;
-    let file = text::open(&arguments.trace).map_err(|error| console.fail(&arguments.trace, error))?;
+
     let replayed = arguments.limits.begin(start).ended_by_interrupt().run(|| {
-        itf::replay(model, file).map(|replay| match replay {
+        itf::replay(model, pipe::open(&arguments.trace, None)?).map(|replay| match replay {
             Replay::Broken(0, reason) => {
                 (Exit::Violated, format!("the trace does not replay: at the start (state 0), {reason}\n"))
             }

@@ -87,7 +87,13 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
     let (began, path) = (Instant::now(), &arguments.model);
     let outputs: Vec<_> = arguments.trace.iter().map(|file| &*file.path).collect();
     files::vet(&outputs, path).map_err(|error| console.fail(path, error))?;
-    let program = console.load(path, &arguments.input, arguments.bounds.overrides(), false)?;
+    let program = console.load(
+        path,
+        &arguments.input,
+        arguments.bounds.overrides(),
+        false,
+        arguments.limits.for_reading(began),
+    )?;
     let program = arguments.bounds.domain().map_or(Arc::clone(&program), |size| Arc::new(program.bounded(Some(size))));
     let processes = input::instance(&program.model, arguments.processes).map_err(|problem| console.refuse(problem))?;
     let properties =

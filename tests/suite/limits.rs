@@ -155,3 +155,39 @@ fn a_memory_limit_without_a_unit_is_questioned() {
     caloris("check models/distreg.mcy --max-memory 512").exits(3).says("did you mean a unit, as in 512M?");
     assert_eq!(caloris("check models/distreg.mcy --max-memory 512M").exits(0).err, "");
 }
+
+#[test]
+fn the_time_limit_ends_a_wait_on_a_silent_pipe() {
+    use std::io::Write;
+    for (arguments, start, exit) in [
+        ("replay models/distreg.mcy -", "", 3),
+        ("replay models/distreg.mcy -", "{\"states\": [", 3),
+        ("check - --json", "process P", 2),
+    ] {
+        let mut waits = command(&format!("{arguments} --timeout 200ms"));
+        let mut child = waits.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+        let mut open = child.stdin.take().unwrap();
+        open.write_all(start.as_bytes()).unwrap();
+        let output = child.wait_with_output().unwrap();
+        assert_eq!(output.status.code(), Some(exit), "{arguments}");
+        assert!(String::from_utf8(output.stderr).unwrap().contains("the time limit was reached"));
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_leaves_a_line_of_json_whole() {
+    use std::io::Read;
+    let model = Scratch::new();
+    let text = "process P variables int[0, 3000] x on _ where x < 3000 do x := x + 1 safety s: forall p: p.x < 3000";
+    let mut check = command(&format!("check {} -n 1 --json", model.write("long.mcy", text)));
+    let mut child = check.stdout(Stdio::piped()).spawn().unwrap();
+    // The line is far longer than a pipe holds, so the command is in the middle of it.
+    let (mut stdout, mut line) = (child.stdout.take().unwrap(), vec![0; 1]);
+    stdout.read_exact(&mut line).unwrap();
+    interrupt(&child);
+    stdout.read_to_end(&mut line).unwrap();
+    assert!(line.len() > 1 << 18 && line.ends_with(b"\n"));
+    assert_eq!(serde_json::from_slice::<Json>(&line).unwrap()["verdict"], "violated");
+    assert_eq!(child.wait().unwrap().code(), Some(130));
+}

@@ -12,7 +12,7 @@ use crate::{Code, Diagnostic};
 /// DOS editors end a file with Ctrl-Z.
 pub const END_MARK: char = '\u{1a}';
 
-fn unreadable(path: &Path, error: &io::Error) -> Diagnostic {
+pub fn unreadable(path: &Path, error: &io::Error) -> Diagnostic {
     let shown = path.display();
     let message = match error.kind() {
         _ if path.is_dir() => format!("`{shown}` is a folder (a directory), not a file"),
@@ -33,8 +33,13 @@ pub fn open(path: &Path) -> Result<Box<dyn Read>, Diagnostic> {
 
 /// Reads what [`open`] opens, but never much more than `limit` bytes.
 pub fn read(path: &Path, limit: usize) -> Result<Vec<u8>, Diagnostic> {
+    read_from(open(path)?, path, limit)
+}
+
+/// Likewise, where `path` is open already.
+pub fn read_from(input: impl Read, path: &Path, limit: usize) -> Result<Vec<u8>, Diagnostic> {
     let mut bytes = Vec::new();
-    open(path)?.take(limit as u64 + 1).read_to_end(&mut bytes).map_err(|error| unreadable(path, &error))?;
+    input.take(limit as u64 + 1).read_to_end(&mut bytes).map_err(|error| unreadable(path, &error))?;
     if bytes.len() > limit { Err(too_long(limit)) } else { Ok(bytes) }
 }
 
