@@ -27,4 +27,5 @@ mod solvers;
 mod support;
 mod tools;
 mod traces;
+mod unknown;
 mod warnings;

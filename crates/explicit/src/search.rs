@@ -1,5 +1,6 @@
 //! Breadth-first search of one instance, up to symmetry.
 
+use caloris_language::model::LocationId;
 use std::sync::Arc;
 
 use caloris_analysis::sizes::Holdings;
@@ -213,6 +214,24 @@ impl Search {
             self.cursor += 1;
         }
         self.cursor < self.store.len()
+    }
+
+    /// For each location, whether some state so far has a process in it.
+    pub fn locations(&self) -> IndexVec<LocationId, bool> {
+        let mut reached: IndexVec<LocationId, bool> = self.machine.model().locations.iter().map(|_| false).collect();
+        let (mut left, mut frame) = (reached.len(), Frame::default());
+        // The first states and the last have most locations between them.
+        let (early, late) = (0..self.states() / 2, (self.states() / 2..self.states()).rev());
+        for index in itertools::interleave(late, early) {
+            self.store.load(index, &mut frame);
+            for at in self.machine.locations(&frame) {
+                left -= usize::from(!std::mem::replace(&mut reached[at], true));
+            }
+            if left == 0 {
+                break;
+            }
+        }
+        reached
     }
 
     /// The state that arrived as this number.

@@ -3,6 +3,7 @@
 pub mod check;
 pub mod diagnostics;
 pub mod graph;
+mod growth;
 pub mod html;
 pub mod itf;
 pub mod json;

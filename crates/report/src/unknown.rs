@@ -1,14 +1,15 @@
 //! An `unknown` in the user's terms: what was covered, what grew, and what to try.
 
+use std::ops::RangeInclusive;
+
 use caloris_language::Program;
-use caloris_language::domains::Carrier;
-use caloris_language::model::Model;
-use caloris_language::model::{Type, VarId};
+use caloris_language::model::{Model, VarId};
 use caloris_limits::meter::Stop;
 use caloris_smt::Failure;
 use caloris_strategy::{Activity, Bounded, Cause, Job, Undecided};
 use itertools::Itertools;
 
+use crate::growth::Weights;
 use crate::story::population;
 use crate::words::{counted, listed, printable};
 
@@ -22,6 +23,24 @@ pub struct Unknown<'a> {
 /// A model that has only single processes is searched with no others.
 fn searched(model: &Model, processes: u64) -> String {
     if processes == 0 { population(model, 0) } else { counted(processes, "process") }
+}
+
+/// Such as `up to 3 processes`, or `2, 4 or 7 to 9 processes`.
+fn sizes(model: &Model, all: &[RangeInclusive<u64>]) -> String {
+    const SHOWN: usize = 6;
+    let part = |own: &RangeInclusive<u64>| match own.end() - own.start() {
+        0 => vec![own.start().to_string()],
+        1 => vec![own.start().to_string(), own.end().to_string()],
+        _ => vec![format!("{} to {}", own.start(), own.end())],
+    };
+    match (all, all.iter().flat_map(part).collect_vec().split_last()) {
+        ([only], _) if only.start() == only.end() => searched(model, *only.end()),
+        ([only], _) if *only.start() == 1 => format!("up to {} processes", only.end()),
+        (_, Some((last, []))) => format!("{last} processes"),
+        (_, Some((last, rest))) if rest.len() > SHOWN => format!("{}, … or {last} processes", rest[..SHOWN].join(", ")),
+        (_, Some((last, rest))) => format!("{} or {last} processes", rest.join(", ")),
+        (_, None) => String::new(),
+    }
 }
 
 fn narrowed(model: &Model, bounded: &Bounded) -> String {
@@ -90,12 +109,8 @@ impl Unknown<'_> {
         if !matches!(self.undecided.cause, Cause::Limit(..) | Cause::Exhausted) {
             return None;
         }
-        let whole = match self.undecided.searched {
-            _ if self.job.processes.is_some() => None,
-            0 => None,
-            1 => Some("1 process".to_owned()),
-            most => Some(format!("up to {most} processes")),
-        };
+        let whole = (self.job.processes.is_none() && !self.undecided.sizes.is_empty())
+            .then(|| sizes(&self.program.model, &self.undecided.sizes));
         // A search that another one contains adds nothing.
         let is_contained = |own: &Bounded| {
             self.undecided.bounded.iter().any(|other| {
@@ -120,30 +135,33 @@ impl Unknown<'_> {
                 )
             }))
             .join("; nor with ");
-        match (parts.is_empty(), self.job.processes) {
-            (false, _) => Some(format!("no violation with {parts}")),
-            (true, None) => Some("no number of processes is known to be safe".to_owned()),
-            (true, Some(_)) => None,
+        match (parts.is_empty(), self.starved(), self.job.processes) {
+            (false, None, _) => Some(format!("no violation with {parts}")),
+            (false, Some(starved), _) => Some(format!("no violation with {parts}; {starved}")),
+            (true, Some(starved), _) => Some(format!("nothing; {starved}")),
+            (true, None, None) => Some("no number of processes is known to be safe".to_owned()),
+            (true, None, Some(_)) => None,
         }
     }
 
-    /// The variables that give a process the most states.
-    fn heaviest(&self) -> Vec<String> {
-        let (model, data) = (&self.program.model, &self.program.data);
-        let weight = |id: VarId| match model.variables[id].ty {
-            Type::Compound(_) => 32,
-            Type::IdSet => 16,
-            Type::Id => 4,
-            Type::Int(_) if data.domain(Carrier::Var(id)).is_some() => 4,
-            ty => ty.range().map_or(1, |range| range.size().ilog2()),
+    fn starved(&self) -> Option<String> {
+        let (model, starved) = (&self.program.model, self.undecided.starved.as_ref()?);
+        let places = match starved.locations.iter().take(3).map(|&at| model.location_title(at)).join(" or ") {
+            none if none.is_empty() => "some location is never reached".to_owned(),
+            places => format!("no process reaches {places}"),
         };
-        let heavy =
-            model.variables.indices().filter(|&id| weight(id) > 2).sorted_by_key(|&id| std::cmp::Reverse(weight(id)));
-        heavy
-            .take(3)
-            .map(|id| format!("`{}`", model.variables[id].name))
-            .chain(model.has_network().then(|| "the messages in flight".to_owned()))
-            .collect()
+        Some(format!(
+            "the searches of {} do not count, since within their bounds {places}",
+            sizes(model, &starved.sizes)
+        ))
+    }
+
+    fn weights(&self) -> Weights {
+        Weights::new(self.program, self.undecided.property, &self.job.properties)
+    }
+
+    fn names(&self, variables: &[VarId]) -> Vec<String> {
+        variables.iter().take(3).map(|&id| format!("`{}`", self.program.model.variables[id].name)).collect()
     }
 
     /// What made the work long.
@@ -158,7 +176,8 @@ impl Unknown<'_> {
             ("k", processes) => format!("the ways in which {} can stand to each other", counted(processes, "process")),
             _ => "the cases that a proof has to tell apart".to_owned(),
         };
-        let heaviest = self.heaviest();
+        let mut heaviest = self.names(&self.weights().needed);
+        heaviest.extend(self.program.model.has_network().then(|| "the messages in flight".to_owned()));
         Some(if heaviest.is_empty() { what } else { format!("{what}, above all through {}", listed(&heaviest)) })
     }
 
@@ -177,14 +196,18 @@ impl Unknown<'_> {
             Cause::Unconfirmed(_) => return vec!["leaving out --confirm, to accept the proof as it is".to_owned()],
             Cause::Limit(..) | Cause::Exhausted | Cause::StartUnknown => {}
         }
-        let size = undecided.bounded.last().map_or(undecided.searched, |own| own.processes).clamp(2, 4);
-        let scope = [
-            job.processes.is_none().then(|| format!("-n {size}")),
-            (job.domain.is_none() && !self.program.data.domains.is_empty()).then(|| "--domain 3".to_owned()),
-            (job.copies.is_none() && model.has_once_messages()).then(|| "--copies 1".to_owned()),
-            (model.bounds.queue.is_none() && model.has_queues()).then(|| "--queue 2".to_owned()),
-        ];
-        let scope = scope.into_iter().flatten().join(" ");
+        let flags = |own: Bounded| {
+            let flags = [
+                job.processes.is_none().then(|| format!("-n {}", own.processes)),
+                own.values.map(|count| format!("--domain {count}")),
+                own.copies.map(|count| format!("--copies {count}")),
+                own.queue.map(|most| format!("--queue {most}")),
+            ];
+            flags.into_iter().flatten().join(" ")
+        };
+        let is_safety = model.properties[undecided.property].liveness().is_none();
+        let has_grown = matches!(undecided.cause, Cause::Limit(Stop::Timeout | Stop::Memory, _));
+        let idle = if has_grown { self.names(&self.weights().idle) } else { Vec::new() };
         let advice = [
             (!undecided.solver_failures.is_empty()).then(|| {
                 match undecided.solver_failures.iter().all(|own| *own == Failure::Missing) {
@@ -195,10 +218,28 @@ impl Unknown<'_> {
                     )),
                 }
             }),
-            job.max_processes.map(|_| "a larger --max-processes, or none".to_owned()),
-            (!scope.is_empty()).then(|| format!("a narrower scope, such as {scope}")),
-            job.processes.filter(|&count| count > 2).map(|_| "a smaller -n".to_owned()),
-            (job.properties.len() > 2).then(|| "--property, to give one property all the time".to_owned()),
+            job.max_processes
+                .filter(|_| {
+                    job.processes.is_none() && matches!(undecided.cause, Cause::Exhausted | Cause::StartUnknown)
+                })
+                .map(|_| "a larger --max-processes, or none".to_owned()),
+            undecided.narrower.map(|own| {
+                format!("a narrower scope, such as {}, where a search ended and reached every location", flags(own))
+            }),
+            undecided.has_smaller.then(|| "a smaller -n".to_owned()),
+            undecided
+                .starved
+                .as_ref()
+                .filter(|_| undecided.narrower.is_none() && job.has_bounds(self.program))
+                .map(|_| "larger bounds, so that the whole model can run".to_owned()),
+            (!idle.is_empty()).then(|| {
+                format!("leaving out {}, which nothing reads, and whose values the search keeps apart", listed(&idle))
+            }),
+            (is_safety && !matches!(undecided.cause, Cause::StartUnknown))
+                .then(|| "writing a `lemma` that says why it holds, and running `caloris induct`".to_owned()),
+            // One search serves all properties, so only the methods that prove gain from having fewer.
+            (has_grown && job.properties.len() > 2 && undecided.feature.is_none())
+                .then(|| "--property, to give one property all the time".to_owned()),
             Some("`caloris simulate`, for long runs of larger systems".to_owned()),
         ];
         advice.into_iter().flatten().collect()

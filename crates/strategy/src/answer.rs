@@ -7,12 +7,13 @@ use caloris_language::Bound;
 use caloris_language::Program;
 use caloris_language::domains::DomainId;
 use caloris_language::interpret::{Breach, Trace};
-use caloris_language::model::{Feature, HandlerId};
+use caloris_language::model::{Feature, HandlerId, LocationId};
 use caloris_language::model::{Model, PropertyId};
 use caloris_limits::meter::Stop;
 use caloris_smt::{Failure, Solver};
 use caloris_syntax::Diagnostic;
 use caloris_warnings::Warning;
+use std::ops::RangeInclusive;
 
 use crate::{Activity, Job};
 
@@ -81,11 +82,28 @@ pub enum Cause {
     StartUnknown,
 }
 
+/// Searches that ended, and that count for nothing since their bounds kept part of the model from running.
+#[derive(Clone, Debug)]
+pub struct Starved {
+    /// Their numbers of processes.
+    pub sizes: Vec<RangeInclusive<u64>>,
+    /// What none of them reached.
+    pub locations: Vec<LocationId>,
+}
+
 #[derive(Clone, Debug)]
 pub struct Undecided {
+    pub property: PropertyId,
     pub cause: Cause,
     /// No run of up to this many processes breaks the property.
     pub searched: u64,
+    /// The numbers of processes up to that which have an initial state, and which no bound has starved.
+    pub sizes: Vec<RangeInclusive<u64>>,
+    pub starved: Option<Starved>,
+    /// The largest instance that was seen to end and to reach every location, as the flags that ask for it.
+    pub narrower: Option<Bounded>,
+    /// Under `-n`, whether an instance with fewer processes is known to have an initial state.
+    pub has_smaller: bool,
     /// The furthest searches of larger instances.
     pub bounded: Vec<Bounded>,
     /// How deep the searches got that did not end.
@@ -96,6 +114,26 @@ pub struct Undecided {
     pub solver_failures: Vec<Failure>,
     /// What keeps the methods for every n from a rich model.
     pub feature: Option<Feature>,
+}
+
+impl Undecided {
+    /// With nothing known of the property.
+    pub fn new(property: PropertyId, cause: Cause) -> Self {
+        Self {
+            property,
+            cause,
+            searched: 0,
+            sizes: Vec::new(),
+            starved: None,
+            narrower: None,
+            has_smaller: false,
+            bounded: Vec::new(),
+            horizons: Vec::new(),
+            suspect: None,
+            solver_failures: Vec::new(),
+            feature: None,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -3,6 +3,9 @@
 //! Soundness rests on this: a property is proved only once its evidence covers the whole scope.
 
 use crate::Horizon;
+use crate::finished::{Finished, Searches};
+use crate::suspects::{self, Suspects};
+use caloris_language::Program;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
 
@@ -33,8 +36,10 @@ pub enum Finding {
     Bounded(Bounded, Vec<PropertyId>),
     /// A search that is still going has found none so far.
     Horizon(Horizon, Vec<PropertyId>),
-    /// An abstraction could not rule out this state, which breaks the property.
-    Suspect(PropertyId, String),
+    /// What a search that has ended without breaking these properties has seen of the model.
+    Finished(Finished, Vec<PropertyId>),
+    /// Views could not rule out these states, which break the property.
+    Suspect(PropertyId, Suspects),
     /// Some instance in the scope has an initial state.
     Started,
     /// No solver answered a question that might have settled a property, for these reasons.
@@ -59,7 +64,9 @@ struct Status {
     obstacle: Option<String>,
     bounded: BTreeMap<u64, Bounded>,
     horizons: BTreeMap<u64, Horizon>,
-    suspect: Option<String>,
+    finished: Searches,
+    /// The latest of each method, the latest of all last.
+    suspects: Vec<(&'static str, Suspects)>,
 }
 
 #[derive(Default)]
@@ -135,7 +142,15 @@ impl Board {
             Finding::Horizon(horizon, properties) => properties.into_iter().for_each(|property| {
                 self.statuses.entry(property).or_default().horizons.insert(horizon.instance.processes, horizon);
             }),
-            Finding::Suspect(property, state) => self.statuses.entry(property).or_default().suspect = Some(state),
+            Finding::Finished(search, properties) => {
+                let search = Arc::new(search);
+                properties.into_iter().for_each(|id| self.statuses.entry(id).or_default().finished.add(&search));
+            }
+            Finding::Suspect(property, states) => {
+                let known = &mut self.statuses.entry(property).or_default().suspects;
+                known.retain(|own| own.0 != method);
+                known.push((method, states));
+            }
             Finding::Started => self.has_start = true,
             Finding::NoSolver(failures) => self.solver_failures = failures,
             Finding::Chose(encoding) => self.encoding = Some(encoding),
@@ -281,7 +296,7 @@ impl Board {
     }
 
     /// `cause` says what ended the work.
-    pub fn verdict(&self, property: PropertyId, cause: &Cause) -> Verdict {
+    pub fn verdict(&self, program: &Program, job: &Job, property: PropertyId, cause: &Cause) -> Verdict {
         let status = &self.statuses[&property];
         let cause = match (&status.counterexample, &status.obstacle, self.proof(status)) {
             (Some((counterexample, _)), ..) => return Verdict::Violated(counterexample.clone()),
@@ -312,14 +327,19 @@ impl Board {
             .copied()
             .filter(|own| self.scope.is_some() || own.processes > status.safe_through)
             .collect();
-        Verdict::Unknown(Undecided {
-            cause,
+        let is_proved = |own: &Status| own.counterexample.is_none() && self.proof(own).is_some();
+        let proved: Vec<_> = self.statuses.iter().filter(|own| is_proved(own.1)).map(|own| *own.0).collect();
+        // A state that breaks a property says nothing where the property has a proof that only lacks a start or a solver.
+        let is_shown = job.explains() && !proved.contains(&property);
+        let states = status.suspects.iter().map(|own| &own.1);
+        let undecided = Undecided {
             searched: status.safe_through,
             bounded,
             horizons: status.horizons.values().copied().filter(is_ahead).collect(),
-            suspect: status.suspect.clone(),
+            suspect: is_shown.then(|| suspects::shown(&program.model, states, property, &proved)).flatten(),
             solver_failures: self.solver_failures.clone(),
-            feature: None,
-        })
+            ..Undecided::new(property, cause)
+        };
+        Verdict::Unknown(status.finished.qualify(program, job, self.first_start, undecided))
     }
 }

@@ -153,8 +153,11 @@ pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report 
     if let Cause::Limit(stop, _) = &cause {
         report.stop = Some(stop.clone());
     }
-    report.answers =
-        job.properties.iter().map(|&property| Answer { property, verdict: board.verdict(property, &cause) }).collect();
+    report.answers = job
+        .properties
+        .iter()
+        .map(|&property| Answer { property, verdict: board.verdict(program, job, property, &cause) })
+        .collect();
     report.warnings.splice(0..0, caloris_warnings::in_text(&program.model).into_iter().filter(|_| !job.skip_warnings));
     (report.encoding, report.withdrawn) = (board.encoding, board.refused.into_iter().unique().collect());
     report

@@ -5,6 +5,7 @@ mod board;
 mod check;
 mod cutoffs;
 mod deep;
+mod finished;
 mod instances;
 mod lane;
 mod liveness;
@@ -15,10 +16,11 @@ pub mod resources;
 mod rich;
 mod scheduler;
 mod starts;
+mod suspects;
 mod table;
 mod traits;
 
-pub use answer::{Answer, Bounded, Cause, Counterexample, Horizon, Report, Undecided, Verdict};
+pub use answer::{Answer, Bounded, Cause, Counterexample, Horizon, Report, Starved, Undecided, Verdict};
 use caloris_language::Program;
 use caloris_limits::meter::Limits;
 pub use cutoffs::{domain_sizes, regions};
@@ -33,10 +35,12 @@ pub use table::{Shows, TABLE};
 pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report {
     // A model with only single roles is one instance.
     let job = &Job { processes: job.processes.or((program.model.fewest_processes() == 0).then_some(0)), ..job.clone() };
-    match job.properties.iter().any(|&id| program.model.properties[id].liveness().is_some()) {
+    let mut report = match job.properties.iter().any(|&id| program.model.properties[id].liveness().is_some()) {
         true => liveness::check(program, job, limits),
         false => safety(program, job, limits),
-    }
+    };
+    finished::note_smaller(program, job, &mut report);
+    report
 }
 
 /// For a job with no liveness property.

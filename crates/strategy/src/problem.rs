@@ -1,5 +1,6 @@
 //! What is asked, and what all methods share while they answer it.
 
+use caloris_language::Program;
 use std::num::NonZeroUsize;
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 
@@ -65,6 +66,21 @@ impl Job {
 
     pub(crate) fn show_confirming(&self) -> impl Fn(Solver, usize, usize) {
         |solver, answered, asked| self.monitor.show_confirming(Confirming { solver, answered, asked })
+    }
+
+    /// Whether anybody will read why a property is unknown. A check that only serves another skips its warnings too.
+    pub(crate) fn explains(&self) -> bool {
+        !self.skip_warnings
+    }
+
+    /// Whether a flag of the scope bounds anything in the model but its processes.
+    pub fn has_bounds(&self, program: &Program) -> bool {
+        let (model, bounds) = (&program.model, &program.model.bounds);
+        (self.domain.is_some() && !program.data.domains.is_empty())
+            || (self.copies.is_some() && model.has_once_messages())
+            || (bounds.queue.is_some() && model.has_queues())
+            || !bounds.within.is_empty()
+            || !bounds.domains.is_empty()
     }
 
     pub fn scope(&self) -> Scope {

@@ -32,6 +32,17 @@ pub struct Goals<'a> {
     pub all: BTreeSet<Goal>,
 }
 
+/// The locations that some run ought to reach: those that no property plainly forbids, and that a process can be sent to.
+pub fn expected_locations(model: &Model) -> Vec<LocationId> {
+    let forbidden: BTreeSet<_> =
+        model.properties.iter().filter_map(|property| property.formula()).flat_map(premises::forbidden).collect();
+    let targets = model.handlers.iter().flat_map(|own| {
+        (0..own.bodies.len()).flat_map(|body| own.targets(body)).filter(|&target| target != own.location)
+    });
+    let entered: BTreeSet<_> = targets.chain(model.roles.iter().map(|role| role.initial)).collect();
+    entered.difference(&forbidden).copied().collect()
+}
+
 impl<'a> Goals<'a> {
     pub fn new(model: &'a Model, properties: &[PropertyId]) -> Self {
         let forbidden: BTreeSet<_> =

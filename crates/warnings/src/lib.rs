@@ -13,6 +13,7 @@ mod survey;
 mod text;
 mod unmet;
 
+pub use goals::expected_locations;
 pub use text::in_text;
 
 use std::collections::BTreeMap;

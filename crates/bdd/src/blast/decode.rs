@@ -85,12 +85,39 @@ impl Blocks {
         shared.iter_enumerated().all(|(id, value)| self.variable(ones, 0, id).is_none_or(|own| own == *value))
     }
 
-    /// A view of `blocks` blocks as a condition in the model's terms, as far as its bits say.
-    pub fn describe(&self, ones: &[Var], blocks: usize) -> String {
+    /// Whether the bits leave out some of the variable's values.
+    pub fn erases(&self, variable: VarId) -> bool {
+        matches!(self.shape.coding(Carrier::Var(variable)), Coding::Erased | Coding::Datum { erased: true, .. })
+    }
+
+    /// What the bits say of a variable whose value they do not hold.
+    fn vaguely(&self, ones: &[Var], block: usize, variable: VarId) -> String {
+        match (self.shape.storage[variable], self.shape.coding(Carrier::Var(variable))) {
+            (Storage::Flag(field), _) if self.number(ones, block, field) == 1 => {
+                format!("{{{}, …}}", self.model().process_name(block as u64))
+            }
+            (Storage::Flag(_), _) => "{…}".to_owned(),
+            (Storage::Scalar(field), Coding::Datum { domain, size, .. })
+                if self.number(ones, block, field) + 1 < size =>
+            {
+                self.shape.slice.program.data.domains[domain].value(self.number(ones, block, field)).to_string()
+            }
+            _ => "some value".to_owned(),
+        }
+    }
+
+    /// A view of `blocks` blocks as a condition in the model's terms, as far as its bits say. The variables of `about`
+    /// are named even where the bits say little.
+    pub fn describe(&self, ones: &[Var], blocks: usize, about: &[VarId]) -> String {
         let model = self.model();
         let name = |block: usize| model.process_name(block as u64);
         let held = |block: usize, id: VarId| {
-            let shown = match (self.shape.storage[id], self.variable(ones, block, id)?) {
+            let Some(value) = self.variable(ones, block, id) else {
+                return about
+                    .contains(&id)
+                    .then(|| format!("{} = {}", model.variables[id].name, self.vaguely(ones, block, id)));
+            };
+            let shown = match (self.shape.storage[id], value) {
                 (Storage::Id { some, .. }, Value::Id(None)) if self.number(ones, block, some) == 1 => {
                     "another process".to_owned()
                 }

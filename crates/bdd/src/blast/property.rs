@@ -94,7 +94,9 @@ impl Blocks {
             .map(|field| value(field).less_than(&Word::constant((blocks - singles) as i128 + 1)));
         states = in_range.chain([self.shared_start(&frame)]).fold(states, |states, part| states.and(&part));
         model.assumptions.iter().fold(states, |states, own| {
-            states.and(&Violation { frame: &frame }.settled(frame.holds(&own.condition, Valuation::default())))
+            states.and(
+                &Violation { frame: &frame, is_sure: false }.settled(frame.holds(&own.condition, Valuation::default())),
+            )
         })
     }
 
@@ -120,7 +122,13 @@ impl Blocks {
         let enough =
             witnesses(model, formula).max(1).saturating_add(self.shape.singles() as u64).min(blocks as u64) as usize;
         let sight = if formula.atoms().into_iter().any(needs_all) { blocks } else { enough };
-        Violation { frame: &self.frame(sight) }.formula(formula, self.shape.singles())
+        Violation { frame: &self.frame(sight), is_sure: false }.formula(formula, self.shape.singles())
+    }
+
+    /// The states of `blocks` blocks in which any of them break `formula`, whatever is erased or out of sight.
+    /// No proof may use this.
+    pub fn sure_violation(&self, formula: &Formula, blocks: usize) -> Bdd {
+        Violation { frame: &self.frame(blocks), is_sure: true }.formula(formula, blocks)
     }
 
     /// The states in which `block` may be in `place`, with `blocks` blocks in sight. A condition that speaks of
@@ -186,6 +194,8 @@ impl Blocks {
 
 struct Violation<'a> {
     frame: &'a Frame<'a>,
+    /// Whether a reading must have its value. Else it is enough that it may.
+    is_sure: bool,
 }
 
 impl Violation<'_> {
@@ -244,6 +254,10 @@ impl Violation<'_> {
     /// Where `body` may have this value for the blocks `bound`. The processes that its tests point to are
     /// witnesses too, so they can be taken to be in sight.
     fn reading(&self, body: &Expr, bound: &[usize], value: bool) -> Bdd {
+        if self.is_sure {
+            let holds = self.frame.holds(body, Valuation { bound, ..Valuation::default() });
+            return self.settled(holds.iff(&Bdd::constant(!value))).not();
+        }
         let (frame, valuation) = (self.frame, Valuation { bound, is_witnessed: true, ..Valuation::default() });
         let pointers = pointers(frame.shape.model(), body).into_iter().filter(|_| !frame.sees_all());
         let hidden = Bdd::any(pointers.map(|pointer| frame.term(pointer, valuation).out_of_sight()));

@@ -17,11 +17,13 @@ mod views;
 mod widening;
 
 pub use alphabet::Alphabet;
+use caloris_language::model::LocationId;
 pub use choice::Chooser;
 pub use counter_system::CounterSystem;
 pub use counter_trace::crowds_of;
 pub use counting::CounterSpace;
 pub use fixpoint::Fixpoint;
+use index_vec::IndexVec;
 pub use layers::Layers;
 pub use presence::{Presence, PresenceSearch};
 pub use process::ProcessSpace;
@@ -62,6 +64,34 @@ impl Encoding {
 pub enum StateSet {
     Blocks(Arc<Blocks>, Bdd),
     Counters(Arc<CounterSystem>, Bdd),
+}
+
+impl StateSet {
+    /// For each location, whether some state of a whole instance has a process in it.
+    pub fn locations(&self) -> IndexVec<LocationId, bool> {
+        match self {
+            // Sets are symmetric, so the first ordinary process gets wherever any does.
+            Self::Blocks(blocks, set) => {
+                let (model, frame) = (blocks.model(), blocks.frame(1));
+                let is_reached = |at: LocationId| {
+                    let block = model.singles.iter().position(|&role| role == model.locations[at].role);
+                    let block = block.unwrap_or(model.singles.len());
+                    block < blocks.layout.blocks() && set.meets(&frame.at(block, at))
+                };
+                model.locations.indices().map(is_reached).collect()
+            }
+            Self::Counters(system, set) => {
+                let (classes, occupied) = (system.classes(), system.counters.occupied(set));
+                let mut reached: IndexVec<LocationId, bool> =
+                    classes.blocks.model().locations.iter().map(|_| false).collect();
+                classes
+                    .local()
+                    .filter(|&class| occupied[class])
+                    .for_each(|class| reached[classes.location(class)] = true);
+                reached
+            }
+        }
+    }
 }
 
 /// The result of one small unit of a fixpoint.

@@ -120,9 +120,11 @@ impl<'a> Checked<'a> {
                     "counterexample": null,
                     "reason": unknown.reason(),
                     "searched_processes": undecided.searched,
+                    "covered_processes": undecided.sizes.iter().map(|own| json!([own.start(), own.end()])).collect::<Json>(),
+                    "narrower_scope": undecided.narrower.as_ref().map(bounded),
                     "bounded_searches": undecided.bounded.iter().map(bounded).collect::<Json>(),
                     "complete_depths": undecided.horizons.iter().map(|own| merged(bounded(&own.instance), json!({"steps": own.steps}))).collect::<Json>(),
-"growth": unknown.growth(),
+                    "growth": unknown.growth(),
                     "not_ruled_out": undecided.suspect,
                     "advice": unknown.advice(),
                 }))

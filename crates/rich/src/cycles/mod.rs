@@ -9,10 +9,11 @@ mod product;
 mod tableau;
 
 use crate::steps::Stepper;
+use index_vec::{IndexVec, index_vec};
 use std::sync::Arc;
 
 use caloris_language::interpret::Trace;
-use caloris_language::model::Temporal;
+use caloris_language::model::{LocationId, Temporal};
 use caloris_language::{Instance, Program};
 use caloris_limits::meter;
 
@@ -53,6 +54,16 @@ impl FairCycles {
 
     pub fn depth(&self) -> u64 {
         self.graph.depth
+    }
+
+    /// For each location, whether one of those states has a process in it.
+    pub fn locations(&self) -> IndexVec<LocationId, bool> {
+        let machine = &self.crew.system.machine;
+        let mut reached = index_vec![false; self.crew.system.model().locations.len()];
+        for state in (0..self.states()).map(|number| self.graph.state(number as u32)) {
+            (0..machine.population).for_each(|process| reached[machine.location(&state, process)] = true);
+        }
+        reached
     }
 
     /// Whether a bound that nobody asked for has cut off a step.

@@ -3,6 +3,7 @@
 //! Soundness rests on this: an instance counts as safe only if no bound that was merely assumed has kept anything from it, and
 //! if it has a fair run.
 
+use crate::finished::{Finished, Searches};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -18,7 +19,7 @@ use caloris_warnings::Warning;
 use itertools::Itertools;
 
 use crate::instances::{at_level, lacks_choices, narrowing, next_level};
-use crate::{Activity, Bounded, Cause, Counterexample, Job};
+use crate::{Activity, Bounded, Cause, Counterexample, Job, Undecided};
 
 const UNIT: u64 = 50_000;
 /// An instance is first looked at with this many states, and then each time that they have grown eightfold.
@@ -42,6 +43,7 @@ struct Status {
     found: Option<Result<Counterexample, Cause>>,
     safe: BTreeSet<u64>,
     bounded: BTreeMap<u64, Bounded>,
+    finished: Searches,
 }
 
 pub struct Instances<'a> {
@@ -130,10 +132,18 @@ impl<'a> Instances<'a> {
     }
 
     /// Returns whether it holds all runs of its processes.
-    fn conclude(&mut self, search: &FairCycles, level: u32) -> bool {
-        let instance = search.instance();
+    fn conclude(&mut self, search: &mut FairCycles, level: u32) -> bool {
+        let instance = &search.instance().clone();
         let is_whole = !search.is_tight() && !lacks_choices(self.program, instance);
+        let is_wanted = self.statuses.values().any(|own| own.wants(instance.processes));
+        let finished = (is_wanted && self.job.explains() && !(is_whole && self.job.processes.is_some())).then(|| {
+            let mut finished = Finished::of(self.program, (instance, level), is_whole, search.locations());
+            let has_fair_run = || meter::attempt(u64::MAX, || search.has_run(self.statuses.len())) == Ok(true);
+            finished.is_conclusive = meter::uncounted(has_fair_run);
+            Arc::new(finished)
+        });
         for status in self.statuses.values_mut().filter(|own| own.wants(instance.processes)) {
+            finished.iter().for_each(|own| status.finished.add(own));
             match is_whole {
                 true => _ = status.safe.insert(instance.processes),
                 false => status
@@ -196,8 +206,8 @@ impl<'a> Instances<'a> {
         (task.rank, self.work) = (task.rank + work, self.work + work);
         match turn {
             Ok((search, true)) => self.tasks.push(Task { search: Some(search), ..task }),
-            Ok((search, false)) => {
-                let is_whole = self.conclude(&search, task.level);
+            Ok((mut search, false)) => {
+                let is_whole = self.conclude(&mut search, task.level);
                 self.follow(&task, is_whole);
             }
             Err(stop) => self.refusal = Some(stop.to_string()).filter(|_| self.job.processes.is_some()),
@@ -252,12 +262,11 @@ impl<'a> Instances<'a> {
         !self.has_fair_run && self.job.processes.is_some_and(|own| self.whole.contains(&own))
     }
 
-    pub fn covered(&self, property: PropertyId) -> (u64, Vec<Bounded>) {
+    pub fn undecided(&self, property: PropertyId, cause: Cause) -> Undecided {
         let status = &self.statuses[&property];
-        (
-            status.searched(),
-            status.bounded.values().copied().filter(|own| !status.safe.contains(&own.processes)).collect(),
-        )
+        let bounded = status.bounded.values().copied().filter(|own| !status.safe.contains(&own.processes)).collect();
+        let undecided = Undecided { searched: status.searched(), bounded, ..Undecided::new(property, cause) };
+        status.finished.qualify(self.program, self.job, 1, undecided)
     }
 
     pub fn warnings(&self) -> Vec<Warning> {

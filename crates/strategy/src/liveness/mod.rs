@@ -68,7 +68,8 @@ impl Check<'_> {
     }
 
     fn verdict(&self, property: PropertyId, cause: &Cause) -> Verdict {
-        let reduced = self.reductions.iter().find(|own| own.property == property).and_then(Reduction::proof);
+        let reduction = self.reductions.iter().find(|own| own.property == property);
+        let reduced = reduction.and_then(Reduction::proof);
         let missing = "a search for fair cycles has no certificate".to_owned();
         let is_every_n = self.program.model.fewest_processes() == 0 && self.job.confirm == Confirm::Usual;
         let cause = match (self.instances.violation(property), reduced, self.instances.proof(property)) {
@@ -85,16 +86,8 @@ impl Check<'_> {
             }
             _ => cause.clone(),
         };
-        let (searched, bounded) = self.instances.covered(property);
-        Verdict::Unknown(Undecided {
-            cause,
-            searched,
-            bounded,
-            horizons: Vec::new(),
-            suspect: None,
-            solver_failures: Vec::new(),
-            feature: None,
-        })
+        let solver_failures = reduction.map_or(Vec::new(), |own| own.solver_failures.clone());
+        Verdict::Unknown(Undecided { solver_failures, ..self.instances.undecided(property, cause) })
     }
 }
 

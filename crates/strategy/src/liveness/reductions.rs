@@ -1,5 +1,6 @@
 //! Has the claims proved that a liveness property is reduced to. Each tries its plans in turn, with more work each time round.
 
+use caloris_smt::Failure;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
@@ -24,6 +25,7 @@ pub struct Reduction {
     pub suspect: Option<Trace>,
     pub spent: u64,
     pub withdrawn: Vec<&'static str>,
+    pub solver_failures: Vec<Failure>,
 }
 
 /// Evidence with the model that it is about.
@@ -36,7 +38,15 @@ impl Reduction {
         let plans = |all: Vec<Plan>| all.into_iter().map(|own| (own, FIRST_BUDGET)).collect();
         let open =
             claims(model, property).filter(|all| !all.is_empty()).map(|all| all.into_iter().map(plans).collect());
-        Self { property, open, proofs: Vec::new(), suspect: None, spent: 0, withdrawn: Vec::new() }
+        Self {
+            property,
+            open,
+            proofs: Vec::new(),
+            suspect: None,
+            spent: 0,
+            withdrawn: Vec::new(),
+            solver_failures: Vec::new(),
+        }
     }
 
     pub fn is_open(&self) -> bool {
@@ -76,7 +86,13 @@ impl Reduction {
         let report = safety(&reduced, &job, limits);
         self.spent += report.work + 10_000;
         self.withdrawn.extend(report.withdrawn);
-        match report.answers.into_iter().next().map(|own| own.verdict) {
+        let verdict = report.answers.into_iter().next().map(|own| own.verdict);
+        if let Some(Verdict::Unknown(own)) = &verdict
+            && !own.solver_failures.is_empty()
+        {
+            self.solver_failures.clone_from(&own.solver_failures);
+        }
+        match verdict {
             Some(Verdict::Proved(proof)) => {
                 let bases = proof.bases.iter().map(|own| about(&reduced, own)).collect();
                 self.proofs.push(Proof { evidence: about(&reduced, &proof.evidence), bases, ..proof });

@@ -2,11 +2,13 @@
 //!
 //! Soundness rests on [`Attempt::proved`]. The earlier looks only save work.
 
+use crate::suspects::Suspects;
 use caloris_analysis::Coverage;
 use caloris_bdd::blast::Extension;
 use caloris_bdd::space::{Fixpoint, Goal};
 use caloris_encodings::bdd::Bdd;
 use caloris_language::model::PropertyId;
+use std::sync::Arc;
 
 use crate::board::Finding;
 
@@ -52,7 +54,8 @@ impl Attempt {
 
     fn suspect(&self, property: PropertyId, states: &Bdd, blocks: usize) -> Option<Finding> {
         let is_of_views = matches!(self.fixpoint.coverage, Coverage::From(_));
-        Some(Finding::Suspect(property, self.fixpoint.blocks.describe(&states.pick().filter(|_| is_of_views)?, blocks)))
+        let suspects = || Suspects { blocks: Arc::clone(&self.fixpoint.blocks), states: states.clone(), count: blocks };
+        is_of_views.then(|| Finding::Suspect(property, suspects()))
     }
 
     pub fn drop_broken(&mut self, findings: &mut Vec<Finding>) {

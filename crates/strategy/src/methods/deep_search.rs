@@ -2,6 +2,7 @@
 //!
 //! Soundness rests on this: an instance counts as safe only if no bound that was merely assumed has kept anything from it.
 
+use crate::finished::Finished;
 use std::sync::Arc;
 
 use caloris_bdd::space::Encoding;
@@ -39,8 +40,14 @@ impl Method for DeepSearch {
         }));
         if let Some((search, level)) = turn.ended.filter(|own| own.0.states() > 0) {
             let (instance, unbroken) = (search.instance(), search.found().unbroken.clone());
+            let is_whole = is_whole(program, instance, search.found());
+
+            if job.explains() && !instance.assumed.is_empty() {
+                let finished = Finished::of(program, (instance, level), false, search.found().reached.clone());
+                findings.push(Finding::Finished(finished, unbroken.clone()));
+            }
             // A proof for every n has its smallest instances confirmed, which takes a solver long for a list of states.
-            if job.processes.is_some() && is_whole(program, instance, search.found()) {
+            if job.processes.is_some() && is_whole {
                 let proved = unbroken.into_iter().map(|property| (property, None)).collect();
                 findings.extend([
                     Finding::Invariant(evidence(program, instance), proved),

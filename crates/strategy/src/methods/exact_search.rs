@@ -2,6 +2,7 @@
 //!
 //! Soundness rests on this: an instance counts as safe only once its sizes are confirmed.
 
+use crate::finished::Finished;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
@@ -197,6 +198,14 @@ impl ExactSearch {
             instance.fixpoint_work += meter::work() - start;
             instance.unchecked.extend((!new.is_false()).then_some(new));
             return Next::Continue;
+        }
+        if self.problem.job.explains() && (instance.is_tight || self.problem.job.processes.is_none()) {
+            let reached = meter::uncounted(|| instance.space.invariant().locations());
+            let finished = match instance.is_tight {
+                true => Finished::tight(&self.problem.slice.program, &self.sizes, processes, reached),
+                false => Finished::whole(processes, reached),
+            };
+            findings.push(Finding::Finished(finished, instance.unbroken.clone()));
         }
         findings.push(if instance.is_tight {
             let (values, copies) = self.sizes.bounds();

@@ -3,6 +3,7 @@
 //! Soundness rests on this: an instance counts as safe only once its sizes are confirmed.
 
 use crate::Horizon;
+use crate::finished::Finished;
 use std::sync::Arc;
 
 use caloris_analysis::Coverage;
@@ -71,6 +72,17 @@ impl ExplicitSearch {
         true
     }
 
+    fn finished(&self, search: &Search, conclusion: &Finding) -> Option<Finding> {
+        let (program, job) = (&self.problem.slice.program, &self.problem.job);
+        let finished = match conclusion {
+            _ if !job.explains() => return None,
+            Finding::Bounded(..) => Finished::tight(program, &self.sizes, self.at.0, search.locations()),
+            _ if job.processes.is_some() => return None,
+            _ => Finished::whole(self.at.0, search.locations()),
+        };
+        Some(Finding::Finished(finished, search.unbroken.clone()))
+    }
+
     /// What a search that has ended shows. Its scalarsets get the least sizes that its states confirm.
     fn conclusion(&self, search: &Search) -> Finding {
         let (processes, held) = (self.at.0, Holding(&search.held, self.sizes.copies()));
@@ -128,6 +140,7 @@ impl Method for ExplicitSearch {
         if let Some(search) = self.search.take_if(|search| !goes_on || search.unbroken.is_empty()) {
             let conclusion = (!search.unbroken.is_empty()).then(|| self.conclusion(&search));
             self.order.finish(self.at, self.work, !matches!(conclusion, Some(Finding::Invariant(..))));
+            findings.extend(conclusion.as_ref().and_then(|own| self.finished(&search, own)));
             findings.extend(conclusion);
             findings.extend(self.problem.job.processes.map(|_| Finding::Chose(Encoding::Process)));
         }

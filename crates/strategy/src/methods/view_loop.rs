@@ -3,6 +3,8 @@
 //! Soundness rests on this: a finished set of views counts only once its domain sizes are confirmed,
 //! and covers only systems of k processes or more.
 
+use crate::finished::Finished;
+use index_vec::index_vec;
 use std::sync::Arc;
 
 use caloris_analysis::Coverage;
@@ -167,6 +169,11 @@ impl<K: ViewKind> Method for ViewLoop<K> {
             let domains = self.kind.sizes().map_or(&self.problem.sizes, |sizes| sizes).confirmations(&abstraction);
             let evidence = Evidence { coverage, invariant, presence: self.kind.presence(), is_exact: false, domains };
             let proved = attempt.proved(findings);
+            // An abstraction may reach more than the model does, so all that it shows is that there is no start.
+            if let (Coverage::Exactly(processes), true) = (coverage, fixpoint.reached.is_false()) {
+                let empty = Finished::whole(processes, index_vec![false; self.problem.model().locations.len()]);
+                findings.push(Finding::Finished(empty, proved.iter().map(|own| own.0).collect()));
+            }
             findings.push(Finding::Invariant(evidence, proved));
             self.end(coverage);
         }

@@ -1,5 +1,6 @@
 //! Gives the flat form of a rich model to the methods for every n, with twice the work each time.
 
+use caloris_smt::Failure;
 use std::sync::Arc;
 
 use caloris_evidence::{Evidence, Proof};
@@ -21,6 +22,7 @@ pub struct FlatProver {
     spurious: Vec<PropertyId>,
     pub spent: u64,
     pub withdrawn: Vec<&'static str>,
+    pub solver_failures: Vec<Failure>,
 }
 
 impl FlatProver {
@@ -33,6 +35,7 @@ impl FlatProver {
             spurious: Vec::new(),
             spent: 0,
             withdrawn: Vec::new(),
+            solver_failures: Vec::new(),
         }
     }
 
@@ -86,6 +89,11 @@ impl FlatProver {
         };
         let mut decided = Vec::new();
         for Answer { property, verdict } in answers {
+            if let Verdict::Unknown(own) = &verdict
+                && !own.solver_failures.is_empty()
+            {
+                self.solver_failures.clone_from(&own.solver_failures);
+            }
             let verdict = match verdict {
                 Verdict::Proved(proof) => Some(Verdict::Proved(Proof {
                     evidence: wrap(&proof.evidence),

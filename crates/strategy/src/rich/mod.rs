@@ -6,6 +6,7 @@
 mod flat;
 
 use crate::Horizon;
+use crate::finished::{Finished, Searches};
 use caloris_bdd::space::DISAGREEMENT;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -50,6 +51,7 @@ struct Status {
     safe: BTreeSet<u64>,
     bounded: BTreeMap<u64, Bounded>,
     horizons: BTreeMap<u64, Horizon>,
+    finished: Searches,
     obstacle: Option<Cause>,
     /// Whether no run of as many processes is shorter than its counterexample.
     is_nearest: bool,
@@ -159,8 +161,10 @@ impl Check<'_> {
         let (is_whole, processes) = (instances::is_whole(self.program, instance, found), instance.processes);
         let (bounded, evidence) = (narrowing(instance, level), Arc::new(instances::evidence(self.program, instance)));
         self.cuts.extend(asked_cuts(instance, found));
+        let finished = Arc::new(Finished::of(self.program, (instance, level), is_whole, found.reached.clone()));
         for &property in &found.unbroken {
             let status = self.statuses.entry(property).or_default();
+            status.finished.add(&finished);
             status.horizons.retain(|_, own| {
                 own.instance.processes != processes || !(is_whole || own.instance.values <= bounded.values)
             });
@@ -419,15 +423,10 @@ impl Check<'_> {
         let bounded = status.bounded.values().copied().filter(|own| !status.safe.contains(&own.processes)).collect();
         let horizons =
             status.horizons.values().copied().filter(|own| !status.safe.contains(&own.instance.processes)).collect();
-        Verdict::Unknown(Undecided {
-            cause,
-            searched,
-            bounded,
-            horizons,
-            suspect: None,
-            solver_failures: Vec::new(),
-            feature,
-        })
+        let solver_failures = self.flat.as_ref().map_or(Vec::new(), |own| own.solver_failures.clone());
+        let undecided =
+            Undecided { searched, bounded, horizons, solver_failures, feature, ..Undecided::new(property, cause) };
+        Verdict::Unknown(status.finished.qualify(self.program, self.job, 1, undecided))
     }
 }
 
