@@ -108,3 +108,8 @@ fn the_library_confirms_too() {
     assert_eq!(checked_by(caloris::Options::default().confirm(true)).as_deref(), Some("z3"));
     assert_eq!(checked_by(caloris::Options::default().confirm(false)), None);
 }
+
+#[test]
+fn a_silent_solver_makes_way_even_where_a_confirmation_is_insisted_on() {
+    check(&[("z3", "sleep 600"), ("cvc5", &answering("echo unsat"))], "--confirm").exits(0).says("confirmed by cvc5");
+}

@@ -39,6 +39,55 @@ fn the_second_solver_is_asked_if_the_first_fails() {
     run(&mut with_solvers(&scratch, &scripts, ""), b"").exits(0).says("by flows");
 }
 
+#[test]
+fn the_second_solver_is_asked_if_the_first_gives_up_or_hangs() {
+    for z3 in ["echo sat; echo unknown", "sleep 600"] {
+        let (scratch, scripts) = (Scratch::new(), [("z3", z3), ("cvc5", "echo sat; echo unsat")]);
+        run(&mut with_solvers(&scratch, &scripts, ""), b"").exits(0).says("by flows");
+    }
+}
+
+#[test]
+fn other_methods_go_on_beside_a_solver_that_hangs() {
+    for z3 in ["sleep 600", "echo sat; sleep 600"] {
+        let scratch = Scratch::new();
+        let script = format!("touch {}; {z3}", scratch.arg("asked"));
+        let mut check =
+            crate::support::with_solvers(&scratch, &[("z3", &script)], "check models/paxos.mcy --no-confirm");
+        run(&mut check, b"").exits(0).says("agreement proved by clauses");
+        assert!(scratch.path("asked").exists());
+    }
+}
+
+#[test]
+fn an_unknown_gives_the_cause_of_a_failure_in_the_words_of_the_solver() {
+    // A record makes the model rich, and its flat form then needs the solver.
+    let rich = read(MODEL).replacen("variables", "record Note { bool seen }\nvariables Note note", 1);
+    for (script, cause) in [
+        ("echo 'cannot create temporary file' >&2; exit 1", "z3 said `cannot create temporary file`"),
+        ("echo sat; echo 'WARNING: out of luck' >&2; echo unsat", "z3 said `WARNING: out of luck`"),
+        ("kill -s SEGV $$", "z3 ended with signal: 11"),
+    ] {
+        for model in [&read(MODEL), &rich] {
+            let (scratch, arguments) = (Scratch::new(), "check - --no-confirm --max-processes 2");
+            let mut check = crate::support::with_solvers(&scratch, &[("z3", script)], arguments);
+            assert!(!run(&mut check, model.as_bytes()).exits(3).says(cause).out.contains("install"));
+        }
+    }
+    let scratch = Scratch::new();
+    let mut check = with_solvers(&scratch, &[("z3", "")], "--max-processes 2");
+    scratch.write("z3", format!("#!{}\n", "/no/such/shell"));
+    assert!(!run(&mut check, b"").exits(3).says("the interpreter or loader that it names").out.contains("install"));
+    run(&mut with_solvers(&Scratch::new(), &[], "--max-processes 2"), b"").exits(3).says("install z3 or cvc5");
+}
+
+#[test]
+fn a_question_has_a_deadline() {
+    let scratch = Scratch::new();
+    let output = run(&mut with_solvers(&scratch, &[("z3", "sleep 600")], "--max-processes 2"), b"");
+    output.exits(3).says("no method found a proof").says("z3 said nothing for 5 s");
+}
+
 fn wait_for(condition: impl Fn() -> bool) {
     assert!((0..3000).any(|_| condition() || {
         std::thread::sleep(Duration::from_millis(20));

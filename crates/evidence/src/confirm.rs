@@ -1,7 +1,7 @@
 //! Has a solver check the certificates of proofs, while they are being written.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use caloris_analysis::Scope;
 use caloris_language::Program;
@@ -11,6 +11,9 @@ use caloris_smt::{Answer, Failure, Mode, Pool, Solver};
 
 use crate::certificate::{self, Section};
 use crate::{Confirmation, Evidence, Proof};
+
+/// A solver with no budget that says nothing at all for this long makes way for the next.
+const SILENCE: Duration = Duration::from_secs(5);
 
 /// What a solver makes of one proof.
 pub enum Outcome {
@@ -82,6 +85,8 @@ impl Confirmer<'_> {
         let mut pool = Pool::new(solver, Mode::Incremental, self.processes)?;
         // For each section that has been dealt with, why it has no certificate, if it has none.
         let mut written: Vec<Option<Stop>> = Vec::new();
+        let mut later = self.solvers.iter().skip_while(|&&own| own != solver).skip(1);
+        let patience = self.budget.or_else(|| later.any(|own| own.is_installed()).then_some(SILENCE));
         let ended = meter::run(&self.limits.for_part(self.budget), || {
             (self.show)(solver, 0, 0);
             for &index in open {
@@ -92,13 +97,19 @@ impl Confirmer<'_> {
                 written.push(meter::attempt(u64::MAX, write).err());
                 health?;
             }
-            pool.finish(&mut |pool| (self.show)(solver, pool.answered, pool.asked))
+            let start = Instant::now();
+            pool.finish(&mut |pool| {
+                (self.show)(solver, pool.answered, pool.asked);
+                if !pool.has_spoken() && patience.is_some_and(|most| start.elapsed() > most) {
+                    meter::stop(Stop::Timeout);
+                }
+            })
         });
         let (name, job_limit) = (solver.name(), self.limits.reached());
-        let failure = match (&ended, self.budget) {
+        let failure = match (&ended, patience) {
             (Ok(Err(failure)), _) => Some(failure.clone()),
-            (Err(Stop::Timeout), Some(budget)) if job_limit.is_none() && !pool.has_spoken() && pool.asked > 0 => {
-                Some(Failure::Broken(format!("{name} said nothing for {} s", budget.as_secs())))
+            (Err(Stop::Timeout), Some(waited)) if job_limit.is_none() && !pool.has_spoken() && pool.asked > 0 => {
+                Some(solver.silent(waited))
             }
             _ => None,
         };

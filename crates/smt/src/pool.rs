@@ -52,7 +52,11 @@ impl Pool {
         let mut pool =
             Self { solver, mode, most, workers, lines, queue, groups, start: Instant::now(), asked: 0, answered: 0 };
         pool.hire().map_err(|error| match error.kind() {
-            io::ErrorKind::NotFound => Failure::Missing,
+            // The system says the same of a script whose interpreter is missing.
+            io::ErrorKind::NotFound if !solver.is_installed() => Failure::Missing,
+            io::ErrorKind::NotFound => solver.broken(format_args!(
+                "is on the PATH, but the interpreter or loader that it names is not there: {error}"
+            )),
             _ => solver.broken(format_args!("could not be started: {error}")),
         })?;
         Ok(pool)
@@ -91,18 +95,23 @@ impl Pool {
 
     /// Waits until every question has its answer and every process has ended. `show` is called meanwhile.
     pub fn finish(&mut self, show: &mut dyn FnMut(&Self)) -> Result<(), Failure> {
-        while !self.workers.iter().all(|worker| worker.has_exited) {
-            let is_silent = !self.has_spoken() && self.start.elapsed() > GRACE;
-            self.deal(if is_silent { usize::MAX } else { WINDOW });
-            if self.queue.is_empty() {
-                self.workers.iter_mut().for_each(|worker| worker.process.close_input());
-            }
-            let is_ending = self.workers.iter().all(|worker| !worker.has_output);
-            self.listen(if is_ending { PAUSE / 10 } else { PAUSE })?;
+        while !self.attend(PAUSE)? {
             show(self);
             meter::poll();
         }
         Ok(())
+    }
+
+    /// One step of [`Self::finish`], which waits for at most `patience`. Returns whether it was the last.
+    pub(crate) fn attend(&mut self, patience: Duration) -> Result<bool, Failure> {
+        let is_silent = !self.has_spoken() && self.start.elapsed() > GRACE;
+        self.deal(if is_silent { usize::MAX } else { WINDOW });
+        if self.queue.is_empty() {
+            self.workers.iter_mut().for_each(|worker| worker.process.close_input());
+        }
+        let is_ending = self.workers.iter().all(|worker| !worker.has_output);
+        self.listen(if is_ending { patience / 10 } else { patience })?;
+        Ok(self.workers.iter().all(|worker| worker.has_exited))
     }
 
     /// Whether the solver has answered anything at all.

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::process::Command;
+use std::time::Duration;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Solver {
@@ -44,6 +45,16 @@ impl Solver {
             Self::Z3 => "z3",
             Self::Cvc5 => "cvc5",
         }
+    }
+
+    /// Whether the PATH has a file of its name, whatever comes of running that.
+    pub fn is_installed(self) -> bool {
+        let file = format!("{}{}", self.name(), std::env::consts::EXE_SUFFIX);
+        std::env::var_os("PATH").is_some_and(|path| std::env::split_paths(&path).any(|own| own.join(&file).is_file()))
+    }
+
+    pub fn silent(self, waited: Duration) -> Failure {
+        self.broken(format_args!("said nothing for {} s", waited.as_secs()))
     }
 
     pub(crate) fn command(self, mode: Mode) -> Command {

@@ -31,6 +31,8 @@ pub struct Lane {
     overrun: u64,
     /// Whether its last turn was a long one that came to nothing.
     pub has_stalled: bool,
+    /// Whether it sits out this round, since a solver keeps its method waiting.
+    pub is_waiting: bool,
 }
 
 /// What a turn found, and whether the method has more to do, or what stopped it.
@@ -43,7 +45,22 @@ impl Lane {
         let pace = *row.paces.iter().find(|pace| traits.has_all(row.accepts) && traits.has_all(pace.when))?;
         let start = pace.start + if row.shows == Shows::Proofs && traits.has(Trait::OneN) { PROOFS_WAIT } else { 0 };
         let (method, overrun) = ((row.new)(problem), OVERRUN[usize::from(!pace.is_strict)]);
-        Some(Self { row, pace, method, start, rank: start, spent: 0, excess: 0, overrun, has_stalled: false })
+        Some(Self {
+            row,
+            pace,
+            method,
+            start,
+            rank: start,
+            spent: 0,
+            excess: 0,
+            overrun,
+            has_stalled: false,
+            is_waiting: false,
+        })
+    }
+
+    pub fn prepare(&mut self, board: &Board) {
+        self.is_waiting = self.method.is_waiting(board);
     }
 
     /// As a fraction.
@@ -66,6 +83,9 @@ impl Lane {
                     meter::spend(8);
                     problem.job.monitor.show(self.method.activity(self.row.name));
                     goes_on = self.method.advance(board, &mut findings);
+                    if self.method.is_waiting(board) {
+                        break;
+                    }
                 }
                 goes_on
             })

@@ -2,9 +2,11 @@
 //!
 //! Turns are measured in work, not time. Who has a turn in a round, and how long, follows from the work so far, and
 //! findings are merged in a fixed order. So the output is the same on every run, and with any number of cores.
+//! Only a solver that is overdue lets the clock in: its lane sits out the rounds until it replies.
 
 use crate::Job;
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
 
 use caloris_limits::meter::{Limits, Stop};
 use itertools::Itertools;
@@ -27,6 +29,9 @@ const SHORTENING: [u64; 2] = [40_000_000, 15_000_000];
 
 /// No turn takes more than this meanwhile. Larger operations on BDDs are several times slower for their work.
 const LATE_TURN: u64 = 100 * TURN;
+
+/// Between two looks at a solver, where no other method is left.
+const PAUSE: Duration = Duration::from_millis(5);
 
 pub struct Scheduler {
     problem: Arc<Problem>,
@@ -74,7 +79,10 @@ impl Scheduler {
     fn plan(&self) -> Vec<(usize, u64)> {
         let (length, lanes) =
             (TURN.max(self.total / 16).min(if self.is_winding_up { LATE_TURN / 4 } else { u64::MAX }), &self.lanes);
-        let order = (0..lanes.len()).sorted_by_key(|&index| lanes[index].rank).enumerate();
+        let order = (0..lanes.len())
+            .filter(|&index| !lanes[index].is_waiting)
+            .sorted_by_key(|&index| lanes[index].rank)
+            .enumerate();
         let started =
             order.take_while(|&(place, index)| place == 0 || lanes[index].start <= self.total).map(|own| own.1);
         let width = WIDEN_AT.partition_point(|&work| work < self.total);
@@ -136,6 +144,11 @@ impl Scheduler {
 
     /// The error is a limit that was reached.
     pub fn round(&mut self, board: &mut Board, limits: &Arc<Limits>) -> Result<(), Cause> {
+        self.lanes.iter_mut().for_each(|lane| lane.prepare(board));
+        if self.lanes.iter().all(|lane| lane.is_waiting) {
+            std::thread::sleep(PAUSE);
+            return limits.reached().map_or(Ok(()), |stop| Err(Cause::Limit(stop, None)));
+        }
         let (plan, spent) = (self.plan(), |lanes: &[Lane]| lanes.iter().map(|lane| lane.spent).sum::<u64>());
         let before = spent(&self.lanes);
         let turns = self.run(&plan, board, limits);

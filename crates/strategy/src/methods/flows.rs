@@ -2,6 +2,7 @@
 //!
 //! Soundness rests on this: the classes come from finished views, and nothing but `unsat` proves anything.
 
+use super::inquiry::Inquiry;
 use std::sync::Arc;
 
 use caloris_analysis::abstraction::{Abstraction, Erasure};
@@ -12,7 +13,7 @@ use caloris_flows::constraint;
 use caloris_flows::{Ledger, Network, errors, occupancy};
 use caloris_language::model::PropertyId;
 use caloris_limits::meter::{self, Stop};
-use caloris_smt::{Answer, Arena, Failure, Mode, Naming, Pool, Solver, Sort, any, assertions};
+use caloris_smt::{Answer, Arena, Naming, Solver, Sort, any, assertions};
 
 use super::Method;
 use crate::Activity;
@@ -27,6 +28,24 @@ const MOST_EFFORT: u64 = 1 << 31;
 const COST: (u64, u64) = (1_000, 8);
 const INSTALMENT: u64 = 20_000;
 
+/// Properties to ask about together.
+struct Query {
+    properties: Vec<PropertyId>,
+    effort: u64,
+    /// The solvers that have given up on it with this effort.
+    tried: Vec<Solver>,
+}
+
+impl Query {
+    fn new(properties: Vec<PropertyId>, effort: u64) -> Self {
+        Self { properties, effort, tried: Vec::new() }
+    }
+
+    fn is_wanted(&self, wanted: &[PropertyId]) -> bool {
+        self.properties.iter().any(|id| wanted.contains(id))
+    }
+}
+
 pub struct Flows {
     problem: Arc<Problem>,
     blaster: Blaster,
@@ -34,11 +53,9 @@ pub struct Flows {
     plans: Vec<(Erasure, usize)>,
     views: Option<Fixpoint>,
     alphabet: Option<Arc<Alphabet>>,
-    /// Properties to ask about together, each list with its effort.
-    questions: Vec<(Vec<PropertyId>, u64)>,
-    /// Those that have not failed so far, and how the others did.
-    solvers: Vec<Solver>,
-    failures: Vec<Failure>,
+    /// A solver may be at work on the first.
+    queries: Vec<Query>,
+    inquiry: Inquiry,
     asked: u64,
     debt: u64,
 }
@@ -56,9 +73,8 @@ impl Flows {
             plans: vec![(Erasure::Data, 2), (Erasure::Data, 1)],
             views: None,
             alphabet: None,
-            questions: Vec::new(),
-            solvers: Solver::ALL.into(),
-            failures: Vec::new(),
+            queries: Vec::new(),
+            inquiry: Inquiry::new(),
             asked: 0,
             debt: 0,
         }
@@ -79,7 +95,7 @@ impl Flows {
                 let says_more = self.alphabet.as_ref().is_none_or(|known| {
                     classes.all.len() < known.table.classes.all.len() || !alphabet.exclusions().is_empty()
                 });
-                self.questions.extend(says_more.then_some((wanted, EFFORT)));
+                self.queries.extend(says_more.then(|| Query::new(wanted, EFFORT)));
                 self.debt += if says_more { price(&alphabet) } else { 0 };
                 self.alphabet = Some(Arc::new(alphabet));
                 self.plans.pop();
@@ -93,7 +109,7 @@ impl Flows {
         true
     }
 
-    fn ask(alphabet: &Alphabet, solver: Solver, properties: &[PropertyId], effort: u64) -> Result<Answer, Failure> {
+    fn formula(alphabet: &Alphabet, properties: &[PropertyId]) -> String {
         let (table, arena) = (&alphabet.table, Arena::default());
         let network = Network::new(table);
         let parameters: Vec<_> = table.classes.parameters().map(|_| arena.constant("parameter", Sort::Int)).collect();
@@ -104,7 +120,7 @@ impl Flows {
             constraint(&occupancy(alphabet.exclusions()), &counts),
             any(properties.iter().map(|&id| constraint(&errors(table, id), &counts))),
         ];
-        Pool::ask(solver, Mode::Linear { effort }, &assertions(&facts, Naming::Macros))
+        assertions(&facts, Naming::Macros)
     }
 }
 
@@ -117,20 +133,29 @@ impl Method for Flows {
             meter::spend(due);
             return true;
         }
-        self.questions.iter_mut().for_each(|question| question.0.retain(|id| wanted.contains(id)));
-        self.questions.retain(|question| !question.0.is_empty());
-        let (Some((properties, effort)), Some(alphabet), Some(&solver)) =
-            (self.questions.first().cloned(), &self.alphabet, self.solvers.first())
-        else {
-            return !wanted.is_empty() && !self.solvers.is_empty() && self.find_classes(wanted);
-        };
-        let reply = Self::ask(alphabet, solver, &properties, effort);
-        (self.asked, self.debt) = (self.asked + 1, price(alphabet));
-        if reply.is_ok() {
-            self.questions.remove(0);
+        if self.queries.first().is_some_and(|query| !query.is_wanted(&wanted)) {
+            self.inquiry.withdraw();
         }
-        match reply {
-            Ok(Answer::Unsat) => {
+        self.queries.retain(|query| query.is_wanted(&wanted));
+        let has_solver = self.inquiry.solver(&[]).is_some();
+        let (Some(query), Some(alphabet), true) = (self.queries.first_mut(), &self.alphabet, has_solver) else {
+            return !wanted.is_empty() && has_solver && self.find_classes(wanted);
+        };
+        let Some(solver) = self.inquiry.solver(&query.tried) else {
+            let Query { properties, effort, .. } = self.queries.remove(0);
+            self.queries.extend((effort < MOST_EFFORT).then(|| Query::new(properties, 4 * effort)));
+            return true;
+        };
+        // The properties of a question that has been put stay as they are, since its answer is about those.
+        if !self.inquiry.is_pending() {
+            query.properties.retain(|id| wanted.contains(id));
+        }
+        let formula = || Self::formula(alphabet, &query.properties);
+        let Some(answer) = self.inquiry.ask((solver, query.effort), formula, findings) else { return true };
+        (self.asked, self.debt) = (self.asked + 1, price(alphabet));
+        let Query { properties, effort, mut tried } = self.queries.remove(0);
+        match answer {
+            Answer::Unsat => {
                 let evidence = Evidence {
                     coverage: alphabet.source.2,
                     invariant: Invariant::Flows(Arc::clone(alphabet)),
@@ -140,21 +165,21 @@ impl Method for Flows {
                 };
                 findings.push(Finding::Invariant(evidence, properties.into_iter().map(|id| (id, None)).collect()));
             }
-            Ok(Answer::Sat | Answer::Unknown) if properties.len() > 1 => {
-                self.questions.extend(properties.into_iter().map(|id| (vec![id], effort)))
+            Answer::Sat | Answer::Unknown if properties.len() > 1 => {
+                self.queries.extend(properties.into_iter().map(|id| Query::new(vec![id], effort)))
             }
-            Ok(Answer::Sat) => {}
-            Ok(Answer::Unknown) => {
+            Answer::Sat => {}
+            Answer::Unknown => {
                 self.debt += effort * COST.1;
-                self.questions.extend((effort < MOST_EFFORT).then_some((properties, 4 * effort)));
-            }
-            Err(failure) => {
-                self.solvers.remove(0);
-                self.failures.push(failure);
-                findings.extend(self.solvers.is_empty().then(|| Finding::NoSolver(self.failures.clone())));
+                tried.push(solver);
+                self.queries.push(Query { properties, effort, tried });
             }
         }
         true
+    }
+
+    fn is_waiting(&mut self, board: &Board) -> bool {
+        self.inquiry.is_waiting() && self.queries.first().is_some_and(|query| query.is_wanted(&board.unproved()))
     }
 
     fn activity(&self, method: &'static str) -> Activity {

@@ -7,6 +7,7 @@ mod erased_views;
 mod exact_search;
 mod explicit_search;
 mod flows;
+mod inquiry;
 mod instance_order;
 mod padded_runs;
 mod random_walks;
@@ -41,6 +42,11 @@ pub trait Method: Send {
 
     /// `method` is its name in the table.
     fn activity(&self, method: &'static str) -> Activity;
+
+    /// Whether it can do nothing until a solver that is overdue replies. It gets no turn meanwhile.
+    fn is_waiting(&mut self, _: &Board) -> bool {
+        false
+    }
 
     /// 0 while it is likeliest to succeed, and more as its chances fall. The table gives a share for each stage.
     fn stage(&self) -> usize {
