@@ -13,11 +13,22 @@ for (const key of KEYS) {
   else dispatchEvent(new KeyboardEvent("keydown", { key }));
 }
 const texts = (selector) => [...document.querySelectorAll(selector)].map((node) => node.textContent);
+const all = (selector) => [...document.querySelectorAll(selector)];
+const boxes = all("#rows text").map((node) => node.getBoundingClientRect());
+const crosses = (path) => Array.from({ length: path.getTotalLength() / 2 }, (_, at) => at * 2).some((at) => {
+  const { x, y } = path.getPointAtLength(at).matrixTransform(path.getScreenCTM());
+  return boxes.some((box) => box.left < x && x < box.right && box.top < y && y < box.bottom);
+});
+const red = getComputedStyle(document.querySelector("#ending")).color;
+const isRed = (node) => [getComputedStyle(node).fill, getComputedStyle(node).stroke].includes(red);
+const spoken = (selector) => all(selector).map((node) => [...node.querySelectorAll("text")].map((own) => own.textContent).join(" "));
 document.title = encodeURIComponent(JSON.stringify({
   position: texts("output")[0], lanes: texts("#heads title"), changed: texts(".card .changed"), values: texts(".card span"),
   culprits: texts(".card.culprit b"), sources: texts("aside pre"), arrows: texts(".current .arrow").length,
   bars: texts(".bar").length, injected: texts("img").length, background: getComputedStyle(document.body).backgroundColor,
   property: texts("#property")[0], runs: texts("#runs button"), faded: texts(".future").length,
+  crossings: all(".arrow, .bar").filter(crosses).length, labels: spoken(".row .label"), sends: spoken(".send"),
+  undelivered: spoken(".undelivered"), red: all("#rows *").filter((node) => isRed(node) && !node.closest(".culprit")).length,
   flights: texts(".flight").length, repeats: texts(".flight.repeat").length,
   overflows: [...document.querySelectorAll("html, aside, #diagram")].some((node) => node.scrollWidth > node.clientWidth),
 }));
@@ -97,6 +108,10 @@ fn each_delivery_is_an_arrow_and_a_repeated_one_stands_out() {
     let page = shown(&scratch, &[], false);
     assert_eq!(json!([page["flights"], page["repeats"], page["overflows"]]), json!([6, 1, false]));
     assert_eq!(page["lanes"], json!(["Server", "Client P1", "Client P2"]));
+    assert!(
+        page["red"] == 0 && page["labels"].as_array().unwrap().contains(&json!("grant from Server again")),
+        "{page}"
+    );
 }
 
 #[test]
@@ -108,4 +123,40 @@ fn the_page_loads_nothing_from_elsewhere() {
         page.contains("default-src 'none'")
             && ["http", "src=", "href=", "url("].iter().all(|link| !page.replace("http-equiv", "").contains(link))
     );
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn no_arrow_crosses_any_text() {
+    let scratch = Scratch::new();
+    for command in [
+        "check models/paxos_own_value.mcy",
+        "check models/primary_backup_log_one_ack_commits.mcy -n 3 --domain 2",
+        "check models/progress/retransmission_acks_once.mcy",
+        "check models/consortium_wrong_value.mcy",
+        "simulate models/raft_election.mcy -n 3 --steps 60",
+    ] {
+        assert!(caloris(&format!("{command} --trace {}", scratch.arg("page.html"))).code < 2, "{command}");
+        let page = shown(&scratch, &[], false);
+        assert!(page["crossings"] == 0 && !page["labels"].as_array().unwrap().is_empty(), "{command}: {page}");
+    }
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn a_message_shows_its_fields_its_sender_and_whether_it_arrives() {
+    let scratch = Scratch::new();
+    let model = "events msg offer(int[0, 3] ballot, bool firm) msg spare
+        single process A variables seq<int[0, 3]> notes
+          initial location Idle on go do notes.append(1); send(offer[2, true], B); send(spare, B); goto Done
+          location Done on more where len(notes) < 2 do notes.append(3)
+        single process B initial location Waiting on recv(offer) do goto Told on recv(spare) do skip location Told
+        safety quiet: never(Told) || len(A.notes) < 2";
+    caloris(&format!("check {} --trace {}", scratch.write("m.mcy", model), scratch.arg("page.html"))).exits(1);
+    let page = shown(&scratch, &[], false);
+    assert_eq!(page["sends"], json!(["offer to B ballot = 2, firm = true", "spare to B never delivered"]));
+    assert_eq!(page["undelivered"], json!(["spare to B never delivered"]));
+    assert!(page["labels"].as_array().unwrap().contains(&json!("offer from A ballot = 2, firm = true")), "{page}");
+    let values = json!(["Done", "notes = [1, 3]", "Told", "spare: A → B", "offer[ballot = 2, firm = true]: A → B"]);
+    assert_eq!(page["values"], values);
 }

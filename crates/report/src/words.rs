@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use caloris_language::interpret::{ProcessId, State, Value};
-use caloris_language::model::{Event, EventId, LocationId, Model, RoleId, VarId};
+use caloris_language::model::{ArgumentId, Event, EventId, LocationId, Model, RoleId, VarId};
 use itertools::Itertools;
 
 pub use caloris_syntax::english::counted;
@@ -63,6 +63,22 @@ pub fn event_text(model: &Model, event: EventId, values: &[Value]) -> String {
     let shown =
         fields.iter().zip(values).map(|(&field, value)| value.show(model, Some(model.arguments[field].ty))).join(", ");
     if values.is_empty() { name.clone() } else { format!("{name}[{shown}]") }
+}
+
+/// Such as `ballot = 2`. The payload of an event that names no field stands alone.
+pub fn named_fields(model: &Model, event: EventId, values: &[Value]) -> Vec<String> {
+    let Event { name, fields, .. } = &model.events[event];
+    let named = |(&id, value): (&ArgumentId, &Value)| {
+        let (field, shown) = (&model.arguments[id], value.show(model, Some(model.arguments[id].ty)));
+        if field.title == *name { shown } else { format!("{} = {shown}", field.name) }
+    };
+    fields.iter().zip(values).map(named).collect()
+}
+
+/// Such as `put[key = 3, owner = P1]`.
+pub fn event_with_names(model: &Model, event: EventId, values: &[Value]) -> String {
+    let name = &model.events[event].name;
+    if values.is_empty() { name.clone() } else { format!("{name}[{}]", named_fields(model, event, values).join(", ")) }
 }
 
 /// Such as `a, b and c`.

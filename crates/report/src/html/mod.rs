@@ -1,19 +1,22 @@
 //! Runs as one self-contained page. The page's script puts all of the model's text in as text nodes.
 
+mod edits;
+
 use caloris_language::interpret::Trace;
 use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::ops::Range;
 
-use caloris_language::interpret::{Action, Breach, Message, ProcessId, State, Step};
-use caloris_language::model::{HandlerId, Model, PropertyId, VarId};
+use caloris_language::interpret::{Action, Breach, Message, ProcessId, State, Step, Value};
+use caloris_language::model::{EventId, HandlerId, Model, PropertyId, VarId};
 use caloris_syntax::Span;
 use itertools::Itertools;
 use serde_json::{Value as Json, json};
 
-use crate::json::{action_kind, role};
-use crate::story::{self, Mail, Paragraph, decided, ending, extent, headline};
-use crate::words::{self, event_text, markup};
+use crate::json::{action_kind, merged, role};
+use crate::story::{self, Mail, Paragraph, decided, ending, extent, headline_with};
+use crate::words::{self, event_with_names, markup, named_fields};
+use edits::Edits;
 
 /// Without scripts, a page tells this many lines of each run.
 const PLAIN_LINES: usize = 2_000;
@@ -124,6 +127,7 @@ impl<'a> Writer<'a> {
         };
         let head = json!({
             "lanes": writer.lanes.iter().map(name).collect::<Json>(),
+            "names": writer.lanes.iter().map(|lane| words::crowd(model, lane)).collect::<Json>(),
             "columns": std::iter::once("location").chain(names(false)).collect::<Json>(),
             "common": names(true).chain(model.parameters.iter().map(String::as_str)).collect::<Json>(),
             "initial": writer.state(initial),
@@ -147,19 +151,39 @@ impl<'a> Writer<'a> {
             [at.map(|at| model.locations[at].name.clone())].into_iter().chain(values).collect::<Json>()
         };
         let shared = state.shared.iter_enumerated().map(|(id, value)| words::held(model, id, value));
-        let message = |(message, &copies): (&Message, &u64)| {
-            let [from, to] = [message.sender, message.receiver].map(|id| model.process_name(id));
-            format!(
-                "{}: {from} → {to}{}",
-                event_text(model, message.event, &message.values),
-                if copies > 1 { format!(" × {copies}") } else { String::new() }
-            )
-        };
         json!({
-            "rows": self.lanes.iter().map(row).collect::<Json>(),
-            "common": shared.chain(state.parameters.iter().map(u64::to_string)).collect::<Json>(),
-            "network": state.network.iter().map(message).collect::<Json>(),
+        "rows": self.lanes.iter().map(row).collect::<Json>(),
+        "common": shared.chain(state.parameters.iter().map(u64::to_string)).collect::<Json>(),
         })
+    }
+
+    fn payload(&self, event: EventId, values: &[Value]) -> Json {
+        json!({"name": self.model.events[event].name, "fields": named_fields(self.model, event, values)})
+    }
+
+    /// A message to several receivers is one send.
+    fn sends(&self, posted: &[Message]) -> Json {
+        let send = |all: &[Message]| {
+            let to = all.iter().map(|own| self.lane(own.receiver)).collect_vec();
+            let once = self.model.events[all[0].event].kind.is_once();
+            merged(self.payload(all[0].event, &all[0].values), json!({"to": to, "once": once}))
+        };
+        posted
+            .chunk_by(|a, b| (a.event, &a.values) == (b.event, &b.values) && a.receiver < b.receiver)
+            .map(send)
+            .collect()
+    }
+
+    fn label(&self, step: &Step) -> Json {
+        let (model, name) = (self.model, action_kind(self.model, &step.action).1);
+        let (name, fields) = match (&step.action, step.action.event()) {
+            (_, Some((event, values))) => (model.events[event].name.clone(), named_fields(model, event, values)),
+            (Action::Consensus { agreement, decided: values, .. }, _) => {
+                (format!("{} = {}", name.unwrap_or_default(), decided(model, *agreement, values)), Vec::new())
+            }
+            _ => (name.or(step.name(model)).unwrap_or("on _").to_owned(), Vec::new()),
+        };
+        json!({"name": if step.times == 1 { name } else { format!("{} × {name}", step.times) }, "fields": fields})
     }
 
     pub fn step(&mut self, out: &mut dyn Write, before: &State, step: &Step) -> io::Result<()> {
@@ -169,37 +193,31 @@ impl<'a> Writer<'a> {
             self.plain.extend(Paragraph::new(model, before, step, origin).lines(self.steps, 1));
         }
         self.used.extend(step.parts.iter().filter_map(|part| part.outcome.handler));
-        let (kind, name) = action_kind(model, &step.action);
-        let label = match (&step.action, step.action.event()) {
-            (_, Some((event, values))) => event_text(model, event, values),
-            (Action::Consensus { agreement, decided: values, .. }, _) => {
-                format!("{} = {}", name.unwrap_or_default(), decided(model, *agreement, values))
-            }
-            _ => name.or(step.name(model)).unwrap_or("on _").to_owned(),
-        };
-        let label = if step.times == 1 { label } else { format!("{label} × {}", step.times) };
-        let parts = step.parts.iter().flat_map(|part| {
+        let (mut parts, mut edits) = (Vec::new(), Edits::default());
+        for part in &step.parts {
             let (members, outcome) = (&step.after.crowds[part.crowd].members, &part.outcome);
-            let outputs = outcome.outputs.iter().map(|sent| event_text(model, sent.event, &sent.values)).join(", ");
-            let sends = outcome
-                .posted
-                .iter()
-                .map(|message| event_text(model, message.event, &message.values))
-                .unique()
-                .collect_vec();
+            let outputs: Json = outcome.outputs.iter().map(|sent| self.payload(sent.event, &sent.values)).collect();
             let (role, handler) = (role(&step.action, part.crowd), outcome.handler.map(HandlerId::index));
-            (self.lane(members.start)..=self.lane(members.end - 1)).map(
-                move |lane| json!({"lane": lane, "role": role, "handler": handler, "outputs": outputs, "sends": sends}),
-            )
+            let sends = self.sends(&outcome.posted);
+            for lane in self.lane(members.start)..=self.lane(members.end - 1) {
+                parts.push(json!({"lane": lane, "role": role, "handler": handler, "outputs": outputs, "sends": sends}));
+                edits.process(model, lane, before.local(members.start), step.after.local(members.start));
+            }
+        }
+        edits.shared(model, &before.shared.raw, &step.after.shared.raw);
+        let taken = if let Action::Delivery(message) = &step.action { Some(message) } else { None };
+        let source = origin.zip(taken).map(|(own, message)| {
+            let once = model.events[message.event].kind.is_once();
+            json!({"step": own.sent, "lane": self.lane(message.sender), "repeats": own.taken.is_some(), "once": once})
         });
-        let sender = if let Action::Delivery(message) = &step.action { Some(self.lane(message.sender)) } else { None };
         let entry = json!({
-            "kind": kind,
-            "label": label,
-            "text": headline(model, step) + &origin.map_or(String::new(), |origin| format!(" ({origin})")),
-            "origin": origin.map(|own| json!({"step": own.sent, "lane": sender, "repeats": own.taken.is_some()})),
-            "parts": parts.collect::<Json>(),
-            "state": self.state(&step.after),
+            "kind": action_kind(model, &step.action).0,
+            "label": self.label(step),
+            "text": headline_with(model, step, event_with_names) + &origin.map_or(String::new(), |origin| format!(" ({origin})")),
+            "origin": source,
+            "parts": parts,
+            "edits": edits.splices,
+            "changes": edits.told,
         });
         write!(out, ",\n{}", data(&entry))
     }

@@ -1,7 +1,7 @@
 //! One sentence on what happens in a step.
 
 use caloris_language::interpret::{Action, Step, Value};
-use caloris_language::model::{AgreementId, Model};
+use caloris_language::model::{AgreementId, EventId, Model};
 use itertools::Itertools;
 
 use crate::words::{event_text, who};
@@ -25,6 +25,11 @@ pub fn decided(model: &Model, agreement: AgreementId, values: &[Value]) -> Strin
 }
 
 pub fn headline(model: &Model, step: &Step) -> String {
+    headline_with(model, step, event_text)
+}
+
+/// `spell` writes an event with its values.
+pub fn headline_with(model: &Model, step: &Step, spell: fn(&Model, EventId, &[Value]) -> String) -> String {
     let who = |crowds: &[usize]| who(model, &step.after, crowds);
     let is_plural = |crowds: &[usize]| step.after.set_of(crowds.iter().copied()).size() != 1;
     let verb = |crowds: &[usize], verb: &str| format!("{} {}", who(crowds), as_verb(verb, is_plural(crowds)));
@@ -44,7 +49,7 @@ pub fn headline(model: &Model, step: &Step) -> String {
         None if arguments.is_empty() => verb(&[sender], how),
         None => format!("{},{}, {}", who(&[sender]), chosen(arguments), as_verb(how, is_plural(&[sender]))),
     };
-    let sent = step.action.event().map_or(String::new(), |(event, values)| event_text(model, event, values));
+    let sent = step.action.event().map_or(String::new(), |(event, values)| spell(model, event, values));
     let sentence = match &step.action {
         Action::Internal { process, arguments } => match step.name(model) {
             Some(name) => verb(&[*process], name) + &chosen(arguments),

@@ -7,8 +7,9 @@ mod headline;
 mod lapses;
 mod mail;
 
+pub use changes::changes;
 pub use ending::{ending, refusal};
-pub use headline::{decided, headline};
+pub use headline::{decided, headline, headline_with};
 pub use lapses::{hints, unfair};
 pub use mail::{Mail, Origin};
 
@@ -51,9 +52,7 @@ fn changed_values(model: &Model, before: &[Value], after: &[Value]) -> Vec<Strin
         .indices()
         .zip(before.iter().zip(after))
         .filter(|(id, (old, new))| old != new && is_told(model, *id));
-    changed
-        .flat_map(|(id, pair)| changes::changes(model, &model.variables[id].name, pair, model.variables[id].ty))
-        .collect()
+    changed.flat_map(|(id, pair)| changes(model, &model.variables[id].name, pair, model.variables[id].ty)).collect()
 }
 
 fn change(model: &Model, before: &Local, after: &Local) -> Vec<String> {
