@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use caloris_language::Program;
-use caloris_language::interpret::{State, Step, breach, random_initial, random_step};
+use caloris_language::interpret::{Simulation, breach, random_initial};
 use caloris_limits::meter::Stop;
 use caloris_report::html::Caption;
 use caloris_report::story::{self, Mail, Paragraph, extent, population};
@@ -120,39 +120,34 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
     let mut recording = recording.transpose().map_err(|error| console.fail(path, error))?;
     let mut narrator =
         Narrator { opening: Some(story::start(model, &initial)), held: Vec::new(), held_lines: 0, told: 0 };
-    let (mut last, mut length, mut mail): (Option<Step>, u64, _) = (None, 0, Mail::default());
+    let (mut simulation, mut length, mut mail) = (Simulation::new(model, initial), 0u64, Mail::default());
 
     // A limit stops only the search for a step, so every step that was found is told and saved.
     let ended = bounds.run(|| {
         loop {
-            let state: &State = last.as_ref().map_or(&initial, |step| &step.after);
-            if let Some((id, found)) = properties
-                .iter()
-                .find_map(|&id| Some((id, breach(model, state, last.as_ref(), &model.properties[id])?)))
+            let (state, last) = simulation.end();
+            if let Some((id, found)) =
+                properties.iter().find_map(|&id| Some((id, breach(model, state, last, &model.properties[id])?)))
             {
-                return Ok((
-                    Exit::Violated,
-                    Caption::of_violation(model, length.into(), (state, last.as_ref()), id, &found),
-                ));
+                return Ok((Exit::Violated, Caption::of_violation(model, length.into(), (state, last), id, &found)));
             }
             if length == arguments.steps || (console.is_closed() && recording.is_none()) {
                 return Ok((Exit::Done, Caption::default()));
             }
-            let Some(step) = random_step(model, state, &mut random) else {
+            let Some((before, step)) = simulation.advance(&mut random) else {
                 return Ok((
                     Exit::Done,
                     Caption { ending: "no further step was found".to_owned(), ..Caption::default() },
                 ));
             };
             length += 1;
-            recording.iter_mut().try_for_each(|recording| recording.step(state, &step))?;
-            let paragraph = Paragraph::new(model, state, &step, mail.follow(model, length as usize, &step));
+            recording.iter_mut().try_for_each(|recording| recording.step(&before, step))?;
+            let paragraph = Paragraph::new(model, &before, step, mail.follow(model, length as usize, step));
             narrator.held_lines += paragraph.weight();
             narrator.held.push(paragraph);
             if narrator.held_lines > HELD_LINES {
                 narrator.tell(console, &open_title, arguments.steps);
             }
-            last = Some(step);
         }
     });
 

@@ -16,6 +16,7 @@ mod files;
 mod format;
 mod limits;
 mod liveness;
+mod long_runs;
 mod lsp;
 mod manual;
 mod murphi;

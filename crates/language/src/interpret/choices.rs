@@ -31,6 +31,13 @@ pub enum Breadth<'a> {
 
 /// Every opening that could lead to a step. Crowds must be single processes.
 pub fn openings(model: &Model, state: &State) -> Vec<Opening> {
+    let mut openings = spontaneous(model, state);
+    openings.extend(state.network.keys().cloned().map(Opening::Delivery));
+    openings
+}
+
+/// Those that need no message.
+pub(super) fn spontaneous(model: &Model, state: &State) -> Vec<Opening> {
     let (before, mut openings) = (Before { model, state, log: None }, Vec::new());
     for (crowd, member) in state.crowds.iter().enumerate() {
         let location = &model.locations[member.local.location];
@@ -51,7 +58,6 @@ pub fn openings(model: &Model, state: &State) -> Vec<Opening> {
             });
         }
     }
-    openings.extend(state.network.keys().cloned().map(Opening::Delivery));
     openings
 }
 

@@ -34,7 +34,7 @@ pub use obstacles::{Obstacle, has_step, obstacles};
 pub use options::{options, proposals};
 pub use pad::padded;
 pub use property::{Breach, breach};
-pub use simulate::random_step;
+pub use simulate::Simulation;
 pub use state::{Crowd, Local, Message, State};
 pub use step::Step;
 pub use take::take;

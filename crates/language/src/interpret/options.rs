@@ -224,7 +224,7 @@ impl<'a> Before<'a> {
             }
             Action::Delivery(ref message) => {
                 require(state.network.contains_key(message), "no such message is in flight")?;
-                let head = state.queues.get(&(message.sender, message.receiver)).and_then(|queue| queue.first());
+                let head = state.queues.get(&(message.sender, message.receiver)).and_then(|queue| queue.front());
                 require(
                     !model.events[message.event].is_fifo || head == Some(message),
                     "the message is not at the head of its queue",

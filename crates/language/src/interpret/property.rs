@@ -93,14 +93,11 @@ fn false_part(model: &Model, state: &State, expr: &Expr, tuple: &[ProcessId]) ->
 }
 
 /// Up to `each` of every kind of process. Two are of a kind if their local states are equal, no id
-/// names either, and every set holds both or neither, so that no formula can tell them apart.
+/// names either, and every set holds both or neither, so that no formula can tell them apart. Only rich forms read messages.
 fn representatives(state: &State, each: usize) -> Vec<ProcessId> {
-    let named: AHashSet<&Value> = state.values().filter(|value| matches!(value, Value::Id(_))).collect();
-    let sets: Vec<_> = state
-        .values()
-        .filter_map(|value| if let Value::Set(set) = value { Some(set) } else { None })
-        .unique()
-        .collect();
+    let named: AHashSet<&Value> = state.held().filter(|value| matches!(value, Value::Id(_))).collect();
+    let sets: Vec<_> =
+        state.held().filter_map(|value| if let Value::Set(set) = value { Some(set) } else { None }).unique().collect();
     let mut seen = AHashMap::new();
     let members = state.crowds.iter().flat_map(|crowd| crowd.members.clone().take(each).map(|id| (id, &crowd.local)));
     let is_needed = |&(id, local): &(ProcessId, _)| {

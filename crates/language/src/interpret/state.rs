@@ -2,7 +2,7 @@
 
 use crate::domains::Carrier;
 use crate::model::Model;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -54,7 +54,7 @@ pub struct State {
     /// Each message with its copies, of which a `msg` has one.
     pub network: BTreeMap<Message, u64>,
     /// The `fifo` messages among those, in their order, by sender and receiver. None of these is empty.
-    pub queues: BTreeMap<(ProcessId, ProcessId), Vec<Message>>,
+    pub queues: BTreeMap<(ProcessId, ProcessId), VecDeque<Message>>,
 }
 
 impl State {
@@ -101,6 +101,16 @@ impl State {
         }
     }
 
+    pub(super) fn without_messages(&self) -> Self {
+        Self {
+            crowds: self.crowds.clone(),
+            singles: self.singles,
+            shared: self.shared.clone(),
+            parameters: self.parameters.clone(),
+            ..Self::default()
+        }
+    }
+
     /// Each message with its copies. Those in queues come last, one by one and in their order.
     pub fn in_flight<'a>(&'a self, model: &'a Model) -> impl Iterator<Item = (&'a Message, &'a u64)> {
         self.network
@@ -113,10 +123,14 @@ impl State {
         IdSet::new(crowds.into_iter().map(|crowd| self.crowds[crowd].members.clone()))
     }
 
+    /// What the variables hold.
+    pub fn held(&self) -> impl Iterator<Item = &Value> {
+        self.crowds.iter().flat_map(|crowd| &crowd.local.values).chain(&self.shared)
+    }
+
     /// What the variables and the messages hold.
     pub fn values(&self) -> impl Iterator<Item = &Value> {
-        let sent = self.network.keys().flat_map(|message| &message.values);
-        self.crowds.iter().flat_map(|crowd| &crowd.local.values).chain(&self.shared).chain(sent)
+        self.held().chain(self.network.keys().flat_map(|message| &message.values))
     }
 
     /// Whether a choice of the carrier can have this value.

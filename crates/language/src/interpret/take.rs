@@ -1,6 +1,7 @@
 //! Taking a step: one outcome for each participant, and the state that they make together.
 
 use super::step::{Part, Step};
+use std::collections::btree_map::Entry;
 use std::sync::Arc;
 
 use itertools::Itertools;
@@ -16,17 +17,34 @@ pub fn take(
     model: &Model,
     state: &State,
     action: Action,
-    mut accept: impl FnMut(usize, &mut Vec<Outcome>),
+    accept: impl FnMut(usize, &mut Vec<Outcome>),
 ) -> Result<Step, Refusal> {
+    let parts = participants(model, state, &action, accept)?;
+    let mut after = State { network: state.network.clone(), queues: state.queues.clone(), ..moved(state, &parts) };
+    post(model, &mut after, &action, &parts);
+    let mut step = Step { after, action, parts, times: 1 };
+    require(step.is_last() || step.after.is_within_bounds(model), "the step passes --queue or --within")?;
+    step.times = repeats(Before { model, state, log: None }, &mut step)?;
+    require(step.times == 1 || !step.is_last(), "a step that faults cannot be repeated")?;
+    require(state.is_uniform() && step.after.is_uniform(), "an id tells the members of a group apart")?;
+    Ok(step)
+}
+
+pub(super) fn participants(
+    model: &Model,
+    state: &State,
+    action: &Action,
+    mut accept: impl FnMut(usize, &mut Vec<Outcome>),
+) -> Result<Vec<Part>, Refusal> {
     let before = Before { model, state, log: None };
-    let mut options = before.options(&action)?;
+    let mut options = before.options(action)?;
     for (crowd, outcomes) in &mut options {
         accept(*crowd, outcomes);
         if outcomes.is_empty() {
             return Err(Refusal::OtherOutcome(*crowd));
         }
     }
-    let chosen = match &action {
+    let chosen = match action {
         Action::Consensus { decided, .. } => proposers(before, &options, decided).ok_or(Refusal::Unproposed)?,
         _ => vec![0; options.len()],
     };
@@ -34,42 +52,50 @@ pub fn take(
         crowd,
         outcome: outcomes.swap_remove(chosen),
     };
-    let parts: Vec<Part> = std::iter::zip(options, chosen).map(part).collect();
-    let mut step = Step { after: after(model, state, &action, &parts), action, parts, times: 1 };
-    require(step.is_last() || step.after.is_within_bounds(model), "the step passes --queue or --within")?;
-    step.times = repeats(before, &mut step)?;
-    require(step.times == 1 || !step.is_last(), "a step that faults cannot be repeated")?;
-    require(state.is_uniform() && step.after.is_uniform(), "an id tells the members of a group apart")?;
-    Ok(step)
+    Ok(std::iter::zip(options, chosen).map(part).collect())
 }
 
-fn after(model: &Model, state: &State, action: &Action, parts: &[Part]) -> State {
-    let (mut after, is_once) = (state.clone(), |event: EventId| model.events[event].kind.is_once());
-    if let Action::Delivery(message) = action
-        && is_once(message.event)
-    {
-        after.network.entry(message.clone()).and_modify(|copies| *copies -= 1);
-        after.network.retain(|_, copies| *copies > 0);
-        if model.events[message.event].is_fifo {
-            after.queues.entry((message.sender, message.receiver)).and_modify(|queue| _ = queue.remove(0));
-            after.queues.retain(|_, queue| !queue.is_empty());
-        }
-    }
+/// The state that the parts lead to, without its messages.
+pub(super) fn moved(state: &State, parts: &[Part]) -> State {
+    let mut after = state.without_messages();
     for Part { crowd, outcome } in parts {
         after.crowds[*crowd].local = Arc::clone(&outcome.local);
         // At most one participant writes them.
         if outcome.shared != state.shared {
             after.shared.clone_from(&outcome.shared);
         }
-        for message in &outcome.posted {
-            if model.events[message.event].is_fifo {
-                after.queues.entry((message.sender, message.receiver)).or_default().push(message.clone());
-            }
-            let copies = after.network.entry(message.clone()).or_default();
-            *copies = if is_once(message.event) { *copies + 1 } else { 1 };
-        }
     }
     after
+}
+
+/// Takes out the message that a step uses up, and puts in those that it sends.
+pub(super) fn post(model: &Model, state: &mut State, action: &Action, parts: &[Part]) {
+    let is_once = |event: EventId| model.events[event].kind.is_once();
+    if let Action::Delivery(message) = action
+        && is_once(message.event)
+    {
+        if let Entry::Occupied(mut copies) = state.network.entry(message.clone()) {
+            *copies.get_mut() -= 1;
+            if *copies.get() == 0 {
+                copies.remove();
+            }
+        }
+        if model.events[message.event].is_fifo
+            && let Entry::Occupied(mut queue) = state.queues.entry((message.sender, message.receiver))
+        {
+            queue.get_mut().pop_front();
+            if queue.get().is_empty() {
+                queue.remove();
+            }
+        }
+    }
+    for message in parts.iter().flat_map(|part| &part.outcome.posted) {
+        if model.events[message.event].is_fifo {
+            state.queues.entry((message.sender, message.receiver)).or_default().push_back(message.clone());
+        }
+        let copies = state.network.entry(message.clone()).or_default();
+        *copies = if is_once(message.event) { *copies + 1 } else { 1 };
+    }
 }
 
 /// An outcome for each member of a consensus, such that every decided value is proposed.

@@ -1,7 +1,7 @@
 //! One state of an ITF trace, of either version → what it claims. Nothing in it is trusted.
 
 use caloris_language::model::Compound;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -226,12 +226,12 @@ impl<'a> Reader<'a> {
             .into_iter()
             .flatten()
             .map(|own| Ok((message(own)?, natural(&own["copies"], "copies")?)));
-        let (mut network, mut queues) = (counted.collect::<Read<BTreeMap<_, _>>>()?, BTreeMap::<_, Vec<_>>::new());
+        let (mut network, mut queues) = (counted.collect::<Read<BTreeMap<_, _>>>()?, BTreeMap::<_, VecDeque<_>>::new());
         for queued in json["queues"].as_array().into_iter().flatten().map(message) {
             let queued: Message = queued?;
             let copies = network.entry(queued.clone()).or_default();
             *copies = copies.saturating_add(1);
-            queues.entry((queued.sender, queued.receiver)).or_default().push(queued);
+            queues.entry((queued.sender, queued.receiver)).or_default().push_back(queued);
         }
         Ok(State {
             crowds,

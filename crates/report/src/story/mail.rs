@@ -35,7 +35,11 @@ impl Mail {
     /// Notes the next step of a run, and returns the origin of its message if it is a delivery.
     pub fn follow(&mut self, model: &Model, number: usize, step: &Step) -> Option<Origin> {
         let origin = if let Action::Delivery(message) = &step.action { self.take(message, number) } else { None };
-        self.0.retain(|message, _| origin.is_none() || step.after.network.contains_key(message));
+        if let Action::Delivery(message) = &step.action
+            && !step.after.network.contains_key(message)
+        {
+            self.0.remove(message);
+        }
         for message in step.parts.iter().flat_map(|part| &part.outcome.posted) {
             let waiting = &mut self.0.entry(message.clone()).or_default().waiting;
             if waiting.is_empty() || model.events[message.event].kind.is_once() {

@@ -224,7 +224,7 @@ impl Machine {
         for (receiver, column) in (self.inbox_of(0)..self.width()).enumerate() {
             for message in self.cells(state, column).iter().map(|&cell| self.in_flight(cell, receiver)) {
                 if self.model().events[message.event].is_fifo {
-                    whole.queues.entry((message.sender, message.receiver)).or_default().push(message.clone());
+                    whole.queues.entry((message.sender, message.receiver)).or_default().push_back(message.clone());
                 }
                 *whole.network.entry(message).or_default() += 1;
             }
