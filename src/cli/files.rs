@@ -62,7 +62,7 @@ enum Sink {
     Stream(Box<dyn Write>),
     /// Beside its place, which it will take.
     Staged(NamedTempFile, PathBuf),
-    /// To be copied into a file that has other names too, or whose folder is closed to new files.
+    /// To be copied into a file that has other names too, whose owner a new file cannot get, or whose folder is closed to new files.
     Spooled(File, File),
 }
 
@@ -70,6 +70,14 @@ enum Sink {
 pub struct Output {
     path: PathBuf,
     sink: BufWriter<Sink>,
+}
+
+/// Gives a new file the owner and the group of the one that it is to replace. Returns whether nothing is then lost.
+#[cfg(unix)]
+fn can_stand_in(new: &File, old: &fs::Metadata) -> bool {
+    use std::os::unix::fs::{MetadataExt, fchown};
+    let has_owner = new.metadata().is_ok_and(|own| (own.uid(), own.gid()) == (old.uid(), old.gid()));
+    old.nlink() == 1 && (has_owner || fchown(new, Some(old.uid()), Some(old.gid())).is_ok())
 }
 
 impl Sink {
@@ -98,7 +106,7 @@ impl Sink {
         }
         let file = File::options().write(true).open(path)?;
         #[cfg(unix)]
-        let staged = staged.ok().filter(|_| std::os::unix::fs::MetadataExt::nlink(&existing) == 1);
+        let staged = staged.ok().filter(|staged| can_stand_in(staged.as_file(), &existing));
         #[cfg(not(unix))]
         let staged = staged.ok();
         match staged {

@@ -218,3 +218,17 @@ fn any_layout_of_a_model_keeps_its_meaning_and_settles_at_once() {
     }
     assert!(tried > 200, "{tried}");
 }
+
+#[cfg(unix)]
+#[test]
+fn a_file_keeps_its_owner() {
+    use std::os::unix::fs::{MetadataExt, chown};
+    let scratch = Scratch::new();
+    let (file, path) = (scratch.write("m.mcy", "process   P\n"), scratch.path("m.mcy"));
+    // Only root may give a file away. For anybody else it stays their own.
+    _ = chown(&path, Some(4711), Some(4712));
+    let owner = || std::fs::metadata(&path).map(|own| (own.uid(), own.gid(), own.mode())).unwrap();
+    let before = owner();
+    caloris(&format!("fmt {file}")).exits(0);
+    assert_eq!((read(&path), owner()), ("process P\n".to_owned(), before));
+}
