@@ -134,3 +134,10 @@ fn the_library_takes_single_roles_as_one_instance() {
     let report = model.unwrap().check(&caloris::Options::default().processes(3));
     assert_eq!(report.properties()[0].counterexample.as_ref().unwrap().processes, 0);
 }
+
+#[test]
+fn a_comment_within_a_condition_is_not_quoted() {
+    let model = "process P initial location A\nassume n / 2 > 0 /* at ( least // two */ && // and /* so\n n < 5";
+    let out = piped("check - --assume 'n/*é*/!= 3'", model).exits(0).out;
+    assert!(out.lines().next().unwrap().ends_with("assuming `n / 2 > 0 && n < 5` and `n != 3`"), "{out}");
+}

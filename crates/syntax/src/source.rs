@@ -62,12 +62,17 @@ impl Source {
         self.text[offset..].starts_with(text)
     }
 
-    /// The text of an expression on one line, with any brackets that its span leaves open.
+    /// The text of an expression on one line and without comments, with any brackets that its span leaves open.
     pub fn condition_text(&self, span: Span) -> String {
-        let code = |line: &str| {
-            line.split("//").next().unwrap_or_default().split_whitespace().map(str::to_owned).collect::<Vec<_>>()
-        };
-        let text = self.text(span).lines().flat_map(code).collect::<Vec<_>>().join(" ");
+        let (mut rest, mut words) = (self.text(span), Vec::new());
+        while !rest.is_empty() {
+            let opens = |&(at, _): &(usize, &str)| rest[at + 1..].starts_with(['/', '*']);
+            let (code, comment) = rest.split_at(rest.match_indices('/').find(opens).map_or(rest.len(), |own| own.0));
+            words.extend(code.split_whitespace());
+            let end = if comment.starts_with("/*") { "*/" } else { "\n" };
+            rest = comment.get(2..).and_then(|own| own.split_once(end)).map_or("", |own| own.1);
+        }
+        let text = words.join(" ");
         let (mut depth, mut lowest) = (0i64, 0);
         for c in text.chars() {
             depth += i64::from(c == '(') - i64::from(c == ')');
