@@ -10,6 +10,9 @@ pub struct Arguments {
     /// Speak on standard input and output, as always; many editors pass this
     #[arg(long)]
     stdio: bool,
+    /// Ignored, since the server ends when its input does; some editors pass this
+    #[arg(long = "clientProcessId", value_name = "PID")]
+    client_process_id: Option<String>,
 }
 
 pub fn run(console: &Console) -> Outcome {

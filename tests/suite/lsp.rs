@@ -206,7 +206,8 @@ fn a_hover_tells_types_domains_and_ends_and_keeps_comments_as_text() {
     };
     let markdown = hover(&mut Editor::with(capabilities, Json::Null, LOCK), "Server.|taken");
     assert!(
-        markdown.starts_with("```mcy\nbool taken\n```\n\n\\*not\\* reset\\: see \\<b\\>\\[this\\]\\(there\\)"),
+        markdown.starts_with("```mcy\nbool taken\n```\n\n`*not*` reset: see `<b>[this](there)")
+            && !markdown.contains('\\'),
         "{markdown}"
     );
     let mut editor = Editor::new(LOCK);
@@ -427,4 +428,51 @@ fn a_client_that_others_wrote_is_served() {
         .output()
         .unwrap();
     assert!(pytest.status.success(), "{}", String::from_utf8_lossy(&pytest.stdout));
+}
+
+#[test]
+fn a_hover_needs_no_backslash() {
+    let capabilities = json!({"textDocument": {"hover": {"contentFormat": ["markdown"]}}});
+    let mut editor = Editor::with(capabilities, Json::Null, "");
+    for (comment, shown) in [
+        ("voted_for, if n < 3 * t (or more): see `a[1] * b`.", "voted_for, if n < 3 * t (or more): see `a[1] * b`."),
+        ("# _one_ ![x](y) &amp; http://x.y", "`#` `_one_` `![x](y)` `&amp;` `http://x.y`"),
+        ("1. a ` <i>", "`1.` a `` ` `` `<i>`"),
+        ("[`a`](b)", "`` [`a`](b) ``"),
+    ] {
+        editor.retype(&format!("process P variables\nbool flag // {comment}"));
+        let hover = editor.ask_at("hover", "bool |flag");
+        assert_eq!(hover["contents"]["value"], format!("```mcy\nbool flag\n```\n\n{shown}\n\nStarts as false."));
+    }
+}
+
+#[test]
+fn a_uri_that_breaks_the_standard_is_served_and_comes_back_as_it_was_sent() {
+    let mut editor = Editor::new("");
+    for uri in ["file:///work/[draft]/a.mcy", "file:///my models/é|^{100%}.mcy"] {
+        editor.open(uri, "process P initial location Idle on _ do goto Idel");
+        let published = editor.wait_for(|message| message["params"]["uri"] == uri);
+        let mut error = published["params"]["diagnostics"][0].clone();
+        error["relatedInformation"] = json!([{"location": {"uri": uri, "range": error["range"]}, "message": ""}]);
+        let params =
+            json!({"textDocument": {"uri": uri}, "range": error["range"], "context": {"diagnostics": [error]}});
+        let actions = editor.request("textDocument/codeAction", params);
+        assert_eq!(actions["result"][0]["edit"]["changes"][uri][0]["newText"], "Idle", "{actions}");
+        let params = json!({"textDocument": {"uri": uri}, "position": {"line": 0, "character": 28}});
+        assert_eq!(editor.request("textDocument/definition", params)["result"][0]["uri"], uri);
+    }
+}
+
+#[test]
+fn a_client_that_takes_no_action_literals_gets_none() {
+    let mut editor = Editor::spawn();
+    let offer = editor.request("initialize", json!({"capabilities": {}}));
+    assert!(
+        offer["result"]["capabilities"]["hoverProvider"] == true
+            && offer["result"]["capabilities"]["codeActionProvider"].is_null()
+    );
+    editor.open(URI, "process P initial location Idle on _ do goto Idel");
+    let error = editor.diagnostics().remove(0);
+    let actions = editor.ask("codeAction", json!({"range": error["range"], "context": {"diagnostics": [error]}}));
+    assert!(actions["result"].is_null() && actions.get("error").is_none(), "{actions}");
 }

@@ -38,6 +38,8 @@ pub struct Client {
     pub units: Units,
     pub reads_markdown: bool,
     pub nests_symbols: bool,
+    /// Whether a code action may hold its own edit.
+    pub takes_action_literals: bool,
     /// The request that has it ask for the verdicts again, if it knows one.
     pub refresh: Option<&'static str>,
     shows_inlay_hints: bool,
@@ -55,6 +57,9 @@ impl Client {
             units: list("/general/positionEncodings").find_map(known).unwrap_or_default(),
             reads_markdown: list("/textDocument/hover/contentFormat").any(|format| format == "markdown"),
             nests_symbols: has("/textDocument/documentSymbol/hierarchicalDocumentSymbolSupport"),
+            takes_action_literals: capabilities
+                .pointer("/textDocument/codeAction/codeActionLiteralSupport")
+                .is_some_and(Json::is_object),
             refresh: match shows_inlay_hints {
                 true => has("/workspace/inlayHint/refreshSupport").then_some("workspace/inlayHint/refresh"),
                 false => has("/workspace/codeLens/refreshSupport").then_some("workspace/codeLens/refresh"),
@@ -86,7 +91,7 @@ impl Client {
             document_symbol_provider: Some(OneOf::Left(true)),
             document_formatting_provider: Some(OneOf::Left(true)),
             rename_provider: Some(if self.prepares_renames { OneOf::Right(rename) } else { OneOf::Left(true) }),
-            code_action_provider: Some(fixes.into()),
+            code_action_provider: self.takes_action_literals.then(|| fixes.into()),
             inlay_hint_provider: Some(OneOf::Left(true)),
             // Both at once would show each verdict twice.
             code_lens_provider: (!self.shows_inlay_hints).then_some(CodeLensOptions { resolve_provider: None }),

@@ -1,5 +1,6 @@
 //! What there is to say about a name: its declaration, its comment, and what the analysis knows of it.
 
+use crate::markdown;
 use caloris_language::domains::Carrier;
 use caloris_language::model::{
     AgreementKind, ArgumentId, EventId, EventKind, Handler, Model, Start, Symbol, Trigger, Type, VarId,
@@ -26,18 +27,14 @@ pub fn hover(document: &Document, offset: usize, labels: &[Label], as_markdown: 
     let notes = comment.into_iter().chain(facts(draft, names[0].symbol)).chain(verdict.map(str::to_owned));
     let mut notes = notes.map(|note| printable(&note));
     let (kind, value) = match as_markdown {
-        true => {
-            (MarkupKind::Markdown, format!("```mcy\n{code}\n```\n\n{}", notes.map(|note| escaped(&note)).join("\n\n")))
-        }
+        true => (
+            MarkupKind::Markdown,
+            format!("```mcy\n{code}\n```\n\n{}", notes.map(|note| markdown::paragraph(&note)).join("\n\n")),
+        ),
         false => (MarkupKind::PlainText, format!("{code}\n\n{}", notes.join("\n"))),
     };
     let contents = HoverContents::Markup(MarkupContent { kind, value: value.trim_end().to_owned() });
     Some(Hover { contents, range: Some(document.range(span)) })
-}
-
-/// Markdown that shows `text` as it is.
-fn escaped(text: &str) -> String {
-    text.chars().flat_map(|c| c.is_ascii_punctuation().then_some('\\').into_iter().chain([c])).collect()
 }
 
 fn listed(parts: impl Iterator<Item = String>) -> String {

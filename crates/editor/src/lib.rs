@@ -7,6 +7,7 @@ mod diagnostics;
 mod document;
 mod draft;
 mod hover;
+mod markdown;
 mod navigation;
 mod outline;
 mod rename;
@@ -14,6 +15,7 @@ mod requests;
 mod server;
 mod settings;
 mod transport;
+mod uris;
 mod verdicts;
 
 pub use draft::Draft;

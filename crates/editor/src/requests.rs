@@ -71,7 +71,7 @@ impl Question<'_> {
             lsp::CodeActionRequest::METHOD => self.with::<lsp::CodeActionRequest>(|document, own| {
                 let is_wanted =
                     own.context.only.is_none_or(|kinds| kinds.contains(&lsp_types::CodeActionKind::QUICKFIX));
-                Ok(is_wanted.then(|| diagnostics::fixes(document, own.range)))
+                Ok((is_wanted && client.takes_action_literals).then(|| diagnostics::fixes(document, own.range)))
             }),
             lsp::Formatting::METHOD => self.with::<lsp::Formatting>(|document, _| {
                 let text = document.text.trim_end_matches(END_MARK);

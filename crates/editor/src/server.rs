@@ -1,5 +1,6 @@
 //! The life of a connection: its messages in order, the open documents, and which of them is checked next.
 
+use crate::uris::Spellings;
 use std::io::{self, BufRead, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, mpsc};
@@ -56,6 +57,7 @@ struct Server<W> {
     /// One at a time, so that the memory limit is the server's.
     round: Option<Round>,
     requests_sent: i32,
+    spellings: Spellings,
 }
 
 /// Serves one client until it leaves, and says whether it asked for a shutdown first.
@@ -66,9 +68,18 @@ pub fn serve(mut input: impl BufRead + Send + 'static, output: impl Write) -> io
         let messages = std::iter::from_fn(|| transport::read(&mut input)).map(Event::Message);
         messages.chain([Event::EndOfInput]).try_for_each(|event| reader.send(event).ok())
     })?;
-    let (client, settings) = Default::default();
-    let mut server =
-        Server { output, events, phase: Phase::New, client, settings, open: Vec::new(), round: None, requests_sent: 0 };
+    let (client, settings, spellings) = Default::default();
+    let mut server = Server {
+        output,
+        events,
+        phase: Phase::New,
+        client,
+        settings,
+        open: Vec::new(),
+        round: None,
+        requests_sent: 0,
+        spellings,
+    };
     let ended = server.run(&queue);
     server.cancel_round();
     server.round.take().map(Round::finish);
@@ -96,11 +107,13 @@ impl<W: Write> Server<W> {
         }
     }
 
-    fn reply(&mut self, id: RequestId, response_result: Reply) -> io::Result<()> {
+    fn reply(&mut self, id: RequestId, mut response_result: Reply) -> io::Result<()> {
+        response_result.iter_mut().for_each(|result| self.spellings.restore(result));
         Message::from(Response { id, response_result }).write(&mut self.output)
     }
 
-    fn notify(&mut self, method: &str, params: Json) -> io::Result<()> {
+    fn notify(&mut self, method: &str, mut params: Json) -> io::Result<()> {
+        self.spellings.restore(&mut params);
         Message::from(Notification { method: method.to_owned(), params }).write(&mut self.output)
     }
 
@@ -108,7 +121,8 @@ impl<W: Write> Server<W> {
         self.open.iter().position(|open| params["textDocument"]["uri"] == open.uri)
     }
 
-    fn request(&mut self, request: Request) -> io::Result<()> {
+    fn request(&mut self, mut request: Request) -> io::Result<()> {
+        self.spellings.mend(&mut request.params);
         let reply = match (self.phase, request.method.as_str()) {
             (Phase::New, "initialize") => {
                 (self.phase, self.client) = (Phase::Running, Client::new(&request.params["capabilities"]));
@@ -145,7 +159,8 @@ impl<W: Write> Server<W> {
         self.reply(request.id, reply)
     }
 
-    fn notice(&mut self, Notification { method, params }: Notification) -> io::Result<()> {
+    fn notice(&mut self, Notification { method, mut params }: Notification) -> io::Result<()> {
+        self.spellings.mend(&mut params);
         let index = self.find(&params);
         let read = match (method.as_str(), index) {
             ("textDocument/didOpen", _) => serde_json::from_value(params).map(|own: DidOpenTextDocumentParams| {

@@ -25,7 +25,8 @@ pub struct Editor {
 
 impl Editor {
     pub fn spawn() -> Self {
-        let mut server = command("lsp").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let mut server =
+            command("lsp --stdio --clientProcessId=4711").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         let (mut output, (sender, incoming)) = (BufReader::new(server.stdout.take().unwrap()), channel());
         std::thread::spawn(move || {
             // The library cannot read the answer to a bad message, whose id is null.
@@ -45,7 +46,9 @@ impl Editor {
     }
 
     pub fn new(text: &str) -> Self {
-        Self::with(json!({}), json!({"timeout": 1000}), text)
+        let literals = json!({"codeActionKind": {"valueSet": ["quickfix"]}});
+        let capabilities = json!({"textDocument": {"codeAction": {"codeActionLiteralSupport": literals}}});
+        Self::with(capabilities, json!({"timeout": 1000}), text)
     }
 
     pub fn write(&mut self, bytes: &[u8]) {
