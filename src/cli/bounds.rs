@@ -15,7 +15,7 @@ fn size(text: &str) -> Result<Size, String> {
     }
 }
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 #[group(skip)]
 pub struct Arguments {
     /// Give each domain D values, or with NAME=D only that of a variable or field; may be repeated

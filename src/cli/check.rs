@@ -1,12 +1,12 @@
 //! `caloris check`.
 
+use super::proofs;
 use caloris_language::Overrides;
 use caloris_language::model::PropertyId;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use caloris_language::Program;
 use caloris_language::model::Model;
 use caloris_limits::meter::{self, Stop};
 use caloris_report::check::Checked;
@@ -21,69 +21,72 @@ use super::console::Console;
 use super::trace::TraceFile;
 use super::{Encoding, Exit, Outcome, files, input, limits, numbers, progress};
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 pub struct Arguments {
     /// Mercury files, or - for standard input
     #[arg(value_name = "MODEL", required = true)]
-    models: Vec<PathBuf>,
+    pub(super) models: Vec<PathBuf>,
     /// Check exactly this many processes [default: every number]
     #[arg(short = 'n', long, value_name = "N", value_parser = numbers::population)]
-    processes: Option<u64>,
+    pub(super) processes: Option<u64>,
     #[command(flatten)]
-    bounds: super::bounds::Arguments,
+    pub(super) bounds: super::bounds::Arguments,
     /// Keep at most this many copies of a `once` message in flight [default: any number]
     #[arg(long, value_name = "C", value_parser = numbers::copies)]
-    copies: Option<u64>,
+    pub(super) copies: Option<u64>,
     #[command(flatten)]
-    input: input::Arguments,
+    pub(super) input: input::Arguments,
     /// How to encode the processes
     #[arg(long, value_enum, default_value_t)]
-    encoding: Encoding,
+    pub(super) encoding: Encoding,
     /// Check only this declared property; may be repeated
     #[arg(long, value_name = "NAME")]
-    property: Vec<String>,
+    pub(super) property: Vec<String>,
     /// Add a property, such as 'never(Error)'; may be repeated
     #[arg(long, value_name = "PROPERTY")]
-    safety: Vec<String>,
+    pub(super) safety: Vec<String>,
     /// Add a liveness property, such as 'eventually !never(Leader)'; may be repeated
     #[arg(long, value_name = "FORMULA")]
-    liveness: Vec<String>,
+    pub(super) liveness: Vec<String>,
     /// Look for violations with at most this many processes
     #[arg(long, value_name = "N", value_parser = numbers::processes)]
-    max_processes: Option<u64>,
+    pub(super) max_processes: Option<u64>,
     #[command(flatten)]
-    limits: limits::Arguments,
+    pub(super) limits: limits::Arguments,
     /// Count a proof only once z3 or cvc5 has checked its certificate, also under -n
     #[arg(long, overrides_with = "no_confirm")]
-    confirm: bool,
+    pub(super) confirm: bool,
     /// Have no certificate checked [default: those for every n, for a few seconds]
     #[arg(long, overrides_with = "confirm")]
-    no_confirm: bool,
+    pub(super) no_confirm: bool,
     /// Use this many cores, which changes no result [default: all]
     #[arg(long, value_name = "J", value_parser = numbers::jobs)]
-    jobs: Option<NonZeroUsize>,
+    pub(super) jobs: Option<NonZeroUsize>,
     /// Look for bugs in another order, so that several machines can look in different places
     #[arg(long, value_name = "S", default_value_t = 0)]
-    seed: u64,
+    pub(super) seed: u64,
     /// Exit with 1 if there is a warning
     #[arg(long)]
-    deny_warnings: bool,
+    pub(super) deny_warnings: bool,
     /// Print one JSON object for each model
     #[arg(long)]
-    json: bool,
+    pub(super) json: bool,
     /// Save the first counterexample as FILE.itf.json, or all as FILE.html
     #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(TraceFile::parse))]
-    trace: Option<TraceFile>,
-    /// Save the proofs as an SMT-LIB script for z3 or cvc5, or print it with -
-    #[arg(long, value_name = "FILE.smt2")]
-    certificate: Option<PathBuf>,
+    pub(super) trace: Option<TraceFile>,
+    #[command(flatten)]
+    pub(super) proofs: proofs::Arguments,
+    #[arg(skip)]
+    pub(super) is_induct: bool,
 }
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
     if arguments.models.len() > 1 && !arguments.outputs().is_empty() {
-        return Err(console.refuse("--trace and --certificate name one file, so they take one model"));
+        return Err(console.refuse("--trace, --certificate and --invariant name one file, so they take one model"));
+    } else if arguments.proofs.outputs().filter(|own| files::is_dash(own)).count() > 1 {
+        return Err(console.refuse("only one of --certificate and --invariant can be printed with -"));
     }
-    console.is_displaced = arguments.certificate.as_deref().is_some_and(files::is_dash);
+    console.is_displaced = arguments.proofs.outputs().any(files::is_dash);
     let mut exit = Exit::Done;
     for path in &arguments.models {
         if arguments.models.len() > 1 && !arguments.json {
@@ -99,7 +102,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Outcome {
 
 impl Arguments {
     fn outputs(&self) -> Vec<&Path> {
-        self.trace.iter().map(|trace| &*trace.path).chain(self.certificate.as_deref()).collect()
+        self.trace.iter().map(|trace| &*trace.path).chain(self.proofs.outputs()).collect()
     }
 
     fn check(&self, path: &Path, console: &mut Console) -> Exit {
@@ -122,6 +125,7 @@ impl Arguments {
             confirm,
             jobs,
             seed: self.seed,
+            only: self.is_induct.then_some(caloris_strategy::INDUCTION),
             ..Job::default()
         };
         let whole_file = |error| Rejection::of_file(&path.to_string_lossy(), error);
@@ -148,7 +152,13 @@ impl Arguments {
             )
         });
         let select = |model: &Model| {
-            input::select(model, &self.property, self.safety.len() + self.liveness.len()).map_err(whole_file)
+            let chosen =
+                input::select(model, &self.property, self.safety.len() + self.liveness.len()).map_err(whole_file)?;
+            if self.is_induct {
+                input::for_induction(model, &chosen, &self.property).map_err(whole_file)
+            } else {
+                Ok(chosen)
+            }
         };
         let (properties, program) = match loaded.and_then(|program| Ok((select(&program.model)?, program))) {
             Ok(selected) => selected,
@@ -165,16 +175,15 @@ impl Arguments {
         };
         let incidental = properties.iter().copied().filter(is_incidental).collect();
         let job = Job { properties, incidental, processes, monitor: bounds.monitor.clone(), ..job.clone() };
-        let report = progress::shown(&job.monitor, || caloris_strategy::check(&program, &job, &bounds.limits));
+        let decide = if self.is_induct { caloris_strategy::induct } else { caloris_strategy::check };
+        let report = progress::shown(&job.monitor, || decide(&program, &job, &bounds.limits));
         if let Some(error) = report.no_start() {
             return reject(Rejection { source: program.model.source.clone(), errors: vec![error.clone()] }, console);
         }
         let checked = Checked { program: &program, job: &job, report: &report, time: start.elapsed() };
-        let saved = [
-            self.save_trace(&program.model, &report, &bounds, console),
-            self.save_certificate(&program, &job, &report, &bounds, console),
-        ];
-        let failures: Vec<Diagnostic> = saved.into_iter().filter_map(Result::err).collect();
+        let unsaved = self.save_trace(&program.model, &report, &bounds, console).err();
+        let failures: Vec<Diagnostic> =
+            unsaved.into_iter().chain(self.proofs.save(&checked, &bounds, console)).collect();
         if self.json {
             console.print_json(checked.json(&failures));
         } else {
@@ -230,27 +239,5 @@ impl Arguments {
         }
         meter::run(&bounds.for_saving(), || file.save(model, &runs))
             .map_err(|stop| files::unwritable(&file.path, stop))?
-    }
-
-    fn save_certificate(
-        &self,
-        program: &Program,
-        job: &Job,
-        report: &Report,
-        bounds: &limits::Bounds,
-        console: &Console,
-    ) -> Result<(), Diagnostic> {
-        let Some(path) = &self.certificate else { return Ok(()) };
-        // A file that z3 accepts must never stand beside a model that was not proved.
-        if !report.is_proved() || report.proofs().any(|own| !own.1.has_certificate()) {
-            console.remark(match report.is_proved() {
-                true => "note: no certificate was written, since a search for fair cycles leaves none; --confirm asks for a proof that does\n",
-                false => "note: no certificate was written, since not every property is proved; --property selects some\n",
-            });
-            console.note_stale(path);
-            return Ok(());
-        }
-        let script = bounds.run(|| report.certificate(program, job)).map_err(|stop| files::unwritable(path, stop))?;
-        files::write(&[(path, script)])
     }
 }

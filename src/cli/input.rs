@@ -12,7 +12,7 @@ use caloris_syntax::{Code, Diagnostic, Rejection, limits, text};
 
 use super::{numbers, pipe};
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 #[group(skip)]
 pub struct Arguments {
     /// Give a constant or a parameter this value; may be repeated
@@ -47,6 +47,23 @@ pub fn select(model: &Model, wanted: &[String], added: usize) -> Result<Vec<Prop
         .properties
         .indices()
         .filter(|&id| wanted.is_empty() || id >= declared || wanted.contains(&model.properties[id].name))
+        .collect())
+}
+
+/// Of the `chosen` properties those that induction can prove, and all lemmas. `named` are the names of `--property`.
+pub fn for_induction(model: &Model, chosen: &[PropertyId], named: &[String]) -> Result<Vec<PropertyId>, Diagnostic> {
+    let is_live = |id: &PropertyId| model.properties[*id].liveness().is_some();
+    if let Some(&id) = chosen.iter().find(|id| is_live(id) && !named.is_empty()) {
+        let message = format!(
+            "`{}` is a liveness property, which no induction over the steps can prove",
+            model.properties[id].name
+        );
+        return Err(Diagnostic::new(Code::Unsupported, None, message).hint("give it to `caloris check`"));
+    }
+    Ok(model
+        .properties
+        .indices()
+        .filter(|id| !is_live(id) && (chosen.contains(id) || model.properties[*id].is_lemma))
         .collect())
 }
 

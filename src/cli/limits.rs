@@ -13,7 +13,7 @@ use signal_hook::flag;
 
 use super::{numbers, progress};
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 #[group(skip)]
 pub struct Arguments {
     /// Give up on a model after this long, such as 500ms, 30s or 5m [default: 60s]

@@ -7,12 +7,14 @@ mod export;
 mod files;
 mod format;
 mod graph;
+mod induct;
 mod input;
 mod limits;
 mod lsp;
 mod numbers;
 mod pipe;
 mod progress;
+mod proofs;
 mod reach;
 mod regions;
 mod replay;
@@ -67,6 +69,7 @@ struct Cli {
 const AFTER_HELP: &str = "\
 Examples:
   caloris check model.mcy
+  caloris induct model.mcy
   caloris reach model.mcy -n 1..10
   caloris regions model.mcy
   caloris simulate model.mcy -n 3
@@ -84,6 +87,9 @@ enum Command {
     /// Prove a model's properties, or show the shortest run that breaks one
     #[command(after_help = "Examples:\n  caloris check model.mcy\n  caloris check model.mcy -n 1e6 --trace run.html")]
     Check(check::Arguments),
+    /// Ask whether every step keeps the properties and the lemmas, and show a step that does not
+    #[command(after_help = "Example:\n  caloris induct model.mcy --certificate proof.smt2")]
+    Induct(induct::Arguments),
     /// Count the reachable states at given numbers of processes
     #[command(after_help = "Example:\n  caloris reach model.mcy -n 10,100,1000 --plot growth.svg")]
     Reach(reach::Arguments),
@@ -144,6 +150,7 @@ pub fn main() -> ExitCode {
     let mut console = Console::new();
     let outcome = meter::with_deep_stack(|| match command {
         Command::Check(arguments) => check::run(&arguments, &mut console),
+        Command::Induct(arguments) => check::run(&arguments.into(), &mut console),
         Command::Reach(arguments) => reach::run(&arguments, &mut console),
         Command::Regions(arguments) => regions::run(&arguments, &mut console),
         Command::Simulate(arguments) => simulate::run(&arguments, &mut console),

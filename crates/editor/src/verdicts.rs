@@ -2,6 +2,7 @@
 
 use caloris_language::model::{FaultKind, Model, Property, Statement};
 use caloris_report::check::Checked;
+use caloris_report::gap;
 use caloris_report::{printable, story, summary};
 use caloris_strategy::{Counterexample, Undecided, Verdict};
 use caloris_syntax::Span;
@@ -32,6 +33,9 @@ pub fn labels(checked: &Checked<'_>, is_last: bool) -> Vec<Label> {
             }
             Verdict::Violated(found) => {
                 (format!("✗ violated by {}", story::extent_of(model, &found.trace)), violation(model, property, found))
+            }
+            Verdict::Unknown(undecided) if is_not_kept(property, undecided) => {
+                ("? not kept".to_owned(), unknown(checked, property, undecided))
             }
             Verdict::Unknown(undecided) if is_last => ("? unknown".to_owned(), unknown(checked, property, undecided)),
             Verdict::Unknown(_) => ("checking…".to_owned(), "The check is under way.".to_owned()),
@@ -64,6 +68,13 @@ pub fn diagnostics(document: &Document, checked: &Checked<'_>, is_last: bool) ->
                     ..diagnostics::new(document, DiagnosticSeverity::ERROR, "violated", span, &message)
                 })
             }
+            Verdict::Unknown(undecided) if is_not_kept(property, undecided) => {
+                let (message, step) = (unknown(checked, property, undecided), gap::step(model, undecided)?);
+                Some(Diagnostic {
+                    related_information: Some(diagnostics::steps(document, step.trace)),
+                    ..diagnostics::new(document, DiagnosticSeverity::WARNING, "not-kept", span(None), &message)
+                })
+            }
             Verdict::Unknown(undecided) => is_last.then(|| {
                 let message = unknown(checked, property, undecided);
                 diagnostics::new(document, DiagnosticSeverity::WARNING, "unknown", span(None), &message)
@@ -71,6 +82,11 @@ pub fn diagnostics(document: &Document, checked: &Checked<'_>, is_last: bool) ->
         }
     });
     verdicts.chain(report.warnings.iter().map(|warning| diagnostics::warning(document, warning))).collect()
+}
+
+/// A step that breaks a lemma is shown at once, although a longer check may yet decide it.
+fn is_not_kept(property: &Property, undecided: &Undecided) -> bool {
+    property.is_lemma && matches!(undecided.gap.as_deref(), Some(caloris_strategy::Gap::Step(_)))
 }
 
 fn assertions(model: &Model) -> Vec<Span> {
@@ -102,7 +118,9 @@ fn unknown(checked: &Checked<'_>, property: &Property, undecided: &Undecided) ->
         ("try, with `caloris check`", advice),
     ];
     let parts = parts.into_iter().filter_map(|(label, text)| Some(format!("\n{label}: {}", text?)));
-    format!("`{}` is unknown: {reason}{}", property.name, parts.format(""))
+    let model = &checked.program.model;
+    let step = gap::step(model, undecided).into_iter().flat_map(|own| own.lines(model)).map(|line| format!("\n{line}"));
+    format!("`{}` is unknown: {reason}{}", property.name, step.chain(parts).format(""))
 }
 
 impl Label {

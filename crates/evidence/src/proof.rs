@@ -1,5 +1,6 @@
 //! The invariants that the engines find, and what each of them covers.
 
+use caloris_induction::Induction;
 use caloris_language::{Instance, Program};
 use std::sync::Arc;
 
@@ -37,6 +38,8 @@ pub enum Invariant {
     Listed(Arc<Program>, Instance),
     /// No fair run of an instance breaks a liveness property, by a search that has left no certificate.
     NoFairCycle,
+    /// Lemmas that are inductive together, with the ground questions that show it.
+    Lemmas(Arc<Induction>),
     /// Evidence about the flat model that a rich one comes to, or that a liveness property is reduced to.
     Flattened(Arc<Program>, Arc<Evidence>),
 }
@@ -67,6 +70,10 @@ impl Evidence {
         Self { coverage, invariant, presence: None, is_exact, domains: IndexVec::new() }
     }
 
+    pub fn induction(&self) -> Option<&Arc<Induction>> {
+        if let Invariant::Lemmas(own) = &self.invariant { Some(own) } else { None }
+    }
+
     /// The evidence itself, or what it wraps, with the flat model that this is then about.
     pub fn unwrapped(&self) -> (&Self, Option<&Program>) {
         if let Invariant::Flattened(flat, inner) = &self.invariant { (inner, Some(flat)) } else { (self, None) }
@@ -79,6 +86,7 @@ impl Evidence {
             (Invariant::Blocks(..), Coverage::From(_)) => "views",
             (Invariant::Clauses(_), _) => "clauses",
             (Invariant::Flows(_), _) => "flows",
+            (Invariant::Lemmas(_), _) => "induction",
             (Invariant::NoFairCycle, _) => "search for fair cycles",
             (Invariant::Searched(..) | Invariant::Listed(..), _) => "explicit search",
             (Invariant::Flattened(_, inner), _) => inner.method(),
@@ -99,6 +107,11 @@ pub struct Proof {
 }
 
 impl Proof {
+    /// One that a single invariant makes up, and that no solver has been asked about.
+    pub fn of(evidence: Arc<Evidence>) -> Self {
+        Self { evidence, bases: Vec::new(), cutoff: None, confirmation: Confirmation::Skipped }
+    }
+
     /// Whether it can be written out for a solver.
     pub fn has_certificate(&self) -> bool {
         !matches!(self.evidence.invariant, Invariant::NoFairCycle)

@@ -95,6 +95,7 @@ pub struct Limits {
     interrupt: Arc<AtomicBool>,
     held: AtomicUsize,
     out_of_memory: AtomicBool,
+    has_ended: AtomicBool,
     /// Weighs the whole process, which may not grow past the second number.
     scale: OnceLock<(fn() -> usize, usize)>,
 }
@@ -111,7 +112,7 @@ impl Limits {
         more_memory: fn() -> usize,
         interrupt: Arc<AtomicBool>,
     ) -> Arc<Self> {
-        let (held, out_of_memory, scale) = Default::default();
+        let (held, out_of_memory, has_ended, scale) = Default::default();
         Arc::new(Self {
             deadline,
             memory,
@@ -120,6 +121,7 @@ impl Limits {
             interrupt,
             held,
             out_of_memory,
+            has_ended,
             scale,
         })
     }
@@ -138,6 +140,16 @@ impl Limits {
         part
     }
 
+    /// For a part of the job that runs beside the rest, and that can be [ended](Self::end) by itself.
+    pub fn apart(&self) -> Arc<Self> {
+        self.for_part(None)
+    }
+
+    /// Stops what runs under these limits, as an interrupt would.
+    pub fn end(&self) {
+        self.has_ended.store(true, Relaxed);
+    }
+
     pub fn time_left(&self) -> Option<Duration> {
         self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))
     }
@@ -153,7 +165,7 @@ impl Limits {
 
     /// The limit that has been reached, if any.
     pub fn reached(&self) -> Option<Stop> {
-        if self.interrupt.load(Relaxed) {
+        if self.interrupt.load(Relaxed) || self.has_ended.load(Relaxed) {
             Some(Stop::Interrupt)
         } else if self.out_of_memory.load(Relaxed) {
             Some(Stop::Memory)

@@ -72,10 +72,12 @@ impl<'a> Checked<'a> {
                         ("what grew", unknown.growth()),
                         ("not ruled out", undecided.suspect.clone()),
                     ];
-                    let advice = unknown.advice().into_iter().map(|text| ("try", Some(text)));
-                    for (label, text) in facts.into_iter().chain(advice) {
+                    for (label, text) in facts.into_iter().chain([("induction", unknown.induction())]) {
                         text.map_or(Ok(()), |text| writeln!(out, "      {label}: {text}"))?;
                     }
+                    let mut step = crate::gap::step(model, undecided).into_iter().flat_map(|own| own.lines(model));
+                    step.try_for_each(|line| writeln!(out, "        {line}"))?;
+                    unknown.advice().iter().try_for_each(|text| writeln!(out, "      try: {text}"))?;
                 }
                 Verdict::Violated(found) => {
                     let caveat = match (found.is_shortest, found.trace.repeats_from()) {

@@ -2,9 +2,11 @@
 
 pub mod check;
 pub mod diagnostics;
+pub mod gap;
 pub mod graph;
 mod growth;
 pub mod html;
+pub mod invariant;
 pub mod itf;
 pub mod json;
 pub mod plot;

@@ -148,7 +148,14 @@ impl Checked<'_> {
                 (true, false) => ", after flattening",
                 (true, true) => ", after reduction to safety",
             };
-            format!("{subject} proved by {name}{cutoff}{flattened}{confirmation}")
+            let added =
+                own.iter().filter_map(|own| own.1.evidence.induction()).flat_map(|own| &own.added).unique().count();
+            let added = if added == 0 {
+                String::new()
+            } else {
+                format!(", with {} that Caloris found", counted(added as u64, "lemma"))
+            };
+            format!("{subject} proved by {name}{cutoff}{flattened}{added}{confirmation}")
         };
         self.report.proofs().map(key).unique().map(line).collect()
     }

@@ -1,5 +1,6 @@
 //! An `unknown` in the user's terms: what was covered, what grew, and what to try.
 
+use crate::gap;
 use std::ops::RangeInclusive;
 
 use caloris_language::Program;
@@ -60,17 +61,23 @@ fn narrowed(model: &Model, bounded: &Bounded) -> String {
 impl Unknown<'_> {
     /// Why the work ended, and what it had covered.
     pub fn reason(&self) -> String {
-        [self.cause()].into_iter().chain(self.covered()).chain(self.obstacle()).join("; ")
+        [self.cause()].into_iter().chain(self.covered()).chain(self.obstacle()).chain(self.induction()).join("; ")
     }
 
-    /// What keeps the methods for every n and all values from the model.
+    /// Why induction gives no proof, unless that is the cause.
+    pub fn induction(&self) -> Option<String> {
+        gap::reason(&self.program.model, self.undecided)
+            .filter(|_| matches!(self.undecided.cause, Cause::Limit(..) | Cause::Exhausted))
+    }
+
+    /// What keeps all methods for every n and all values but induction from the model.
     pub fn obstacle(&self) -> Option<String> {
         let feature =
             self.undecided.feature.filter(|_| matches!(self.undecided.cause, Cause::Limit(..) | Cause::Exhausted))?;
         let place = feature
             .span
             .map_or(String::new(), |span| format!(" at line {}", self.program.model.source.line_number(span.start)));
-        Some(format!("it has {}{place}, which only the search of a finite instance can take", feature.name))
+        Some(format!("it has {}{place}, so a proof beyond one finite instance takes lemmas", feature.name))
     }
 
     pub fn cause(&self) -> String {
@@ -89,6 +96,12 @@ impl Unknown<'_> {
                     .to_owned()
             }
             Cause::Untold(reason) => reason.clone(),
+            Cause::NotInductive => gap::reason(&self.program.model, self.undecided).unwrap_or_else(|| {
+                printable(&format!(
+                    "induction needs a solver, and {}",
+                    Failure::describe(&self.undecided.solver_failures)
+                ))
+            }),
             Cause::NoFairRun => {
                 "no fair run was found, since each run ends at a bound or a fault with a fair step still ready"
                     .to_owned()
@@ -106,7 +119,9 @@ impl Unknown<'_> {
     }
 
     pub fn covered(&self) -> Option<String> {
-        if !matches!(self.undecided.cause, Cause::Limit(..) | Cause::Exhausted) {
+        if !matches!(self.undecided.cause, Cause::Limit(..) | Cause::Exhausted)
+            || self.job.only == Some(caloris_strategy::INDUCTION)
+        {
             return None;
         }
         let whole = (self.job.processes.is_none() && !self.undecided.sizes.is_empty())
@@ -194,7 +209,10 @@ impl Unknown<'_> {
             }
             Cause::NoFairRun => return vec!["larger bounds, or a guard that lets the model stop by itself".to_owned()],
             Cause::Unconfirmed(_) => return vec!["leaving out --confirm, to accept the proof as it is".to_owned()],
-            Cause::Limit(..) | Cause::Exhausted | Cause::StartUnknown => {}
+            Cause::NotInductive if undecided.gap.is_some() => {
+                return gap::advice(undecided).into_iter().map(str::to_owned).collect();
+            }
+            Cause::NotInductive | Cause::Limit(..) | Cause::Exhausted | Cause::StartUnknown => {}
         }
         let flags = |own: Bounded| {
             let flags = [
@@ -205,6 +223,7 @@ impl Unknown<'_> {
             ];
             flags.into_iter().flatten().join(" ")
         };
+        let is_induct = job.only == Some(caloris_strategy::INDUCTION);
         let is_safety = model.properties[undecided.property].liveness().is_none();
         let has_grown = matches!(undecided.cause, Cause::Limit(Stop::Timeout | Stop::Memory, _));
         let idle = if has_grown { self.names(&self.weights().idle) } else { Vec::new() };
@@ -235,12 +254,16 @@ impl Unknown<'_> {
             (!idle.is_empty()).then(|| {
                 format!("leaving out {}, which nothing reads, and whose values the search keeps apart", listed(&idle))
             }),
-            (is_safety && !matches!(undecided.cause, Cause::StartUnknown))
-                .then(|| "writing a `lemma` that says why it holds, and running `caloris induct`".to_owned()),
+            gap::advice(undecided).map(str::to_owned).or_else(|| match undecided.cause {
+                _ if !is_safety || !undecided.solver_failures.is_empty() => None,
+                Cause::StartUnknown => None,
+                _ if is_induct => Some("a simpler `lemma` in between, if more time does not help".to_owned()),
+                _ => Some("writing a `lemma` that says why it holds, and running `caloris induct`".to_owned()),
+            }),
             // One search serves all properties, so only the methods that prove gain from having fewer.
-            (has_grown && job.properties.len() > 2 && undecided.feature.is_none())
+            (has_grown && !is_induct && job.properties.len() > 2 && undecided.feature.is_none())
                 .then(|| "--property, to give one property all the time".to_owned()),
-            Some("`caloris simulate`, for long runs of larger systems".to_owned()),
+            (!is_induct).then(|| "`caloris simulate`, for long runs of larger systems".to_owned()),
         ];
         advice.into_iter().flatten().collect()
     }

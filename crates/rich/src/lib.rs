@@ -16,5 +16,5 @@ mod states;
 mod steps;
 
 pub use cycles::FairCycles;
-pub use searches::{Findings, RarestFirst, Search, Violation};
+pub use searches::{Findings, RarestFirst, Search, Violation, samples};
 pub use sets::{Diagram, Piece, StateBdd};

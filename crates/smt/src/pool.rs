@@ -51,14 +51,7 @@ impl Pool {
         let (lines, (workers, queue, groups)) = (mpsc::sync_channel(BACKLOG), Default::default());
         let mut pool =
             Self { solver, mode, most, workers, lines, queue, groups, start: Instant::now(), asked: 0, answered: 0 };
-        pool.hire().map_err(|error| match error.kind() {
-            // The system says the same of a script whose interpreter is missing.
-            io::ErrorKind::NotFound if !solver.is_installed() => Failure::Missing,
-            io::ErrorKind::NotFound => solver.broken(format_args!(
-                "is on the PATH, but the interpreter or loader that it names is not there: {error}"
-            )),
-            _ => solver.broken(format_args!("could not be started: {error}")),
-        })?;
+        pool.hire().map_err(|error| solver.unstarted(&error))?;
         Ok(pool)
     }
 

@@ -53,6 +53,17 @@ impl Solver {
         std::env::var_os("PATH").is_some_and(|path| std::env::split_paths(&path).any(|own| own.join(&file).is_file()))
     }
 
+    pub(crate) fn unstarted(self, error: &std::io::Error) -> Failure {
+        match error.kind() {
+            // The system says the same of a script whose interpreter is missing.
+            std::io::ErrorKind::NotFound if !self.is_installed() => Failure::Missing,
+            std::io::ErrorKind::NotFound => self.broken(format_args!(
+                "is on the PATH, but the interpreter or loader that it names is not there: {error}"
+            )),
+            _ => self.broken(format_args!("could not be started: {error}")),
+        }
+    }
+
     pub fn silent(self, waited: Duration) -> Failure {
         self.broken(format_args!("said nothing for {} s", waited.as_secs()))
     }

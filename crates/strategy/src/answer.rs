@@ -66,6 +66,8 @@ pub enum Cause {
     Limit(Stop, Option<Activity>),
     /// Every method has ended.
     Exhausted,
+    /// Only induction was tried, and its gap says why that fails.
+    NotInductive,
     /// No fair run stays within the bounds, so a proof would say nothing.
     NoFairRun,
     /// It was not asked for by name, and those that were have their verdicts, among them a violation.
@@ -114,6 +116,10 @@ pub struct Undecided {
     pub solver_failures: Vec<Failure>,
     /// What keeps the methods for every n from a rich model.
     pub feature: Option<Feature>,
+    /// Why induction does not prove it.
+    pub gap: Option<Box<crate::Gap>>,
+    /// What induction was working on when a limit was reached.
+    pub unfinished: Option<Box<crate::Unfinished>>,
 }
 
 impl Undecided {
@@ -132,6 +138,8 @@ impl Undecided {
             suspect: None,
             solver_failures: Vec::new(),
             feature: None,
+            gap: None,
+            unfinished: None,
         }
     }
 }

@@ -1,5 +1,7 @@
 //! One whole check: a start, rounds of the methods, a solver's word on each proof, and warnings.
 
+use crate::board::Finding;
+use crate::lemmas::{METHOD, Partner};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -29,6 +31,7 @@ struct Check<'a> {
     problem: Arc<Problem>,
     board: &'a mut Board,
     limits: &'a Arc<Limits>,
+    partner: &'a mut Partner,
     /// `None` if no proof is to be confirmed.
     confirmer: Option<Confirmer<'a>>,
 }
@@ -54,6 +57,13 @@ impl Check<'_> {
     fn decide(&mut self, work: &mut u64) -> Result<(), Cause> {
         let mut scheduler = Scheduler::new(&self.problem, self.board);
         loop {
+            let is_last =
+                scheduler.end(self.board).is_some_and(|own| matches!(own, Err(Cause::Exhausted | Cause::Limit(..))));
+            let news = self.partner.meet(scheduler.total, &self.board.uncovered(), is_last);
+            self.board.has_start |= news.has_start;
+            for (property, evidence) in news.proofs {
+                self.board.record(METHOD, Finding::Invariant(evidence, vec![(property, None)]));
+            }
             if let Some(end) = scheduler.end(self.board) {
                 *work = scheduler.total;
                 return end;
@@ -89,6 +99,7 @@ impl Check<'_> {
     fn run(&mut self, warnings: &mut Vec<Warning>, work: &mut u64) -> Result<(), Cause> {
         loop {
             let decided = self.decide(work);
+            self.partner.dismiss();
             // An instance that was refused at once gets no more work.
             let has_ended = matches!(decided, Err(Cause::Exhausted | Cause::Limit(Stop::TooLarge(_), _)))
                 && !self.board.invariants.is_empty();
@@ -124,7 +135,7 @@ pub fn confirmer<'a>(
 }
 
 /// For a flat model.
-pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report {
+pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>, partner: &mut Partner) -> Report {
     let is_one_instance = program.model.fewest_processes() == 0;
 
     let mut board = Board::new(&program.model, job);
@@ -146,7 +157,7 @@ pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report 
         };
         let confirmer = is_confirmed.then(|| confirmer(program, job, limits, &show));
         let problem = Arc::new(Problem::new(job.clone(), slice, sizes, report.bounds.clone()));
-        Check { problem, board: &mut board, limits, confirmer }.run(&mut report.warnings, &mut report.work)
+        Check { problem, board: &mut board, limits, partner, confirmer }.run(&mut report.warnings, &mut report.work)
     });
     let cause =
         outcome.unwrap_or_else(|stop| Err(Cause::Limit(stop, job.monitor.latest()))).err().unwrap_or(Cause::Exhausted);

@@ -8,6 +8,7 @@ mod deep;
 mod finished;
 mod instances;
 mod lane;
+mod lemmas;
 mod liveness;
 mod methods;
 mod problem;
@@ -25,6 +26,7 @@ use caloris_language::Program;
 use caloris_limits::meter::Limits;
 pub use cutoffs::{domain_sizes, regions};
 pub use instances::finite_instance;
+pub use lemmas::{Gap, METHOD as INDUCTION, Stated, Unfinished, induct, invariant};
 pub use problem::{Activity, Confirm, Confirming, Job, Monitor};
 pub use reach::{Meaning, Reach, Reacher, encoded, reach_rich};
 pub use starts::{Start, blame, first_state, initial_state};
@@ -45,9 +47,13 @@ pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report 
 
 /// For a job with no liveness property.
 fn safety(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report {
-    if program.is_rich() {
-        return rich::check(program, job, limits);
-    }
-    let report = check::check(program, job, limits);
-    Report { cuts: instances::cuts(program, job, &report, limits), ..report }
+    let mut partner = lemmas::Partner::new(program, job, limits);
+    let report = match program.is_rich() {
+        true => rich::check(program, job, limits, &mut partner),
+        false => {
+            let report = check::check(program, job, limits, &mut partner);
+            Report { cuts: instances::cuts(program, job, &report, limits), ..report }
+        }
+    };
+    partner.annotated(report)
 }

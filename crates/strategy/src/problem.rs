@@ -47,6 +47,8 @@ pub struct Job {
     pub incidental: Vec<PropertyId>,
     /// Whether any violation will do, since nobody will see its run.
     pub is_hasty: bool,
+    /// Whether no proof by induction is looked for. A model that a reduction has rewritten gets none.
+    pub skip_lemmas: bool,
     /// Tests set this, to see that dropping dead values changes no verdict.
     pub keep_dead: bool,
     /// Tests set this where they compare only verdicts.

@@ -54,6 +54,11 @@ impl Source {
         self.parts.first().map_or("", |part| &part.0)
     }
 
+    /// That of the first part, which is the model.
+    pub fn main_text(&self) -> &str {
+        &self.text[..self.parts.get(1).map_or(self.text.len(), |own| self.line_starts[own.1])]
+    }
+
     pub fn text(&self, span: Span) -> &str {
         &self.text[span.start..span.end]
     }

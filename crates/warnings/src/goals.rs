@@ -109,7 +109,8 @@ impl<'a> Goals<'a> {
                 | Invariant::Flows(_)
                 | Invariant::Listed(..)
                 | Invariant::Flattened(..)
-                | Invariant::NoFairCycle,
+                | Invariant::NoFairCycle
+                | Invariant::Lemmas(_),
                 _,
             ) => goals.clone(),
         };

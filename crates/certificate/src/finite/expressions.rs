@@ -171,26 +171,28 @@ impl<'r, 'a> Scope<'r, 'a> {
                 );
             }
             Some((Op::Messages(event), _)) => {
-                let message = |fields: &Symbolic<'a>, (from, to)| {
-                    Symbolic::Record([fields.fields(), &[Symbolic::id(from), Symbolic::id(to)]].concat())
+                let model = system.model;
+                let has_positions = source.declared_type(model).is_some_and(|ty| model.has_positions(ty));
+                let message = |fields: &Symbolic<'a>, (from, to), at: usize| {
+                    let position = has_positions.then(|| Symbolic::Scalar(number(at + 1)));
+                    Symbolic::Record(
+                        [fields.fields(), &[Symbolic::id(from), Symbolic::id(to)], position.as_slice()].concat(),
+                    )
                 };
                 for ((_, link), counters) in self.state.copies.iter().filter(|own| own.0.0 == event) {
                     let copies =
                         counters.iter().zip(&system.contents[&event]).cartesian_product(0..system.most_copies(event));
                     rounds.extend(
-                        copies.map(|((count, fields), copy)| (number(copy).below(*count), message(fields, *link))),
+                        copies.map(|((count, fields), copy)| (number(copy).below(*count), message(fields, *link, 0))),
                     );
                 }
                 for (position, (link, queue)) in
                     system.queued().positions(|own| own == event).cartesian_product(&self.state.queues)
                 {
                     let is_it = |slot: &Symbolic<'a>| slot.fields()[0].term().is(number(event.index()));
-                    rounds.extend(
-                        queue
-                            .candidates()
-                            .into_iter()
-                            .map(|(test, slot)| (test & is_it(&slot), message(&slot.fields()[1 + position], *link))),
-                    );
+                    rounds.extend(queue.candidates().into_iter().enumerate().map(|(at, (test, slot))| {
+                        (test & is_it(&slot), message(&slot.fields()[1 + position], *link, at))
+                    }));
                 }
             }
             _ => rounds = self.value(source).members(),

@@ -83,7 +83,7 @@ pub fn lines(program: &Program, asked: &Scope, sections: &[Section<'_>], obligat
         (true, "Steps, errors and obligations are written from the model's text, not by a prover."),
         (true, "Left to trust are this reading of the model, and these lemmas, proved in docs/soundness.md:"),
         (
-            uses(|own| !matches!(own.invariant, Invariant::Listed(..))),
+            uses(|own| !matches!(own.invariant, Invariant::Listed(..) | Invariant::Lemmas(_))),
             "  Symmetry: ordinary processes differ only in their ids.",
         ),
         (
@@ -109,6 +109,10 @@ pub fn lines(program: &Program, asked: &Scope, sections: &[Section<'_>], obligat
         (
             uses(|own| with_ghosts(own).is_some_and(|variant| variant.has_landmarks)),
             "  Landmarks: of two processes that break a property, one has the lesser key. Ghosts hold it and its value.",
+        ),
+        (
+            uses(|own| own.induction().is_some()),
+            "  Instances: each assertion of an induction is true in a real step that breaks a lemma, if there is one.",
         ),
         (has_counters, "  Counters: every step, at any n, is a flow of processes between classes of local states."),
     ];

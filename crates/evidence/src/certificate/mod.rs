@@ -86,7 +86,7 @@ fn obligations(writer: &mut Writer<'_, '_>, evidence: &Evidence) {
             BlockInvariant { theory, states: &BlockSet::new(theory, &reached.blocks, &set), coverage }
                 .obligations(writer, always);
         }
-        (Invariant::Listed(..) | Invariant::Flattened(..) | Invariant::NoFairCycle, _) => {
+        (Invariant::Listed(..) | Invariant::Flattened(..) | Invariant::NoFairCycle | Invariant::Lemmas(_), _) => {
             unreachable!("these have no theory of their own")
         }
         (Invariant::Clauses(own), _) => ClauseInvariant::new(theory, &clauses::claim(theory, own)).obligations(writer),
@@ -141,6 +141,11 @@ pub(crate) fn write(
     let (evidence, flat) = evidence.unwrapped();
     if let Invariant::Listed(searched, instance) = &evidence.invariant {
         return listed(program, (searched, instance), properties, sink);
+    } else if let Some(induction) = evidence.induction() {
+        return induction
+            .obligations
+            .iter()
+            .for_each(|(claim, assertions)| sink(&caloris_certificate::legible(claim), assertions));
     }
     // The flat model is proved with no bounds.
     let (program, asked) = (

@@ -219,7 +219,7 @@ impl Data {
     }
 
     pub fn cluster_of(&self, carrier: Carrier) -> Option<ClusterId> {
-        self.cluster_of[self.numbering.index(carrier)]
+        *self.cluster_of.get(self.numbering.index(carrier))?
     }
 
     pub fn domain_of(&self, carrier: Carrier) -> Option<DomainId> {

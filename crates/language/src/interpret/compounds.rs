@@ -110,11 +110,19 @@ impl Reader<'_> {
                 Value::Bool(items(0).iter().all(|own| others.binary_search(own).is_ok()))
             }
             Op::Range => unreachable!("only a binder takes a range"),
+            Op::Messages(event) if self.model.has_positions(*ty) => {
+                let queued =
+                    state.queues.values().flat_map(|queue| queue.iter().zip(1..)).filter(|own| own.0.event == event);
+                Value::list(
+                    queued.map(|(message, position)| Value::list(message.fields().chain([Value::Int(position)]))),
+                )
+            }
             Op::Messages(event) => {
-                Value::list(state.network.iter().filter(|own| own.0.event == event).flat_map(|(message, &copies)| {
-                    let ends = [message.sender, message.receiver].map(|id| Value::Id(Some(id)));
-                    std::iter::repeat_n(Value::list(message.values.iter().cloned().chain(ends)), copies as usize)
-                }))
+                Value::list(
+                    state.network.iter().filter(|own| own.0.event == event).flat_map(|(message, &copies)| {
+                        std::iter::repeat_n(Value::list(message.fields()), copies as usize)
+                    }),
+                )
             }
             Op::Over(reduction, local) => self.over(reduction, local, rich),
             Op::Rank => Value::Int(self.rank(&value(0))),

@@ -40,6 +40,11 @@ pub fn holds_in(model: &Model, state: &State, condition: &Expr, bound: &[Process
     Reader { model, state, runner: None, context: Context::default(), bound, locals: &[] }.holds(condition)
 }
 
+/// The value of an expression that belongs to no handler, with these values named.
+pub fn value_in(model: &Model, state: &State, expr: &Expr, locals: &[(LocalId, Value)]) -> Value {
+    Reader { model, state, runner: None, context: Context::default(), bound: &[], locals }.value(expr)
+}
+
 /// Nothing bounds the arithmetic of a rich model, so a result that is too large ends the work.
 pub(super) fn exactly(operator: Arithmetic, a: i128, b: i128) -> i128 {
     let fits = (operator != Arithmetic::Multiply || a.checked_mul(b).is_some())

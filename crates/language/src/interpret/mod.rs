@@ -25,7 +25,7 @@ mod writes;
 
 pub use action::{Action, Refusal};
 pub use choices::{Breadth, actions, candidates, openings};
-pub use evaluate::holds_in;
+pub use evaluate::{holds_in, value_in};
 pub use fairness::{Duty, Unfair};
 pub use handler::{Fault, Outcome};
 pub use initial::{is_initial, plain_initial, plain_local, random_initial};

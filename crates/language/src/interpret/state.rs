@@ -43,6 +43,13 @@ pub struct Message {
     pub values: Vec<Value>,
 }
 
+impl Message {
+    /// As a property sees them: those of its event, its sender and its receiver.
+    pub fn fields(&self) -> impl Iterator<Item = Value> {
+        self.values.iter().cloned().chain([self.sender, self.receiver].map(|id| Value::Id(Some(id))))
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct State {
     /// They cover the processes in order.

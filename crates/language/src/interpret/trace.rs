@@ -95,6 +95,11 @@ impl Trace {
         is_initial(model, &initial).then_some(Self { initial, steps: Vec::new(), repeats_from: None })
     }
 
+    /// A run of no steps from a state that may be unreachable. It shows what a lemma lacks, and is no counterexample.
+    pub fn supposed(state: State) -> Self {
+        Self { initial: state, steps: Vec::new(), repeats_from: None }
+    }
+
     /// Whether a run of this many processes shows each of them.
     pub fn lists_each(processes: u64) -> bool {
         processes <= LISTED_PROCESSES

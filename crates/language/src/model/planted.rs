@@ -58,6 +58,16 @@ pub enum Plant {
     NoBackEdges,
     /// It takes a fair step that changes nothing to be impossible.
     NoIdleSteps,
+    /// The theory of lemmas takes a send to several processes to post nothing.
+    ForgottenSend,
+    /// It takes two sets to meet as soon as they have as many members together as there are processes.
+    MeetingHalves,
+    /// A lemma that a step breaks still serves to prove others.
+    BrokenHypothesis,
+    /// Two lemmas are each proved from the other, with no look at the steps.
+    CircularImplication,
+    /// Small instances show no step that breaks a lemma. That must lose proofs only, and leaves the theory alone to stop false ones.
+    BlindInstances,
 }
 
 impl Model {

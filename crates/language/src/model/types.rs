@@ -80,6 +80,27 @@ impl Model {
         if let Type::Compound(id) = ty { Some(self.compounds[id]) } else { None }
     }
 
+    /// A message in flight is a record of its fields, its sender, its receiver, and if wanted its place in its queue.
+    pub fn add_message_type(&mut self, event: super::EventId, has_position: bool) -> Type {
+        let added = [("sID", Type::Id), ("rID", Type::Id), ("position", Type::Int(None))]
+            .into_iter()
+            .take(2 + usize::from(has_position));
+        let added = added
+            .map(|(name, ty)| (name.to_owned(), Carrier::Part(self.parts.push(Part { title: String::new(), ty }))));
+        let declared = &self.events[event];
+        let fields = declared.fields.iter().map(|&id| (self.arguments[id].name.clone(), Carrier::Argument(id)));
+        let id = self
+            .records
+            .push(Record { name: format!("message {}", declared.name), fields: fields.chain(added).collect() });
+        Type::Compound(self.compounds.push(Compound::Record(id)))
+    }
+
+    /// Whether the messages that `messages(…)` of this type lists have their places in their queues.
+    pub fn has_positions(&self, messages: Type) -> bool {
+        let last = self.item_type(messages).and_then(|own| self.parts_of(own).pop());
+        last.is_some_and(|own| self.type_of(own) != Type::Id)
+    }
+
     /// What a value of the type is made of. The length of a seq comes after its item.
     pub fn parts_of(&self, ty: Type) -> Vec<Carrier> {
         match self.compound(ty) {

@@ -3,6 +3,7 @@
 mod run;
 mod stream;
 
+use caloris_language::interpret::{Breach, Trace};
 pub use run::{action_kind, role};
 pub use stream::Stream;
 
@@ -126,23 +127,27 @@ impl<'a> Checked<'a> {
                     "complete_depths": undecided.horizons.iter().map(|own| merged(bounded(&own.instance), json!({"steps": own.steps}))).collect::<Json>(),
                     "growth": unknown.growth(),
                     "not_ruled_out": undecided.suspect,
-                    "advice": unknown.advice(),
-                }))
+                                        "advice": unknown.advice(),
+                })).with("step", crate::gap::step(model, undecided).map_or(Json::Null.into(), |own| self.run(answer, own.trace, &own.breach, false)))
             }
             Verdict::Violated(found) => {
-                let (trace, breach) = (&found.trace, &found.breach);
-                let culprits = breach.culprits.iter().map(|&crowd| run::members(model, &trace.last().crowds[crowd]));
-                let end = json!({
-                    "shortest": found.is_shortest,
-                    "loop": trace.repeats_from(),
-                    "hints": crate::story::hints(model, breach),
-                    "culprits": culprits.collect::<Json>(),
-                    "text": ending(model, trace.end(), property, breach),
-                    "false_part": breach.part.map(|span| model.source.condition_text(span)),
-                });
-                named.with("verdict", json!("violated")).with("counterexample", run::trace(model, trace).and(end))
+                let run = self.run(answer, &found.trace, &found.breach, found.is_shortest);
+                named.with("verdict", json!("violated")).with("counterexample", run)
             }
         }
+    }
+
+    fn run(&self, answer: &Answer, trace: &'a Trace, breach: &Breach, is_shortest: bool) -> Stream<'a> {
+        let model = &self.program.model;
+        let culprits = breach.culprits.iter().map(|&crowd| run::members(model, &trace.last().crowds[crowd]));
+        run::trace(model, trace).and(json!({
+            "shortest": is_shortest,
+            "loop": trace.repeats_from(),
+            "hints": crate::story::hints(model, breach),
+            "culprits": culprits.collect::<Json>(),
+            "text": ending(model, trace.end(), &model.properties[answer.property], breach),
+            "false_part": breach.part.map(|span| model.source.condition_text(span)),
+        }))
     }
 
     /// `failures` are errors that came after the check, such as a file that could not be written.

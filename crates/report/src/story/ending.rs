@@ -109,15 +109,8 @@ fn facts(model: &Model, state: &State, formula: &Formula, culprits: &[usize]) ->
         .map(|(name, value)| format!("{name} = {value}"));
     let is_read =
         |event| formula.expressions().into_iter().any(|body| body.any(&|part| part.op() == Some(Op::Messages(event))));
-    let messages = state.in_flight(model).filter(|own| is_read(own.0.event)).map(|(own, &copies)| {
-        let times = if copies > 1 { format!(" ({copies} copies)") } else { String::new() };
-        format!(
-            "{} from {} to {} in flight{times}",
-            words::event_text(model, own.event, &own.values),
-            model.process_name(own.sender),
-            model.process_name(own.receiver)
-        )
-    });
+    let messages =
+        state.in_flight(model).filter(|own| is_read(own.0.event)).map(|(own, &copies)| in_flight(model, own, copies));
     let all = processes
         .chain(shared.into_iter().map(|id| binding(id, &state.shared[id])))
         .chain(parameters)
@@ -143,4 +136,14 @@ pub fn refusal(model: &Model, before: &State, after: &State, refusal: &Refusal) 
         Refusal::Unproposed => "a decided value was not proposed".to_owned(),
         Refusal::Malformed(problem) => problem.to_owned(),
     }
+}
+
+pub(super) fn in_flight(model: &Model, message: &caloris_language::interpret::Message, copies: u64) -> String {
+    let times = if copies > 1 { format!(" ({copies} copies)") } else { String::new() };
+    format!(
+        "{} from {} to {} in flight{times}",
+        words::event_text(model, message.event, &message.values),
+        model.process_name(message.sender),
+        model.process_name(message.receiver)
+    )
 }

@@ -73,6 +73,19 @@ fn grouped(model: &Model, state: &State, told: impl Iterator<Item = (usize, Stri
 
 /// The lines that tell an initial state.
 pub fn start(model: &Model, state: &State) -> Vec<String> {
+    state_lines(model, state, "start:")
+}
+
+/// The lines of one step from a state that need not be initial, and so may have messages in flight.
+pub fn supposed(model: &Model, trace: &Trace) -> Vec<String> {
+    let state = trace.state(0);
+    let messages =
+        state.in_flight(model).map(|(own, &copies)| format!("{:6} {}", "", ending::in_flight(model, own, copies)));
+    let steps = trace.steps().flat_map(|step| Paragraph::new(model, state, step, None).lines(1, 1));
+    state_lines(model, state, "from:").into_iter().chain(messages).chain(steps).collect()
+}
+
+fn state_lines(model: &Model, state: &State, label: &str) -> Vec<String> {
     let binding = |id: VarId, value: &Value| format!("{} = {}", model.variables[id].name, held(model, id, value));
     let describe = |local: &Local| {
         let own = model.role_at(local.location).variables.iter().filter(|own| is_told(model, own.0));
@@ -86,7 +99,7 @@ pub fn start(model: &Model, state: &State) -> Vec<String> {
     let common =
         [("shared".to_owned(), shared), ("with".to_owned(), parameters)].into_iter().filter(|own| !own.1.is_empty());
     let lines = processes.into_iter().chain(common).enumerate();
-    lines.map(|(index, (who, told))| format!("{:6} {who} {told}", if index == 0 { "start:" } else { "" })).collect()
+    lines.map(|(index, (who, told))| format!("{:6} {who} {told}", if index == 0 { label } else { "" })).collect()
 }
 
 /// One step in words, before it has its number.

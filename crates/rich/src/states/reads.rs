@@ -18,6 +18,8 @@ pub struct Reads {
     pub messages: BTreeMap<EventId, BTreeSet<usize>>,
     /// Whether it reads or writes a shared variable, or reads a parameter.
     pub is_shared: bool,
+    /// Whether it reads where in its queue a message is, and so can tell any two inboxes apart.
+    sees_positions: bool,
 }
 
 /// The fields that a fold reads of the messages which it takes, if it does nothing else with them.
@@ -41,6 +43,12 @@ impl Reads {
             ExprKind::Before(_) | ExprKind::Parameter(_) => self.is_shared = true,
             ExprKind::Rich(rich) => {
                 if let Some(Op::Messages(event)) = rich.operands.first().and_then(Expr::op) {
+                    if rich.operands[0].declared_type(model).is_some_and(|ty| model.has_positions(ty)) {
+                        self.sees_positions = true;
+                        for (id, _) in model.events.iter_enumerated().filter(|own| own.1.is_fifo) {
+                            self.messages.entry(id).or_default();
+                        }
+                    }
                     let all = || (0..model.events[event].fields.len()).collect();
                     self.messages.entry(event).or_default().extend(fields_read(part).unwrap_or_else(all));
                 }
@@ -78,8 +86,11 @@ impl Reads {
         })
     }
 
-    /// No fold depends on the order of the messages.
+    /// No fold depends on the order of the messages, unless it reads their positions.
     fn of_inbox(&self, machine: &Machine, slot: usize, entry: (usize, u32)) -> u32 {
+        if self.sees_positions {
+            return entry.1;
+        }
         let seen = |cell: &i64| {
             let message = machine.message(*cell);
             let fields =

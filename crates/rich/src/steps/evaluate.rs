@@ -153,15 +153,22 @@ impl<'a> Frame<'a> {
         }
     }
 
-    fn in_flight(&self, event: EventId) -> Vec<i64> {
+    fn in_flight(&self, event: EventId, has_positions: bool) -> Vec<i64> {
         let (machine, mut found) = (self.machine, Vec::new());
         for (receiver, column) in (1..).zip(machine.inbox_of(0)..self.now.len()) {
-            let sent = machine
-                .cells(self.now, column)
-                .iter()
-                .map(|&own| machine.message(own))
-                .filter(|own| own.event == event);
-            found.extend(sent.map(|own| machine.make(&[machine.row(own.fields), &[own.sender, receiver]].concat())));
+            let inbox = machine.cells(self.now, column).iter().map(|&own| machine.message(own));
+            for (at, message) in inbox.clone().enumerate().filter(|own| own.1.event == event) {
+                let ahead = inbox
+                    .clone()
+                    .take(at)
+                    .filter(|own| own.sender == message.sender && machine.model().events[own.event].is_fifo);
+                let position = has_positions.then(|| 1 + ahead.count() as i64);
+                found.push(
+                    machine.make(
+                        &[machine.row(message.fields), &[message.sender, receiver], position.as_slice()].concat(),
+                    ),
+                );
+            }
         }
         found
     }
@@ -170,7 +177,9 @@ impl<'a> Frame<'a> {
         Members::Listed(
             match source.as_rich().map(|own| (own.op, &own.operands)) {
                 Some((Op::Range, ends)) => return Members::Range(self.value(&ends[0])..=self.value(&ends[1])),
-                Some((Op::Messages(event), _)) => self.in_flight(event),
+                Some((Op::Messages(event), _)) => {
+                    self.in_flight(event, self.machine.model().has_positions(self.type_of(source)))
+                }
                 _ => self.items(source),
             }
             .into_iter(),

@@ -52,6 +52,15 @@ impl Starts {
         self.digits.is_none()
     }
 
+    /// Makes a random candidate the next.
+    pub fn jump(&mut self, random: &mut fastrand::Rng) {
+        // Assumptions tend to ask that most processes be alike.
+        let (usual, odds) = (random.usize(..), 1 + 3 * random.usize(..2));
+        let digit =
+            |own: &Vec<u32>| if random.usize(..odds) == 0 { random.usize(..) } else { usual }.checked_rem(own.len());
+        self.digits = self.choices.iter().map(digit).collect();
+    }
+
     /// The next candidate, if it meets the assumptions and `--within`.
     pub fn next(&mut self, stepper: &mut Stepper<'_>) -> Option<Vec<u32>> {
         let (digits, machine) = (self.digits.as_mut()?, &stepper.system.machine);

@@ -79,6 +79,7 @@ impl Reduction {
             encoding: Encoding::Auto,
             budget: Some(budget.min(job.budget.unwrap_or(budget))),
             skip_warnings: true,
+            skip_lemmas: true,
             is_hasty: true,
             monitor: Monitor::default(),
             ..Job::default()

@@ -39,6 +39,11 @@ impl FlatProver {
         }
     }
 
+    /// Whether it cannot take some property of the job.
+    pub fn is_partial(&self, job: &Job) -> bool {
+        self.open.len() < job.properties.len()
+    }
+
     pub fn keep(&mut self, is_open: impl Fn(PropertyId) -> bool) -> bool {
         self.open.retain(|&id| is_open(id));
         !self.open.is_empty()
@@ -76,7 +81,8 @@ impl FlatProver {
             skip_warnings: true,
             ..job.clone()
         };
-        let Report { answers, withdrawn, work, .. } = crate::check::check(&flattening.program, &flat_job, limits);
+        let Report { answers, withdrawn, work, .. } =
+            crate::check::check(&flattening.program, &flat_job, limits, &mut crate::lemmas::Partner::absent());
         self.spent += work.max(1);
         self.withdrawn.extend(withdrawn);
         let mut wrapped: Vec<(Arc<Evidence>, Arc<Evidence>)> = Vec::new();

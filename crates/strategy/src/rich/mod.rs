@@ -7,6 +7,7 @@ mod flat;
 
 use crate::Horizon;
 use crate::finished::{Finished, Searches};
+use crate::lemmas::Partner;
 use caloris_bdd::space::DISAGREEMENT;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -67,6 +68,7 @@ struct Check<'a> {
     /// The part of the work that went into those.
     deep_work: u64,
     flat: Option<FlatProver>,
+    partner: &'a mut Partner,
     survey: Survey<'a>,
     cuts: BTreeSet<(Bound, HandlerId)>,
     has_start: bool,
@@ -178,15 +180,7 @@ impl Check<'_> {
             }
             status.safe.insert(processes);
             if self.job.processes.is_some() && has_states {
-                status.offer(
-                    Verdict::Proved(Proof {
-                        evidence: Arc::clone(&evidence),
-                        bases: Vec::new(),
-                        cutoff: None,
-                        confirmation: Confirmation::Skipped,
-                    }),
-                    true,
-                );
+                status.offer(Verdict::Proved(Proof::of(Arc::clone(&evidence))), true);
             }
         }
         is_whole
@@ -308,10 +302,24 @@ impl Check<'_> {
         Some(if broken().any(|own| !own.is_nearest) { SHORTENING } else { self.work.clamp(AFTERWARDS, SHORTENING / 2) })
     }
 
+    fn meet_partner(&mut self, is_last: bool) {
+        let open = self.statuses.iter().filter(|own| own.1.verdict.is_none() && own.1.obstacle.is_none());
+        let work = self.work + self.flat.as_ref().map_or(0, |own| own.spent);
+        let news = self.partner.meet(work, &open.map(|own| *own.0).collect_vec(), is_last);
+        self.has_start |= news.has_start;
+        for (property, evidence) in news.proofs {
+            self.statuses.entry(property).or_default().offer(Verdict::Proved(Proof::of(evidence.into())), true);
+        }
+    }
+
     fn decide(&mut self) {
-        self.flat = Some(FlatProver::new(self.program, self.job));
+        let flat = self.flat.insert(FlatProver::new(self.program, self.job));
+        if flat.is_partial(self.job) {
+            self.partner.hasten();
+        }
         let mut ceiling = self.job.budget.unwrap_or(u64::MAX);
         loop {
+            self.meet_partner(false);
             ceiling = self.allowance().map_or(ceiling, |more| ceiling.min(self.work + more));
             let is_deep_due = self.work < ceiling && self.is_deep_due();
             let (statuses, next) =
@@ -346,7 +354,7 @@ impl Check<'_> {
                     let task = self.tasks.remove(index);
                     self.advance(task);
                 }
-                (None, None) => return,
+                (None, None) => return self.meet_partner(self.allowance().is_none()),
             }
         }
     }
@@ -355,9 +363,11 @@ impl Check<'_> {
     fn confirm(&mut self) -> Vec<&'static str> {
         let (program, job, show) = (self.program, self.job, self.job.show_confirming());
         let is_unbounded = program.model.fewest_processes() == 0 && self.bounds().is_empty();
-        let is_wanted = job.confirm == Confirm::Insist || (job.confirm == Confirm::Usual && is_unbounded);
+        let is_usual =
+            |proof: &Proof| job.confirm == Confirm::Usual && (is_unbounded || proof.evidence.induction().is_some());
+        let is_wanted = |proof: &Proof| job.confirm == Confirm::Insist || is_usual(proof);
         let pending = self.statuses.iter().filter_map(|(&id, own)| match &own.verdict {
-            Some(Verdict::Proved(proof)) if is_wanted && proof.confirmation == Confirmation::Skipped => {
+            Some(Verdict::Proved(proof)) if is_wanted(proof) && proof.confirmation == Confirmation::Skipped => {
                 Some((id, proof.clone()))
             }
             _ => None,
@@ -430,7 +440,7 @@ impl Check<'_> {
     }
 }
 
-pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report {
+pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>, partner: &mut Partner) -> Report {
     let mut check = Check {
         program,
         job,
@@ -440,6 +450,7 @@ pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report 
         deep: DeepSearches::new(program, job, 1),
         deep_work: 0,
         flat: None,
+        partner,
         survey: meter::with_deep_stack(|| Survey::new(program, &job.properties)),
         cuts: BTreeSet::new(),
         has_start: false,
@@ -449,6 +460,7 @@ pub fn check(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Report 
     let mut warnings = if job.skip_warnings { Vec::new() } else { caloris_warnings::in_text(&program.model) };
     let outcome = meter::run(limits, || {
         check.decide();
+        check.partner.dismiss();
         check.tasks.clear();
         warnings.extend(
             (!job.skip_warnings)

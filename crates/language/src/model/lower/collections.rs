@@ -182,6 +182,7 @@ impl<'a> Lowering<'a> {
     }
 
     pub(super) fn field_of(&mut self, base: Expr, record: crate::model::RecordId, name: Name<'a>) -> Option<Typed> {
+        let is_queued = self.is_queued(record);
         let record = &self.model.records[record];
         let is_called = |field: &str| {
             field == name.text
@@ -189,6 +190,7 @@ impl<'a> Lowering<'a> {
                     && (field.eq_ignore_ascii_case(name.text) || super::paths::member(name) == Some(field)))
         };
         let Some(position) = record.fields.iter().position(|own| is_called(&own.0)) else {
+            self.records.wants_positions |= is_queued && name.text == "position";
             let error = Diagnostic::new(
                 Code::UnknownName,
                 name.span,

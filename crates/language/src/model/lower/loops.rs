@@ -1,5 +1,6 @@
 //! `let` and `for`, and the rule that the rounds of a loop with no order do not depend on each other.
 
+use crate::model::Sharing;
 use caloris_syntax::tree::{Arm, Binder, Name};
 use caloris_syntax::{Code, Diagnostic};
 
@@ -7,7 +8,7 @@ use super::Lowering;
 use super::expressions::Shown;
 use super::names::{NameContext, Named};
 use super::statements::Path;
-use crate::model::{Body, Compound, Effect, Expr, ExprKind, LocalId, Model, Op, Statement, Type, VarId, Write};
+use crate::model::{Body, Compound, Effect, Expr, ExprKind, LocalId, Model, Op, Statement, Type};
 
 /// A larger value keeps its name, so that a chain of them cannot grow exponentially.
 const INLINED_SIZE: usize = 64;
@@ -65,32 +66,14 @@ pub fn inline_lets(body: &mut Body) {
     }
 }
 
-/// For each read of the variable in `expr`, its fields and indices.
-fn reads<'e>(expr: &'e Expr, variable: VarId, found: &mut Vec<&'e Expr>) {
-    let (base, steps) = expr.path();
-    if base.kind == ExprKind::Var(variable) {
-        found.push(expr);
-        steps.iter().flat_map(|step| &step.operands[1..]).for_each(|key| reads(key, variable, found));
-    } else {
-        expr.each_child(&mut |child| reads(child, variable, found));
-    }
-}
-
 /// The statement of a round with no order that another round could see, and why.
 fn dependence<'b>(model: &Model, local: LocalId, body: &'b [Statement]) -> Option<(&'b Statement, String)> {
-    let mut all = Vec::new();
+    let (sharing, mut all) = (Sharing::of(local, body), Vec::new());
     Statement::walk(body, &mut |statement| all.push(statement));
-    let is_own = |key: &Expr| key.op() == Some(Op::Local(local));
-    let keyed_at =
-        |target: &Expr| target.path().1.iter().position(|step| step.op == Op::Index && is_own(&step.operands[1]));
-    let how = |statement: &Statement| match statement {
-        Statement::Change { insert, .. } => Some(if *insert { Write::Add } else { Write::Remove }),
-        Statement::Rich(Effect::Write { how, .. }) => Some(*how),
-        _ => None,
-    };
     let fault = |statement: &Statement| {
         if let Statement::Send { event, target, .. } = statement {
-            let is_ordered = model.events[*event].is_fifo && !target.as_ref().is_some_and(is_own);
+            let is_ordered =
+                model.events[*event].is_fifo && target.as_ref().and_then(Expr::op) != Some(Op::Local(local));
             return is_ordered.then(|| {
                 format!(
                     "`{}` is a `fifo msg`, which here may go only to the process that the loop binds",
@@ -98,36 +81,10 @@ fn dependence<'b>(model: &Model, local: LocalId, body: &'b [Statement]) -> Optio
                 )
             });
         }
-        let variable = statement.written()?;
-        let (writers, mut read, mut targets) =
-            (all.iter().filter(|own| own.written() == Some(variable)), Vec::new(), Vec::new());
-        for own in &all {
-            match own {
-                Statement::Rich(Effect::Write { target, value, .. }) if own.written() == Some(variable) => {
-                    targets.push(target);
-                    target
-                        .path()
-                        .1
-                        .iter()
-                        .flat_map(|step| &step.operands[1..])
-                        .chain([value])
-                        .for_each(|part| reads(part, variable, &mut read));
-                }
-                _ => own.expressions().into_iter().for_each(|part| reads(part, variable, &mut read)),
-            }
-        }
-        let position =
-            targets.first().and_then(|own| keyed_at(own)).filter(|_| targets.len() == writers.clone().count());
-        let is_keyed = position.is_some() && targets.iter().chain(&read).all(|own| keyed_at(own) == position);
-        let is_gathered = read.is_empty()
-            && matches!(how(statement), Some(Write::Add | Write::Remove))
-            && writers.clone().all(|own| how(own) == how(statement));
-        (!is_keyed && !is_gathered)
-            .then(|| format!("what it leaves in `{}` could depend on the order", model.variables[variable].name))
+        let variable = statement.written().filter(|&id| sharing.contains(&(id, Sharing::Dependent)))?;
+        Some(format!("what it leaves in `{}` could depend on the order", model.variables[variable].name))
     };
-    // One look at a variable speaks for all that write it.
-    itertools::Itertools::unique_by(all.iter(), |own| own.written().ok_or(std::ptr::from_ref(**own)))
-        .find_map(|&statement| Some((statement, fault(statement)?)))
+    all.into_iter().find_map(|statement| Some((statement, fault(statement)?)))
 }
 
 impl<'a> Lowering<'a> {

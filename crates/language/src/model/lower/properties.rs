@@ -115,7 +115,18 @@ impl<'a> Lowering<'a> {
         let condition = older.filter(|_| self.model.is_first_version).or_else(|| {
             self.errors.truncate(errors);
             self.model.references.truncate(references);
-            self.condition(&property.condition, NameContext::PROPERTY)
+            self.records.wants_positions = false;
+            let plain = self.condition(&property.condition, NameContext::PROPERTY);
+            if !self.records.wants_positions {
+                return plain;
+            }
+            // Only a property that asks for positions gets them, since they tell two copies of a message apart.
+            self.errors.truncate(errors);
+            self.model.references.truncate(references);
+            self.records.has_positions = true;
+            let condition = self.condition(&property.condition, NameContext::PROPERTY);
+            self.records.has_positions = false;
+            condition
         });
         if let Some(condition) = condition {
             let formula = Formula::of(&condition);

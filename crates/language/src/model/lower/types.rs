@@ -20,7 +20,10 @@ pub struct Records<'a> {
     /// The declared ones, whose fields are lowered when they are first needed.
     written: Vec<(Vec<Typed<'a>>, Progress, Type)>,
     open: usize,
-    messages: Vec<(EventId, Type)>,
+    messages: Vec<((EventId, bool), Type)>,
+    /// Whether the property at hand has asked for the `position` of a message, and whether its messages have one.
+    pub wants_positions: bool,
+    pub has_positions: bool,
 }
 
 impl<'a> Lowering<'a> {
@@ -46,19 +49,20 @@ impl<'a> Lowering<'a> {
         self.compound(Compound::Set(member))
     }
 
-    /// A message in flight is a record of its fields, its sender and its receiver.
     pub(super) fn message_type(&mut self, event: EventId) -> Type {
-        if let Some(known) = self.records.messages.iter().find(|own| own.0 == event) {
+        let key = (event, self.records.has_positions && self.model.events[event].is_fifo);
+        if let Some(known) = self.records.messages.iter().find(|own| own.0 == key) {
             return known.1;
         }
-        let ends = ["sID", "rID"].map(|name| (name.to_owned(), Carrier::Part(self.part("", Type::Id))));
-        let declared = &self.model.events[event];
-        let fields = declared.fields.iter().map(|&id| (self.model.arguments[id].name.clone(), Carrier::Argument(id)));
-        let record = Record { name: format!("message {}", declared.name), fields: fields.chain(ends).collect() };
-        let id = self.model.records.push(record);
-        let ty = self.compound(Compound::Record(id));
-        self.records.messages.push((event, ty));
+        let ty = self.model.add_message_type(event, key.1);
+        self.records.messages.push((key, ty));
         ty
+    }
+
+    /// Whether the record is that of a `fifo` message.
+    pub(super) fn is_queued(&self, record: RecordId) -> bool {
+        let is_it = |ty: Type| self.model.compound(ty) == Some(Compound::Record(record));
+        self.records.messages.iter().any(|&((event, _), ty)| self.model.events[event].is_fifo && is_it(ty))
     }
 
     pub(super) fn declare_records(&mut self, tree: &Tree<'a>) {
