@@ -6,6 +6,7 @@ mod evidence;
 mod explicit;
 mod fair_runs;
 mod generator;
+mod induction;
 mod liveness;
 mod planted;
 mod reductions;

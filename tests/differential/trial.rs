@@ -75,8 +75,9 @@ pub fn checked(program: &Arc<Program>, job: Job) -> (Job, Report) {
         properties: program.model.properties.indices().collect(),
         skip_warnings: job.max_processes != Some(4),
         budget: Some(BUDGET),
-        // Certificates have a comparison of their own, which needs a solver.
+        // Certificates and lemmas have comparisons of their own, which need a solver.
         confirm: Confirm::Skip,
+        skip_lemmas: true,
         ..job
     };
     let report = check(program, &job, &Limits::none());

@@ -476,3 +476,13 @@ fn a_client_that_takes_no_action_literals_gets_none() {
     let actions = editor.ask("codeAction", json!({"range": error["range"], "context": {"diagnostics": [error]}}));
     assert!(actions["result"].is_null() && actions.get("error").is_none(), "{actions}");
 }
+
+#[test]
+#[ignore = "needs z3"]
+fn a_lemma_that_is_not_kept_is_underlined_with_its_step() {
+    let mut editor = Editor::new(crate::lemmas::BEYOND_GUESSES);
+    let diagnostics = editor.diagnostics();
+    let open = diagnostics.iter().find(|own| own["code"] == "not-kept").unwrap();
+    assert_eq!(line(&open["range"]), 7);
+    assert!(open["message"].as_str().unwrap().contains("grow"), "{open}");
+}

@@ -14,6 +14,7 @@ mod false_proofs;
 mod faults;
 mod files;
 mod format;
+mod lemmas;
 mod limits;
 mod liveness;
 mod long_runs;

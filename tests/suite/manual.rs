@@ -36,7 +36,10 @@ fn check_session(session: &str, scratch: &Scratch) -> usize {
 fn check_page(page: &str) {
     let (scratch, mut saved, mut commands) = (Scratch::new(), String::new(), 0);
     std::fs::create_dir(scratch.path("models")).unwrap();
-    listed("models", ".mcy").iter().for_each(|model| _ = scratch.write(model, read(model)));
+    std::fs::create_dir(scratch.path("models/proofs")).unwrap();
+    for model in [listed("models", ".mcy"), listed("models/proofs", ".mcy")].concat() {
+        scratch.write(&model, read(&model));
+    }
     for (language, block) in read(page).split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap()) {
         match language {
             "console" => commands += check_session(block, &scratch),
@@ -75,12 +78,18 @@ fn the_tutorials_are_true() {
 }
 
 #[test]
+#[ignore = "needs z3"]
+fn the_page_on_lemmas_is_true() {
+    check_page("docs/lemmas.md");
+}
+
+#[test]
 fn every_flag_and_every_json_key_is_in_the_manual() {
     let (commands, keys) = (read("docs/commands.md"), read("docs/json.md"));
     let all = |pattern: &str, text: &str| {
         regex::Regex::new(pattern).unwrap().captures_iter(text).map(|found| found[1].to_owned()).collect::<Vec<_>>()
     };
-    for name in ["check", "reach", "regions", "simulate", "replay", "export", "graph", "fmt"] {
+    for name in ["check", "induct", "reach", "regions", "simulate", "replay", "export", "graph", "fmt"] {
         for flag in all(r"(?m)^ +(?:-\w, )?(--[a-z-]+)", &caloris(&format!("{name} -h")).out) {
             assert!(["--help", "--processes"].contains(&&*flag) || commands.contains(&flag), "{name} {flag}");
         }
@@ -95,7 +104,7 @@ fn every_flag_and_every_json_key_is_in_the_manual() {
 #[test]
 fn every_command_has_an_example_and_completions() {
     let (help, script) = (caloris("--help").exits(0).out, caloris("completions bash").exits(0).out);
-    for name in ["check", "reach", "regions", "simulate", "replay", "export", "graph", "completions"] {
+    for name in ["check", "induct", "reach", "regions", "simulate", "replay", "export", "graph", "completions"] {
         caloris(&format!("{name} --help")).exits(0).says(&format!("\n  caloris {name} "));
         assert!(help.contains(&format!("caloris {name} ")) && script.contains(name));
     }
@@ -114,7 +123,7 @@ fn the_architecture_page_maps_every_crate() {
 
 #[test]
 fn the_trusted_crates_depend_on_no_prover() {
-    let trusted = ["limits", "syntax", "language", "smt", "certificate"];
+    let trusted = ["limits", "syntax", "language", "smt", "certificate", "logic"];
     for name in trusted {
         let manifest = read(format!("crates/{name}/Cargo.toml"));
         let mut used = manifest.lines().filter_map(|line| line.strip_prefix("caloris-")?.split('.').next());

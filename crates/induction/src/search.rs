@@ -25,6 +25,8 @@ use crate::{Gap, Listener};
 const ATTEMPTS: [(usize, usize); 4] = [(3, 600), (4, 800), (Ladder::RUNGS, 1000), (Ladder::RUNGS, 1500)];
 /// For each attempt, how long the instances wait of a lemma that the small instances did without.
 const DELAYS: [u32; ATTEMPTS.len()] = [1, 3, 0, 2];
+/// A lemma that does not soon follow from the others gets its steps instead.
+const ATTEMPTS_IN_STATE: usize = 2;
 const RUNGS_FOR_GUESSES: usize = 4;
 /// The lemmas of one case that other guesses are sought in place of.
 const MOST_STAND_INS: usize = 4;
@@ -363,18 +365,25 @@ impl<'a> Search<'a> {
             self.obligations(needed).filter(|own| Some(own.2.attempts) == least).map(question).unzip();
         let (model, claims) =
             (&self.setting.program.model, self.ledger.lemmas.iter().map(|own| own.claim).collect_vec());
+        let start = meter::work();
         let answers = self.provers.answer(&self.setting.program, &claims, &questions, self.threads)?;
+        // A second attempt at a guess is part of the work on guesses.
+        if least > Some(0) && questions.iter().any(|own| self.ledger.lemmas[own.lemma].is_guess()) {
+            self.guessing = self.guessing.saturating_sub(meter::work() - start);
+        }
         let (mut failed, mut stubborn) = (Vec::new(), Vec::new());
         for ((at, question), proof) in places.into_iter().zip(questions).zip(answers) {
+            let most = match question.case {
+                Case::State => ATTEMPTS_IN_STATE,
+                _ if self.guessing == 0 && self.ledger.lemmas[question.lemma].is_guess() => 1,
+                _ => ATTEMPTS.len(),
+            };
             let Some(own) = self.ledger.lemmas[question.lemma].obligations.as_mut().map(|own| &mut own[at]) else {
                 continue;
             };
             (own.attempts, own.proof) = (own.attempts + usize::from(proof.is_none()), proof);
             stubborn.extend((own.proof.is_none() && own.attempts == 1).then_some((question.lemma, at)));
-            failed.extend(
-                (own.attempts == ATTEMPTS.len() - usize::from(own.case == Case::State))
-                    .then_some((question.lemma, own.case)),
-            );
+            failed.extend((own.proof.is_none() && own.attempts >= most).then_some((question.lemma, own.case)));
         }
         for (lemma, at) in stubborn {
             self.focus(lemma, at);

@@ -33,6 +33,8 @@ pub struct Session {
     lines: Receiver<Line>,
     patience: Duration,
     is_open: bool,
+    /// z3's count of its own steps, when the question began and at the latest answer.
+    steps: (u64, u64),
 }
 
 impl Session {
@@ -48,7 +50,7 @@ impl Session {
 
         let (output, lines) = mpsc::sync_channel(1 << 12);
         let process = Process::start(command, 0, output).map_err(|error| solver.unstarted(&error))?;
-        let mut session = Self { solver, process, lines, patience: GREETING_PATIENCE, is_open: false };
+        let mut session = Self { solver, process, lines, patience: GREETING_PATIENCE, is_open: false, steps: (0, 0) };
         // The answer is `sat`, which exposes a program that says `unsat` to everything.
         session.process.send("(set-option :produce-models true)\n(set-logic ALL)\n(check-sat)\n".to_owned());
         match session.line()? {
@@ -86,8 +88,14 @@ impl Session {
         }
     }
 
+    /// The solver's own steps for all answers to this question. Only z3 tells them.
+    pub fn effort(&self) -> u64 {
+        self.steps.1.saturating_sub(self.steps.0)
+    }
+
     /// Forgets the last question.
     pub fn begin(&mut self) {
+        self.steps.0 = self.steps.1;
         self.process.send(
             if std::mem::replace(&mut self.is_open, true) { "(pop 1)\n(push 1)\n" } else { "(push 1)\n" }.to_owned(),
         );
@@ -97,14 +105,24 @@ impl Session {
     pub fn ask(&mut self, assertions: &str, names: &[&str]) -> Result<Reply, Failure> {
         // A limit that z3 has at a `push` is for all answers together, so it gets one only while it works on an answer.
         self.process.send(match self.solver {
-            Solver::Z3 => format!("{assertions}(set-option :rlimit {EFFORT})\n(check-sat)\n(set-option :rlimit 0)\n"),
+            Solver::Z3 => format!(
+                "{assertions}(set-option :rlimit {EFFORT})\n(check-sat)\n(set-option :rlimit 0)\n(get-info :rlimit)\n"
+            ),
             Solver::Cvc5 => format!("{assertions}(check-sat)\n"),
         });
-        match &*self.line()? {
-            "unsat" => return Ok(Reply::Unsat),
-            "unknown" => return Ok(Reply::Unknown),
-            "sat" => {}
+        let reply = match &*self.line()? {
+            "unsat" => Some(Reply::Unsat),
+            "unknown" => Some(Reply::Unknown),
+            "sat" => None,
             line => return Err(self.unexpected(line)),
+        };
+        if self.solver == Solver::Z3 {
+            let line = self.line()?;
+            let steps = line.strip_prefix("(:rlimit ").and_then(|own| own.strip_suffix(')')?.parse().ok());
+            self.steps.1 = steps.ok_or_else(|| self.unexpected(&line))?;
+        }
+        if let Some(reply) = reply {
+            return Ok(reply);
         }
         // cvc5 answers on one line, and a long line would be cut.
         let groups = names.chunks(if self.solver == Solver::Z3 { names.len().max(1) } else { 8 });

@@ -1,16 +1,17 @@
 //! The tests and the computed values of the model's own text, as functions that guesses can apply to other things.
 
-use super::quorums::truth_for_many;
-use caloris_language::model::Arithmetic;
 use std::rc::Rc;
 
 use ahash::AHashMap;
 use caloris_language::domains::Carrier;
-use caloris_language::model::{Effect, Expr, ExprKind, Handler, LocalId, Op, Reduction, Sort, Statement, Type};
+use caloris_language::model::{
+    Arithmetic, Effect, Expr, ExprKind, Handler, LocalId, Op, Reduction, Sort, Statement, Type,
+};
 use itertools::Itertools;
 
 use super::build::{free_locals, local, plain, substituted};
 use super::functions::{Functions, Kind};
+use super::quorums::truth_for_many;
 use crate::classes::Class;
 
 const MOST_PARAMETERS: usize = 3;

@@ -266,13 +266,7 @@ fn conditions(setting: &Setting) -> Vec<Condition<'_>> {
 pub fn add(functions: &mut Functions<'_>, tests: &[Expr]) {
     let (setting, count) = (functions.setting, functions.setting.fresh());
     setting.program.model.messages().for_each(|event| messages(functions, event));
-    let has_sets = !tests.is_empty()
-        && setting
-            .program
-            .model
-            .variables
-            .iter()
-            .any(|own| own.ty == Type::IdSet || setting.program.model.parts_of(own.ty).len() > 1);
+    let has_sets = !tests.is_empty() && functions.types.contains_key(&Class::Set(Class::Process.into()));
     let mut thresholds: Vec<Expr> = Vec::new();
     for own in tests.iter().filter_map(|own| threshold(setting, own, count)) {
         let text = |own: &Expr| crate::text::code(&setting.program.model, own);

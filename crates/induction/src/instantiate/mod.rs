@@ -7,8 +7,6 @@ mod matching;
 mod model;
 mod needed;
 
-use caloris_logic::terms::Operator;
-use caloris_logic::theory::Context;
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::rc::Rc;
@@ -17,8 +15,8 @@ use ahash::{AHashMap, AHashSet};
 use caloris_language::Program;
 use caloris_limits::meter;
 use caloris_logic::ground::{Clause, Question};
-use caloris_logic::terms::Term;
-use caloris_logic::theory::Theory;
+use caloris_logic::terms::{Operator, Term};
+use caloris_logic::theory::{Context, Theory};
 use caloris_smt::{Failure, Reply, Session};
 use itertools::Itertools;
 
@@ -34,6 +32,8 @@ const FATIGUE: usize = 12;
 const MOST_COUNTS: usize = 6;
 /// How many levels later an axiom of the network is instantiated.
 const AXIOM_DELAY: u32 = 1;
+/// The solver's own steps that count as much as one instance. A case that it finds hard is seldom proved by more of them.
+const STEPS_FOR_INSTANCE: u64 = 8_000;
 /// The work that stands for a solver's answer, and for each value in its model.
 const ANSWER_WORK: (u64, u64) = (30_000, 900);
 
@@ -225,14 +225,17 @@ pub fn refute<'a>(
         let question = &prover.question;
         meter::spend(ANSWER_WORK.0 + ANSWER_WORK.1 * (question.atoms.len() + question.atoms.len().pow(2) / 200) as u64);
         let names = question.atoms.iter().map(|&own| question.name(own)).collect_vec();
-        let values =
-            match session.ask(&question.text()[std::mem::replace(&mut sent, question.text().len())..], &names)? {
-                Reply::Unsat => {
-                    return Ok(Some(Refutation { text: question.text().to_owned(), used: prover.used }));
-                }
-                Reply::Model(values) if added < effort.instances => values,
-                Reply::Model(_) | Reply::Unknown => return Ok(None),
-            };
+        let values = match session
+            .ask(&question.text()[std::mem::replace(&mut sent, question.text().len())..], &names)?
+        {
+            Reply::Unsat => {
+                return Ok(Some(Refutation { text: question.text().to_owned(), used: prover.used }));
+            }
+            Reply::Model(values) if added.max((session.effort() / STEPS_FOR_INSTANCE) as usize) < effort.instances => {
+                values
+            }
+            Reply::Model(_) | Reply::Unknown => return Ok(None),
+        };
         let mut choices = [false, true].into_iter().map(|is_lavish| prover.choose(&values, is_lavish));
         let Some(additions) = choices.find(|own| own.0.len() + own.1.len() > 0) else { return Ok(None) };
         added += 2 + additions.0.len() + additions.1.len();
