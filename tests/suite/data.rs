@@ -55,7 +55,9 @@ fn with_no_flags_a_bug_is_found_or_the_feature_in_the_way_is_named() {
             .json();
     let run = &report["properties"][0]["counterexample"];
     assert_eq!(json!([run["processes"], run["length"], run["shortest"]]), json!([2, 6, true]));
-    caloris("check models/ring_election.mcy --max-processes 3").exits(3).says("it has ids in order at line");
+    // With a solver, induction proves it.
+    let mut ring = crate::support::command("check models/ring_election.mcy --max-processes 3");
+    crate::support::run(ring.env("PATH", ""), b"").exits(3).says("it has ids in order at line");
     caloris("check models/sliding_window.mcy --timeout 1s")
         .exits(3)
         .says("it has a seq at line")

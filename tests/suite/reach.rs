@@ -103,6 +103,7 @@ fn the_library_loads_a_saved_set() {
 fn an_instance_that_does_not_fit_is_refused_with_another_way() {
     caloris("reach models/consortium.mcy -n 1e6 --encoding process").exits(3).says("--encoding counter");
     caloris("check models/consortium.mcy -n 9223372036854775807 --encoding process").exits(3).says("BDD variables");
+    caloris("check models/consortium.mcy -n 9223372036854775807").exits(0);
     caloris("reach models/register_pending.mcy -n 5 --domain 500 --keep-dead --encoding counter")
         .exits(3)
         .says("local states")

@@ -2,19 +2,21 @@
 
 use serde_json::{Value as Json, json};
 
-use crate::support::{piped, read};
+use crate::support::{command, piped, read, run};
 
-/// Rounds have no end, and only the third leads to `Done`.
+/// Rounds have no end, and only the third leads to `Done`. Only a solver sees that `notes` stays empty.
 const ROUNDS: &str = "process P
     variables int round seq<bool> notes
-    initial location Start on _ do round := round + 1; goto First
+    initial location Start on _ do round := round + 1; notes := notes + notes; goto First
     location First on _ do round := round + 1; goto Second
     location Second on _ do round := round + 1; goto Done
     location Done on _ do round := round + 1
     safety blank: forall p: len(p.notes) == 0";
 
+/// The first property, where no solver is at hand to prove it by induction.
 fn first(arguments: &str, model: &str) -> Json {
-    piped(&format!("check - --json --no-confirm {arguments}"), model).exits(3).json()["properties"][0].clone()
+    let mut command = command(&format!("check - --json --no-confirm {arguments}"));
+    run(command.env("PATH", ""), model.as_bytes()).exits(3).json()["properties"][0].clone()
 }
 
 /// The flags of the narrower scope that is advised.
@@ -73,7 +75,7 @@ fn a_smaller_instance_is_advised_only_if_it_can_start() {
     for (assumed, is_advised) in [("n >= 2", true), ("n >= 100", false)] {
         let advice = first(&format!("-n 100 --assume '{assumed}'"), ROUNDS)["advice"].to_string();
         assert_eq!(advice.contains("a smaller -n"), is_advised, "{advice}");
-        assert!(advice.contains("`lemma`") && advice.contains("caloris induct") && !advice.contains("such as"));
+        assert!(advice.contains("install z3 or cvc5") && !advice.contains("such as"), "{advice}");
     }
 }
 

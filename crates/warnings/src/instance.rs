@@ -90,7 +90,9 @@ pub fn cut_off(subject: &Subject<'_>, goals: &Goals<'_>, processes: u64, unmet: 
         [Scope { domain, ..scope }, Scope { copies, ..scope }, Scope { domain, copies, ..scope }]
     };
     let (mut left, mut found, mut tried) = (unmet.clone(), Vec::new(), vec![scope]);
-    for wider in [1, processes + 2, 4 * processes + 16].into_iter().flat_map(raised) {
+    for wider in
+        [1, processes.saturating_add(2), processes.saturating_mul(4).saturating_add(16)].into_iter().flat_map(raised)
+    {
         if left.is_empty() || tried.contains(&wider) {
             continue;
         }

@@ -8,6 +8,7 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+use caloris_bdd::space::Encoding;
 use caloris_evidence::Evidence;
 use caloris_induction::{Finding, Listener, Request};
 use caloris_language::Program;
@@ -22,6 +23,8 @@ const EARLY: u64 = 400_000;
 const LATE: u64 = 100_000_000;
 /// The work that induction gets at a high rate: with no lemma in the model, and with some.
 const HEAD_STARTS: [u64; 2] = [12_000_000, 60_000_000];
+/// The work of the check that guesses are paced by, at most, once the searches of `--max-processes` have ended.
+const BRIEF: u64 = 200_000_000;
 /// How far either side may be ahead, so that both can work at once.
 const SLACK: u64 = 40_000_000;
 /// The check goes on without induction once that has been silent for this long.
@@ -123,10 +126,10 @@ impl Partner {
     }
 
     pub fn new(program: &Arc<Program>, job: &Job, limits: &Arc<Limits>) -> Self {
-        // One instance within bounds is for a search to decide.
+        // One instance within bounds is for a search to decide, and an encoding that is asked for names the methods.
         let is_finite = job.processes.is_some() && job.has_bounds(program);
-        let is_wanted =
-            !job.skip_lemmas && job.only.map_or(!is_finite && meter::has_room_for_threads(), |own| own == METHOD);
+        let is_free = !is_finite && job.encoding == Encoding::Auto && meter::has_room_for_threads();
+        let is_wanted = !job.skip_lemmas && job.only.map_or(is_free, |own| own == METHOD);
         let (program, limits, mut own) = (Arc::clone(program), limits.apart(), Self::default());
         let is_likely = has_lemmas(&program) || job.only.is_some();
         own.task = is_wanted.then(|| Task { program, job: job.clone(), limits, start: LATE });
@@ -172,7 +175,9 @@ impl Partner {
         if self.thread.is_none() && !self.link.lock().has_ended {
             self.thread = Self::spawn(task, open, &self.link);
         }
-        let own = if is_last { task.job.budget.unwrap_or(u64::MAX).max(work) } else { work }.saturating_sub(task.start);
+        let is_brief = task.job.max_processes.is_some() && !has_lemmas(&task.program);
+        let most = task.job.budget.unwrap_or(if is_brief { BRIEF } else { u64::MAX });
+        let own = if is_last { most.max(work) } else { work }.saturating_sub(task.start);
         let head_start = HEAD_STARTS[usize::from(has_lemmas(&task.program))];
         let due = own.saturating_mul(8).min(head_start + own / 2).min(250_000_000 + own / 6);
         let heard = due - (due / 2).min(SLACK);
