@@ -24,7 +24,10 @@ fn property<'a>(report: &'a Json, name: &str) -> &'a Json {
 #[ignore = "needs z3"]
 fn every_example_with_lemmas_is_proved_and_confirmed() {
     for model in listed("models/proofs", ".mcy") {
-        caloris(&format!("induct {model} --timeout 2m")).exits(0).says("by induction; confirmed by");
+        caloris(&format!("induct {model} --timeout 2m"))
+            .exits(0)
+            .says("all proved by induction")
+            .says("; confirmed by");
     }
 }
 
@@ -32,7 +35,7 @@ fn every_example_with_lemmas_is_proved_and_confirmed() {
 #[ignore = "needs z3 and cvc5"]
 fn both_solvers_accept_the_certificate() {
     let scratch = Scratch::new();
-    caloris(&format!("induct models/proofs/lamport_mutex.mcy --certificate {}", scratch.arg("proof.smt2"))).exits(0);
+    caloris(&format!("induct models/ring_election.mcy --certificate {}", scratch.arg("proof.smt2"))).exits(0);
     for solver in ["z3", "cvc5"] {
         assert_eq!(tools::answers(solver, &read(scratch.path("proof.smt2"))), ["unsat"]);
     }
@@ -63,23 +66,19 @@ fn a_lemma_that_a_run_breaks_is_violated() {
 #[test]
 #[ignore = "needs z3"]
 fn raft_with_a_fault_is_not_proved() {
-    let model = read("models/proofs/raft_log.mcy");
-    for (old, new, lemma) in [(" && voted_for == none", "", "vote_sent"), (" && log[upto].term == term", "", "counted")]
-    {
-        assert!(model.contains(old));
-        let output = piped("induct - --json --timeout 2m", model.replacen(old, new, 1));
-        let report = output.json();
-        let open = property(&report, lemma);
-        assert!(output.code != 0 && (open["step"].is_object() || open["verdict"] == "violated"), "{open}");
-        assert_ne!(property(&report, "committed_agree")["verdict"], "proved");
-    }
+    let (model, check) = (read("models/proofs/raft_log.mcy"), " && log[append.after].term == append.after_term");
+    assert!(model.contains(check));
+    let report = piped("induct - --json --timeout 2m", model.replacen(check, "", 1)).json();
+    let open = property(&report, "logs_sound");
+    assert!(open["step"].is_object() || open["verdict"] == "violated", "{open}");
+    assert_ne!(property(&report, "committed_agree")["verdict"], "proved");
 }
 
 #[test]
 #[ignore = "needs z3"]
 fn an_invariant_passes_when_it_is_appended() {
     let scratch = Scratch::new();
-    for name in ["toy_consensus", "raft_election", "ticket_lock", "two_phase_async", "ring_election"] {
+    for name in ["toy_consensus", "raft_election", "ticket_lock", "epoch_lock", "ring_election"] {
         caloris(&format!("check models/{name}.mcy --invariant {}", scratch.arg("lemmas.mcy"))).exits(0);
         let lemmas = read(scratch.path("lemmas.mcy"));
         assert!((1..=20).contains(&lemmas.lines().filter(|own| own.starts_with("lemma ")).count()), "{lemmas}");

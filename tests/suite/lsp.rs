@@ -480,9 +480,9 @@ fn a_client_that_takes_no_action_literals_gets_none() {
 #[test]
 #[ignore = "needs z3"]
 fn a_lemma_that_is_not_kept_is_underlined_with_its_step() {
-    let mut editor = Editor::new(crate::lemmas::BEYOND_GUESSES);
+    let mut editor = Editor::with(json!({}), json!({"timeout": 8}), crate::lemmas::BEYOND_GUESSES);
     let diagnostics = editor.diagnostics();
     let open = diagnostics.iter().find(|own| own["code"] == "not-kept").unwrap();
-    assert_eq!(line(&open["range"]), 7);
+    assert_eq!(line(&open["range"]), 8);
     assert!(open["message"].as_str().unwrap().contains("grow"), "{open}");
 }
